@@ -1,0 +1,1 @@
+"""A relay PID autotuner for Modelica models, FMUs and measured logs."""

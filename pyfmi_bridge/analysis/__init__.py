@@ -1,0 +1,1 @@
+"""Frequency and time responses, margins and interaction measures of linear models."""

@@ -1,0 +1,44 @@
+"""Signals over time, and how well a model explains them."""
+
+from dataclasses import dataclass
+
+from .arrays import Array
+from .model import Model
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A plant's variable or a log's column. Both fields are the user's text."""
+
+    name: str
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Absolute values, one row for each sample, at times that rise but need not be even.
+
+    ``y[k]`` is measured at ``time[k]``; then ``u[k]`` is applied, and held until ``time[k + 1]``.
+    """
+
+    time: Array
+    u: Array
+    y: Array
+    inputs: tuple[Signal, ...]
+    outputs: tuple[Signal, ...]
+    u_before: tuple[float, ...] | None = None
+    """The inputs with which the plant was at rest before the first row, if the user says so."""
+    time_unit: str = "s"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model, with the evidence for it."""
+
+    model: Model
+    predicted: Array
+    """The model's outputs at the record's times, with offsets, initial state and load."""
+    residual_std: tuple[float, ...]
+    doubt: str | None = None
+    """Why no controller should rest on this model, with the cure; None if one may."""
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,168 @@
+"""What a run found, and the evidence for it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .arrays import Array
+from .controller import Controller, Spec
+from .model import Model, TransferFunction
+from .record import Fit, Record, Signal
+from .rig import Rig
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What finding the model cost one loop."""
+
+    start: float
+    duration: float
+    switches: int
+    max_deviation: float
+
+
+@dataclass(frozen=True)
+class BlockAnswer:
+    """What the AutoTuner block worked out by itself."""
+
+    model: TransferFunction | None
+    controller: Controller | None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """One loop on a linear model, with the other loops closed. None means no such figure."""
+
+    ms: float
+    mt: float
+    iae: float | None
+    """Of this loop's output, after a unit load step at this loop's input."""
+    noise_gain: float
+    gain_margin: float | None = None
+    phase_margin: float | None = None
+    """In degrees."""
+    delay_margin: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """All loops after one step at time 0, as deviations from the working point."""
+
+    kind: str
+    """``load`` (at the plant's input) or ``setpoint``."""
+    loop: int
+    size: float
+    time: Array
+    u: Array
+    y: Array
+
+
+@dataclass(frozen=True)
+class Performance:
+    """One loop's figures from its own load and setpoint steps, scaled to unit steps."""
+
+    iae: float
+    rise_time: float | None
+    """From 10% to 90% of the setpoint step."""
+    overshoot: float
+    """In percent of the setpoint step."""
+    effort: float
+    """The total variation of the input after the load step."""
+    peak: float
+    """The output's largest deviation after the load step."""
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Closed-loop steps, made ``on`` the ``plant`` itself or on the ``model``."""
+
+    on: str
+    responses: tuple[Response, ...]
+    performance: tuple[Performance, ...]
+    """One for each loop, or none if the loops did not settle."""
+    problem: str | None = None
+    """What was seen instead of settling; None if every step settled."""
+
+
+@dataclass(frozen=True)
+class Interaction:
+    """How several loops bear on each other, in the order of their pairing."""
+
+    rga: tuple[tuple[float, ...], ...] | None
+    rga_crossover: tuple[tuple[float, ...], ...] | None
+    niederlinski: float | None
+    joint_peak: float | None = None
+    stable_in_manual: tuple[bool, ...] = ()
+    """For each loop: whether the rest stays stable with that one in manual."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A named set of controllers, scored like all the others in a comparison."""
+
+    name: str
+    controllers: tuple[Controller, ...]
+    stable: bool
+    predicted: tuple[Prediction, ...] = ()
+    verification: Verification | None = None
+    note: str | None = None
+    """Why it has no controllers, or no figures."""
+
+
+@dataclass(frozen=True)
+class LoopResult:
+    input: Signal
+    output: Signal
+    experiment: Experiment | None = None
+    block: BlockAnswer | None = None
+    model: TransferFunction | None = None
+    controller: Controller | None = None
+    predicted: Prediction | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of ``tune`` or ``identify``."""
+
+    source: str
+    """The plant or the log, as the user named it."""
+    loops: tuple[LoopResult, ...]
+    reason: str | None = None
+    warnings: tuple[str, ...] = ()
+    spec: Spec = field(default_factory=Spec)
+    rig: Rig | None = None
+    record: Record | None = None
+    fit: Fit | None = None
+    interaction: Interaction | None = None
+    verification: Verification | None = None
+    linearized: Model | None = None
+    """The FMU's own linearisation at the working point: shown, never designed on."""
+    block_comparison: Mapping[str, Array] | None = None
+    """The block's comparison: ``time``, and ``u``, ``y``, ``y_model`` with a column a loop."""
+    candidates: tuple[Candidate, ...] = ()
+    """Other controllers to show beside ours, such as the user's current one."""
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    """Further top-level keys of result.json, such as ``atv`` and ``replace``."""
+
+    @property
+    def ok(self) -> bool:
+        return self.reason is None
+
+    @property
+    def status(self) -> str:
+        return "ok" if self.ok else "failed"
+
+    @property
+    def controllers(self) -> tuple[Controller, ...]:
+        """One for each loop; none after a failure."""
+        return tuple(loop.controller for loop in self.loops if loop.controller)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The outcome of ``compare``."""
+
+    on: str
+    base: Result
+    rows: tuple[Candidate, ...]

@@ -1,0 +1,1 @@
+"""FMU instances and the master that steps them."""

@@ -1,0 +1,1 @@
+"""Controllers from models. No files, no FMUs."""

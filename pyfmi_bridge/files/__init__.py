@@ -1,0 +1,1 @@
+"""Logs, transfer-function plants and result files."""

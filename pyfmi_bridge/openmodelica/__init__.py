@@ -1,0 +1,1 @@
+"""Finding omc, exporting FMUs, caching them, and editing a user's model."""
