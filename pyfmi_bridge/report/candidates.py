@@ -1,0 +1,91 @@
+"""Controllers side by side."""
+
+from collections.abc import Iterator, Sequence
+
+from ..core.result import Candidate, Result
+from ..design.forms import to_parallel, to_series
+from .document import Block, Bullets, Table
+from .wording import ABSENT, fixed, loop_name, number, time_unit
+
+
+def own_candidate(result: Result) -> Candidate:
+    """The result's controllers, as a row among others."""
+    predicted = tuple(loop.predicted for loop in result.loops if loop.predicted)
+    name = "tuned" if result.ok else "tried"
+    return Candidate(name, result.controllers, True, predicted, result.verification)
+
+
+def all_candidates(result: Result) -> tuple[Candidate, ...]:
+    own = (own_candidate(result),) if result.controllers or result.verification else ()
+    return (*own, *result.candidates)
+
+
+def candidate_blocks(
+    result: Result, rows: Sequence[Candidate], marked: int | None = None
+) -> Iterator[Block]:
+    """For each loop, the table of Björk and Levenhammar's thesis, then margins and effort."""
+    unit = time_unit(result)
+    for index, loop in enumerate(result.loops):
+        yield Table(
+            ("Controller", "K", "Ti", "Td", f"Rise time [{unit}]", "Overshoot [%]", "IAE", "Ms"),
+            tuple((row.name, *_main(row, index)) for row in rows),
+            loop_name(loop),
+            marked,
+        )
+        yield Table(
+            (
+                "Controller",
+                "Gain margin",
+                "Phase margin [deg]",
+                f"Delay margin [{unit}]",
+                "Effort",
+                "Noise gain",
+            ),
+            tuple((row.name, *_margins(row, index)) for row in rows),
+            marked=marked,
+        )
+    if notes := tuple(f"{row.name}: {row.note}" for row in rows if row.note):
+        yield Bullets(notes)
+
+
+def form_blocks(result: Result, rows: Sequence[Candidate]) -> Iterator[Block]:
+    """The same controllers in parallel and series form."""
+    for index, loop in enumerate(result.loops):
+        cells = []
+        for row in rows:
+            if row.controllers:
+                controller = row.controllers[index]
+                series = to_series(controller) or (None,) * 3
+                values = *to_parallel(controller), *series, controller.b
+                cells.append((row.name, *(number(value, 4) for value in values)))
+        if cells:
+            header = "Controller", "Kp", "Ki", "Kd", "K'", "Ti'", "Td'", "b"
+            yield Table(header, tuple(cells), loop_name(loop))
+
+
+def _main(row: Candidate, index: int) -> tuple[str, ...]:
+    if not row.controllers:
+        return ("no controller",)
+    controller = row.controllers[index]
+    gains = tuple(number(value, 4) for value in (controller.k, controller.ti, controller.td))
+    if not row.stable:
+        return *gains, "unstable"
+    ms = fixed(row.predicted[index].ms) if row.predicted else ABSENT
+    if not (row.verification and row.verification.performance):
+        return *gains, ABSENT, ABSENT, "unsettled" if row.verification else ABSENT, ms
+    seen = row.verification.performance[index]
+    return *gains, number(seen.rise_time), fixed(seen.overshoot, 1), number(seen.iae), ms
+
+
+def _margins(row: Candidate, index: int) -> tuple[str, ...]:
+    if not row.controllers:
+        return ("no controller",)
+    if not row.stable:
+        return ("unstable",)
+    seen = row.verification.performance if row.verification else ()
+    effort = number(seen[index].effort) if seen else ABSENT
+    if not row.predicted:
+        return ABSENT, ABSENT, ABSENT, effort, ABSENT
+    loop = row.predicted[index]
+    margins = loop.gain_margin, loop.phase_margin, loop.delay_margin
+    return *map(number, margins), effort, number(loop.noise_gain)

@@ -1,0 +1,205 @@
+"""The evidence for a result: experiment, model, margins, verification and interaction."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..core.model import Model
+from ..core.result import Result
+from .document import Block, Facts, Paragraph, Table
+from .wording import (
+    ABSENT,
+    counted,
+    fixed,
+    formula,
+    loop_name,
+    number,
+    printable,
+    quantity,
+    time_unit,
+)
+
+_NORMAL_95 = 1.96
+
+
+def experiment_blocks(result: Result) -> Iterator[Block]:
+    unit = time_unit(result)
+    rows = tuple(
+        (
+            loop_name(loop),
+            quantity(run.start, unit),
+            quantity(run.duration, unit),
+            str(run.switches),
+            quantity(run.max_deviation, loop.output.unit),
+        )
+        for loop in result.loops
+        if (run := loop.experiment)
+    )
+    if rows:
+        yield Table(("Loop", "Start", "Duration", "Switches", "Largest deviation"), rows)
+    record = result.record
+    if record is None or not len(record.time) or (rows and result.ok):
+        return
+    signals = (*record.outputs, *record.inputs)
+    columns = (*record.y.T, *record.u.T)
+    span = quantity(record.time[-1] - record.time[0], unit)
+    yield Table(
+        ("Signal", "First", "Lowest", "Highest", "Last"),
+        tuple(
+            (signal.name, *(quantity(value, signal.unit, 6) for value in _extremes(column)))
+            for signal, column in zip(signals, columns, strict=True)
+        ),
+        f"{counted(len(record.time), 'sample')} over {span}",
+    )
+
+
+def _extremes(values: np.ndarray) -> tuple[float, ...]:
+    return values[0], np.fmin.reduce(values), np.fmax.reduce(values), values[-1]
+
+
+def model_blocks(result: Result) -> Iterator[Block]:
+    for row, loop in enumerate(result.loops):
+        pairs = [*_identified(result, row), *_references(result, row)]
+        if pairs:
+            yield Facts(tuple(pairs), printable(loop.output.name) if len(result.loops) > 1 else "")
+    if result.fit and result.fit.doubt and result.fit.doubt not in (result.reason or ""):
+        yield Paragraph(result.fit.doubt)
+    if atv := result.extras.get("atv"):
+        yield _atv(atv, time_unit(result))
+
+
+def _identified(result: Result, row: int) -> Iterator[tuple[str, str]]:
+    fit, loop = result.fit, result.loops[row]
+    if fit is None:
+        if loop.model:
+            yield "Identified", formula(loop.model)
+        return
+    yield from _formulas(result, fit.model, row, "Identified", "From")
+    if interval := _intervals(fit.model, row):
+        yield "95% interval", interval
+    text = f"standard deviation {quantity(fit.residual_std[row], loop.output.unit, 2)}"
+    if result.record is not None and (spread := np.std(result.record.y[:, row])) > 0:
+        text += f", {number(100 * fit.residual_std[row] / spread, 2)}% of the output's"
+    yield "Residual", text
+
+
+def _references(result: Result, row: int) -> Iterator[tuple[str, str]]:
+    if result.linearized:
+        yield from _formulas(result, result.linearized, row, "Linearised", "Linearised, from")
+    block = result.loops[row].block
+    if block and block.model:
+        yield "Block's model", formula(block.model)
+    if block and (own := block.controller):
+        yield "Block's gains", f"K {number(own.k)}, Ti {number(own.ti)}, Td {number(own.td)}"
+    if block and block.reason and block.reason not in (result.reason or ""):
+        yield "Block's remark", block.reason
+
+
+def _formulas(
+    result: Result, model: Model, row: int, alone: str, several: str
+) -> Iterator[tuple[str, str]]:
+    for loop, element in zip(result.loops, model.elements[row], strict=False):
+        name = alone if len(result.loops) == 1 else f"{several} {loop.input.name}"
+        yield name, formula(element)
+
+
+def _intervals(model: Model, row: int) -> str:
+    """Of the gain and the dead time of the loop's own element, to first order."""
+    if model.covariances is None or model.elements[row][row].is_zero:
+        return ""
+    element = model.elements[row][row]
+    first = sum(len(other.coefficients) for other in model.elements[row][:row])
+    own = slice(first, first + len(element.coefficients))
+    covariance = model.covariances[row][own, own]
+    top = np.flatnonzero(element.num)[-1]
+    bottom = len(element.num) + np.flatnonzero(element.den)[-1]
+    slope = np.zeros(len(covariance))
+    slope[[top, bottom]] = np.array([1, -1]) / element.coefficients[[top, bottom]]
+    gain, delay = _NORMAL_95 * np.sqrt(np.abs([slope @ covariance @ slope, covariance[-1, -1]]))
+    text = f"gain +/-{number(100 * gain, 2)}%"
+    return f"{text}, dead time +/-{number(delay, 2)}" if delay else text
+
+
+def _atv(figures: dict, unit: str) -> Facts:
+    return Facts(
+        (
+            ("Group", str(figures.get("group", ABSENT))),
+            ("Static gain kp", number(figures.get("kp"))),
+            ("Ultimate gain kcu", number(figures.get("kcu"))),
+            ("Ultimate period Pu", quantity(figures.get("pu"), unit, 4)),
+            ("Apparent dead time", quantity(figures.get("dead_time"), unit)),
+        ),
+        "Read from the relay's cycle",
+    )
+
+
+def robustness_blocks(result: Result) -> Iterator[Block]:
+    unit = time_unit(result)
+    rows = tuple(
+        (
+            loop_name(loop),
+            fixed(seen.ms),
+            fixed(seen.mt),
+            number(seen.gain_margin),
+            quantity(seen.phase_margin, "deg"),
+            quantity(seen.delay_margin, unit),
+            number(seen.noise_gain),
+        )
+        for loop in result.loops
+        if (seen := loop.predicted)
+    )
+    if rows:
+        header = "Loop", "Ms", "Mt", "Gain margin", "Phase margin", "Delay margin", "Noise gain"
+        yield Table(header, rows)
+
+
+def verification_blocks(result: Result) -> Iterator[Block]:
+    verification = result.verification
+    if verification is None:
+        return
+    if verification.problem and verification.problem not in (result.reason or ""):
+        yield Paragraph(verification.problem)
+    rows = tuple(
+        (
+            loop_name(loop),
+            number(seen.iae),
+            number(seen.peak),
+            number(seen.effort),
+            quantity(seen.rise_time, time_unit(result)),
+            f"{fixed(seen.overshoot, 1)}%",
+        )
+        for loop, seen in zip(result.loops, verification.performance, strict=False)
+    )
+    if rows:
+        yield Table(("Loop", "Load IAE", "Load peak", "Effort", "Rise time", "Overshoot"), rows)
+
+
+def interaction_blocks(result: Result) -> Iterator[Block]:
+    interaction = result.interaction
+    if interaction is None or len(result.loops) < 2:
+        return
+    if interaction.rga:
+        yield _matrix(result, interaction.rga, "Relative gain array, static")
+    if interaction.rga_crossover:
+        yield _matrix(result, interaction.rga_crossover, "Relative gain array, near crossover")
+    pairs = []
+    if interaction.niederlinski is not None:
+        pairs.append(("Niederlinski index", number(interaction.niederlinski)))
+    if interaction.joint_peak is not None:
+        pairs.append(("Joint peak", fixed(interaction.joint_peak)))
+    for loop, stable in zip(result.loops, interaction.stable_in_manual, strict=False):
+        outcome = "the rest stays stable" if stable else "the rest is UNSTABLE"
+        pairs.append((f"{loop.input.name} in manual", outcome))
+    if pairs:
+        yield Facts(tuple(pairs))
+
+
+def _matrix(result: Result, values: Sequence[Sequence[float]], title: str) -> Table:
+    return Table(
+        ("", *(loop.input.name for loop in result.loops)),
+        tuple(
+            (loop.output.name, *map(fixed, row))
+            for loop, row in zip(result.loops, values, strict=True)
+        ),
+        title,
+    )

@@ -1,0 +1,80 @@
+"""The gains to paste."""
+
+from collections.abc import Iterator
+
+from ..core.controller import Controller
+from ..core.result import Result
+from ..design.forms import to_parallel, to_series
+from .document import Block, Code, Gains, Paragraph
+from .wording import loop_name, number, time_unit
+
+_DIGITS = 4
+
+
+def gain_blocks(result: Result) -> Iterator[Block]:
+    replaced = result.extras.get("replace") or {}
+    instances = replaced.get("instances") or ()
+    for index, loop in enumerate(result.loops):
+        if loop.controller is None:
+            continue
+        kind = "PID" if loop.controller.td else "PI"
+        yield forms(loop.controller, f"{kind} for {loop_name(loop)}")
+        if index >= len(instances):
+            yield Code("Modelica", _limpid(result, index, loop.controller))
+            continue
+        instance = instances[index]
+        if instance.get("modifier"):
+            yield Code(f"Modifier for {instance.get('path', 'the PID')}", instance["modifier"])
+        if instance.get("note"):
+            yield Paragraph(instance["note"])
+    if replaced.get("file"):
+        yield Paragraph(
+            f"{replaced['file']} holds {replaced.get('model', 'a model')}, which extends your "
+            "model with these gains."
+        )
+    yield Paragraph(_legend(result))
+
+
+def forms(controller: Controller, title: str) -> Gains:
+    """The controller in standard, parallel and series form."""
+
+    def settings(names: str, *values: float) -> tuple[tuple[str, str], ...]:
+        pairs = zip(names.split(), values, strict=True)
+        return tuple(
+            (name, number(value, _DIGITS)) for name, value in pairs if value or name == "b"
+        )
+
+    series = to_series(controller)
+    standard = controller.k, controller.ti, controller.td, controller.tf, controller.b
+    return Gains(
+        title,
+        (
+            ("standard", settings("K Ti Td Tf b", *standard)),
+            ("parallel", settings("Kp Ki Kd", *to_parallel(controller))),
+            ("series", settings("K' Ti' Td'", *series) if series else "none, as Ti < 4 Td"),
+        ),
+    )
+
+
+def _limpid(result: Result, index: int, controller: Controller) -> str:
+    values = {"k": controller.k, "Ti": controller.ti, "Td": controller.td}
+    if controller.td and controller.tf:
+        values["Nd"] = controller.td / controller.tf
+    values |= {"wp": controller.b, "wd": 0}
+    parts = [f"{name}={number(value, _DIGITS)}" for name, value in values.items()]
+    if not controller.td:
+        parts.remove("Td=0")
+        parts.insert(0, "controllerType=Modelica.Blocks.Types.SimpleController.PI")
+    if result.rig:
+        loop = result.rig.loops[index]
+        parts += [f"yMin={number(loop.u_min, 12)}", f"yMax={number(loop.u_max, 12)}"]
+    return f"Modelica.Blocks.Continuous.LimPID pid({', '.join(parts)});"
+
+
+def _legend(result: Result) -> str:
+    derivative = any(controller.td for controller in result.controllers)
+    law = "u = K (b r - y + (r - y)/(Ti s)" + (" - Td s/(1 + Tf s) y)" if derivative else ")")
+    text = f"Standard form: {law}. Times are in {time_unit(result)}."
+    if result.spec.sample_time:
+        text += f" Designed for a sample time of {number(result.spec.sample_time, _DIGITS)}."
+    return text

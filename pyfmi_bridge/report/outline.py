@@ -1,0 +1,96 @@
+"""The order of a report: the verdict, then the gains to paste, then the evidence."""
+
+from collections.abc import Iterable, Iterator
+
+from ..core.result import Comparison, Result
+from . import evidence
+from .candidates import all_candidates, candidate_blocks, form_blocks
+from .document import Block, Bullets, Document, Paragraph, Section
+from .gains import gain_blocks
+from .wording import counted, fixed
+
+_PLACES = {"plant": "the plant itself", "model": "the model"}
+
+
+def result_document(result: Result) -> Document:
+    place = _PLACES.get(result.verification.on, "the plant") if result.verification else ""
+    rows = all_candidates(result) if result.candidates else ()
+    marked = 0 if result.controllers else None
+    sections = _sections(
+        ("gains", "Gains", gain_blocks(result) if result.ok else ()),
+        ("advice", "What to try", () if result.ok else [Bullets(tuple(_advice(result)))]),
+        ("warnings", "Warnings", [Bullets(result.warnings)] if result.warnings else ()),
+        ("candidates", "Side by side", candidate_blocks(result, rows, marked) if rows else ()),
+        ("verification", f"Closed-loop steps on {place}", evidence.verification_blocks(result)),
+        ("robustness", "Robustness on the model", evidence.robustness_blocks(result)),
+        ("interaction", "Interaction", evidence.interaction_blocks(result)),
+        ("model", "Model", evidence.model_blocks(result)),
+        ("experiment", "Experiment", evidence.experiment_blocks(result)),
+    )
+    headline = "Tuned" if result.ok else "Not tuned"
+    return Document(result.status, headline, result.source, _verdict(result), sections)
+
+
+def comparison_document(comparison: Comparison) -> Document:
+    base, rows = comparison.base, comparison.rows
+    if comparison.on == "plant":
+        verdict = "The steps were run on the plant itself."
+    else:
+        verdict = "The steps were run on the identified model, not on the plant."
+    if unstable := [row.name for row in rows if row.controllers and not row.stable]:
+        verdict += f" Unstable: {'; '.join(unstable)}."
+    sections = _sections(
+        ("candidates", "Side by side", candidate_blocks(base, rows)),
+        ("forms", "Parallel and series form", form_blocks(base, rows)),
+    )
+    headline = f"{counted(len(rows), 'controller')} compared"
+    return Document("comparison", headline, base.source, verdict, sections)
+
+
+def _sections(*parts: tuple[str, str, Iterable[Block]]) -> tuple[Section, ...]:
+    return tuple(Section(key, title, tuple(blocks)) for key, title, blocks in parts)
+
+
+def _verdict(result: Result) -> str:
+    if result.reason is not None:
+        return result.reason
+    several = len(result.loops) > 1
+    subject = f"All {len(result.loops)} loops" if several else "The loop"
+    sentences = []
+    if result.verification and result.verification.on == "plant":
+        sentences.append(f"{subject} settled after load and setpoint steps on the plant itself.")
+    elif result.verification:
+        sentences.append(f"{subject} settled on the identified model; the plant was not run.")
+    if peaks := [loop.predicted.ms for loop in result.loops if loop.predicted]:
+        sentences.append(
+            f"The {result.spec.rule} rule gives Ms {'up to ' * several}{fixed(max(peaks))}."
+        )
+    if result.warnings:
+        count = len(result.warnings)
+        sentences.append(f"Read the {'warning' if count == 1 else f'{count} warnings'} below.")
+    return " ".join(sentences)
+
+
+def _advice(result: Result) -> Iterator[str]:
+    """General cures for the stage at which the run ended; the reason names the particular one."""
+    from_log = result.rig is None and result.record is not None
+    if result.fit is not None and result.fit.doubt is None:
+        if result.verification is None:
+            yield "Allow a higher --ms, if the loop can do with less robustness."
+        else:
+            yield "Ask for a gentler controller, with a lower --ms or with --controller pi."
+        if result.spec.rule != "robust":
+            yield "Use --rule robust, which designs on the whole model and its uncertainty."
+        if len(result.loops) > 1:
+            yield "Let --pairing auto choose which input serves which output."
+        yield "Check that the model below is what you expect of this plant."
+    elif from_log:
+        yield "Check that --input and --output name the right columns."
+        yield "Choose a stretch without disturbances with --from and --to."
+        yield "Record a longer test, in which the input moves the output well above its noise."
+    else:
+        yield "Check that --input moves --output, and that --u-min and --u-max leave it room."
+        yield "Start from a working point at which the plant can rest: --u0 or --setpoint."
+        yield "For a slow plant give --time-scale, or allow more time with --max-time."
+        if result.record is not None:
+            yield "If the response is lost in noise, allow a larger --max-deviation."
