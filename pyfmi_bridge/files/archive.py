@@ -1,0 +1,97 @@
+"""result.npz: a whole Result, as NumPy arrays and a JSON tree that refers to them.
+
+The tree is keyed by the names of the core's classes and fields, so those names are part of the
+stored format. A field that is added needs a default; one that is not known is passed over.
+Nothing is pickled: opening a colleague's result runs no code.
+"""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import controller, model, record, result, rig
+from ..core.errors import InputError
+from ..core.result import Result
+from .atomic import writing
+from .documents import plain
+
+_CLASSES: dict[str, Any] = {
+    name: value
+    for module in (controller, model, record, result, rig)
+    for name, value in vars(module).items()
+    if isinstance(value, type) and is_dataclass(value)
+}
+
+
+def write_archive(whole: Result, path: Path) -> str:
+    """Write it, and return the digest by which result.json knows its own archive."""
+    arrays: dict[str, Any] = {}
+    tree = _encode(replace(whole, extras={}), arrays)
+    text = json.dumps({"result": tree, "extras": plain(whole.extras)})
+    arrays["tree"] = np.frombuffer(text.encode(), dtype=np.uint8)
+    with writing(path) as stream:
+        np.savez(stream, **arrays)
+    return _digest(arrays)
+
+
+def read_archive(path: Path, digest: str) -> Result:
+    try:
+        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        if _digest(arrays) != digest:
+            raise InputError(
+                f"{path} and the result.json beside it come from different runs, as after an "
+                "interruption. Run that command again."
+            )
+        stored = json.loads(arrays["tree"].tobytes())
+        return replace(_decode(stored["result"], arrays), extras=stored["extras"])
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged. Run the command that wrote it again.") from error
+
+
+def _digest(arrays: Mapping[str, Any]) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(arrays):
+        digest.update(arrays[name].tobytes())
+    return digest.hexdigest()
+
+
+def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, np.ndarray):
+        name = f"array{len(arrays)}"
+        arrays[name] = value
+        return {"array": name}
+    if is_dataclass(value):
+        entries = {field.name: getattr(value, field.name) for field in fields(value)}
+        return {"class": type(value).__name__, **_encode(entries, arrays)}
+    if isinstance(value, Mapping):
+        return {"entries": {key: _encode(entry, arrays) for key, entry in value.items()}}
+    if isinstance(value, list | tuple):
+        return [_encode(entry, arrays) for entry in value]
+    if isinstance(value, Path):
+        return {"path": value.as_posix()}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(tree: Any, arrays: Mapping[str, Any]) -> Any:
+    if isinstance(tree, list):
+        return tuple(_decode(entry, arrays) for entry in tree)
+    if not isinstance(tree, dict):
+        return tree
+    if "array" in tree:
+        return arrays[tree["array"]]
+    if "path" in tree:
+        return Path(tree["path"])
+    if "class" not in tree:
+        return {key: _decode(entry, arrays) for key, entry in tree["entries"].items()}
+    kind, entries = _CLASSES[tree["class"]], tree["entries"]
+    known = [field.name for field in fields(kind) if field.name in entries]
+    return kind(**{name: _decode(entries[name], arrays) for name in known})

@@ -1,0 +1,245 @@
+"""A result's folder: result.json, record.csv and result.npz; and comparison.json."""
+
+import hashlib
+import os
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import progress
+from ..core.controller import Controller, Spec
+from ..core.errors import InputError
+from ..core.model import Model, TransferFunction
+from ..core.record import Fit, Record, Signal
+from ..core.result import Candidate, Comparison, LoopResult, Result
+from .archive import read_archive, write_archive
+from .atomic import writing
+from .documents import FORMAT, plain, read_document, write_document
+from .spreadsheet import csv_line
+
+RESULT = "result.json"
+RECORD = "record.csv"
+ARCHIVE = "result.npz"
+_BLOCK_FILES = ("info_file_*.txt", "log_file_*.txt")
+_ROWS_AT_ONCE = 50_000
+
+
+def result_to_dict(result: Result) -> dict[str, Any]:
+    """The content of result.json, apart from its references to other files."""
+    document = {
+        "format": FORMAT,
+        "status": result.status,
+        "reason": result.reason,
+        "warnings": result.warnings,
+        "source": result.source,
+        "time_unit": result.record.time_unit if result.record else None,
+        "spec": result.spec,
+        "loops": [_loop_to_dict(result, index) for index in range(len(result.loops))],
+        "plant": _plant_to_dict(result),
+        "verification": result.verification
+        and {"on": result.verification.on, "problem": result.verification.problem},
+        "candidates": [_candidate_to_dict(candidate) for candidate in result.candidates],
+    }
+    return plain({**document, **result.extras, **document})
+
+
+def write_result(result: Result, folder: str | Path) -> None:
+    """Write result.json last, so that whatever it speaks of is there."""
+    folder = Path(folder)
+    _remove_stale_files(result, folder)
+    document = result_to_dict(result)
+    files = document["files"] = {}
+    if result.record:
+        _write_record(result.record, folder / RECORD)
+        files[RECORD] = file_digest(folder / RECORD)
+    if result.rig and isinstance(result.rig.plant, Path):
+        document["fmu"] = _fmu_reference(result.rig.plant, folder)
+        # Where the FMU is belongs in result.json alone, where a user can mend it.
+        result = replace(result, rig=replace(result.rig, plant=Path(result.rig.plant.name)))
+    files[ARCHIVE] = write_archive(result, folder / ARCHIVE)
+    write_document(folder / RESULT, document)
+
+
+def read_result(folder: str | Path) -> Result:
+    """The result that was written to ``folder``.
+
+    If its FMU is gone or has changed, the result has no rig, and a last warning that says why.
+    """
+    folder = Path(folder)
+    path = folder if folder.is_file() else folder / RESULT
+    if not path.is_file():
+        raise InputError(
+            f"{folder} holds no {RESULT}. Name the --out folder of an earlier tune or identify."
+        )
+    document, folder = read_document(path), path.parent
+    try:
+        if not (folder / ARCHIVE).is_file():
+            return _warned(
+                _from_document(document),
+                f"{folder} has no {ARCHIVE}, so only the model and the controllers are known.",
+            )
+        result = read_archive(folder / ARCHIVE, document["files"][ARCHIVE])
+        return _with_fmu(result, document["fmu"], folder) if "fmu" in document else result
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{path} is damaged. Run the command that wrote it again.") from error
+
+
+def origin_of_record(log: Path) -> Result | None:
+    """The result whose record.csv this is, if it lies beside the file and nothing has changed."""
+    with suppress(InputError, OSError, KeyError, TypeError):
+        files = read_document(log.with_name(RESULT))["files"]
+        if files[RECORD] == file_digest(log):
+            return read_archive(log.with_name(ARCHIVE), files[ARCHIVE])
+    return None
+
+
+def comparison_to_dict(comparison: Comparison) -> dict[str, Any]:
+    """The content of comparison.json."""
+    rows = [_candidate_to_dict(row) for row in comparison.rows]
+    return plain({"format": FORMAT, "on": comparison.on, "rows": rows})
+
+
+def write_comparison(comparison: Comparison, folder: str | Path) -> None:
+    write_document(Path(folder) / "comparison.json", comparison_to_dict(comparison))
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _loop_to_dict(result: Result, index: int) -> dict[str, Any]:
+    loop = result.loops[index]
+    performance = result.verification.performance if result.verification else ()
+    residuals = result.fit.residual_std if result.fit else ()
+    return {
+        "input": loop.input.name,
+        "output": loop.output.name,
+        "input_unit": loop.input.unit,
+        "output_unit": loop.output.unit,
+        "experiment": loop.experiment,
+        "block": loop.block,
+        "model": loop.model,
+        "residual_std": residuals[index] if index < len(residuals) else None,
+        "controller": loop.controller if result.ok else None,
+        "predicted": loop.predicted,
+        "verified": performance[index] if index < len(performance) else None,
+    }
+
+
+def _plant_to_dict(result: Result) -> dict[str, Any] | None:
+    if result.fit is None:
+        return None
+    model = result.fit.model
+    rga = [[1.0]] if model.shape == (1, 1) else None
+    return {"elements": model.elements, "rga": rga, **(plain(result.interaction) or {})}
+
+
+def _candidate_to_dict(candidate: Candidate) -> dict[str, Any]:
+    verification = candidate.verification
+    performance = verification.performance if verification else ()
+    loops = []
+    for index, controller in enumerate(candidate.controllers):
+        loop = {"controller": controller, **dict.fromkeys(("ms", "iae", "rise_time", "overshoot"))}
+        if candidate.stable and index < len(candidate.predicted):
+            loop |= plain(candidate.predicted[index])
+        if verification:
+            # The model's IAE must not stand in for a run on the plant that did not settle.
+            loop |= plain(performance[index]) if index < len(performance) else {"iae": None}
+        loops.append(loop)
+    note = candidate.note or (verification.problem if verification else None)
+    return {"name": candidate.name, "stable": candidate.stable, "note": note, "loops": loops}
+
+
+def _write_record(record: Record, path: Path) -> None:
+    names = ["time", *(signal.name for signal in record.inputs + record.outputs)]
+    table = np.column_stack([record.time, record.u, record.y])
+    line = ",".join(["%r"] * len(names)) + "\n"
+    with writing(path) as stream:
+        stream.write(csv_line(names).encode(errors="replace"))
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            rows = table[start : start + _ROWS_AT_ONCE]
+            stream.write((line * len(rows) % tuple(rows.ravel().tolist())).encode())
+
+
+def _remove_stale_files(result: Result, folder: Path) -> None:
+    """Remove what an earlier run left here and this one does not write anew."""
+    with suppress(InputError, OSError, KeyError, TypeError):
+        earlier = read_document(folder / RESULT)
+        # Blocks write their files before result.json, so this run's are newer than that.
+        ended = (folder / RESULT).stat().st_mtime_ns
+        if any(loop["block"] for loop in earlier["loops"]):
+            for path in (path for pattern in _BLOCK_FILES for path in folder.glob(pattern)):
+                if path.stat().st_mtime_ns <= ended:
+                    path.unlink()
+        if result.record is None and earlier["files"][RECORD] == file_digest(folder / RECORD):
+            (folder / RECORD).unlink()
+
+
+def _fmu_reference(fmu: Path, folder: Path) -> dict[str, str | None]:
+    fmu = fmu.resolve()
+    reference: dict[str, str | None] = {"path": str(fmu), "relative_path": None, "sha256": None}
+    with suppress(ValueError):  # On Windows, no path leads from one drive to another.
+        reference["relative_path"] = Path(os.path.relpath(fmu, folder.resolve())).as_posix()
+    with suppress(OSError):
+        reference["sha256"] = file_digest(fmu)
+    return reference
+
+
+def _with_fmu(result: Result, reference: dict[str, Any], folder: Path) -> Result:
+    if result.rig is None:
+        return result
+    original = Path(reference["path"])
+    name = str(result.rig.plant)
+    places = [original, folder / (reference["relative_path"] or name), folder / name]
+    found = [place for place in places if place.is_file()]
+    for place in found:
+        with suppress(OSError):
+            if file_digest(place) == reference["sha256"]:
+                return replace(result, rig=replace(result.rig, plant=place.resolve()))
+    cause = f"{found[0]}, has changed since" if found else f"{original}, is gone"
+    return _warned(
+        replace(result, rig=None),
+        f"The plant of {folder}, {cause}, so only its model can be run. "
+        f"Tune again, or put the original {name} into {folder}.",
+    )
+
+
+def _warned(result: Result, warning: str) -> Result:
+    progress.notice(warning)
+    return replace(result, warnings=(*result.warnings, warning))
+
+
+def _from_document(document: dict[str, Any]) -> Result:
+    """What result.json tells by itself, as when someone sent only that file."""
+
+    def element(entry: dict[str, Any]) -> TransferFunction:
+        return TransferFunction(entry["num"], entry["den"], entry["delay"], entry.get("kind", "tf"))
+
+    def controller(entry: dict[str, Any]) -> Controller:
+        return Controller(*(float(entry[name]) for name in ("k", "ti", "td", "tf", "b")))
+
+    loops = tuple(
+        LoopResult(
+            Signal(loop["input"], loop.get("input_unit", "")),
+            Signal(loop["output"], loop.get("output_unit", "")),
+            model=loop["model"] and element(loop["model"]),
+            controller=loop["controller"] and controller(loop["controller"]),
+        )
+        for loop in document["loops"]
+    )
+    fit = None
+    if document["plant"]:
+        rows = tuple(tuple(map(element, row)) for row in document["plant"]["elements"])
+        residuals = tuple(loop.get("residual_std") or 0.0 for loop in document["loops"])
+        fit = Fit(Model(rows), np.empty((0, len(rows))), residuals)
+    known = {key: value for key, value in document.get("spec", {}).items() if key in vars(Spec())}
+    if known.get("max_gain"):
+        known["max_gain"] = tuple(np.inf if gain is None else gain for gain in known["max_gain"])
+    source, warnings = document.get("source", RESULT), tuple(document["warnings"])
+    return Result(source, loops, document["reason"], warnings, Spec(**known), fit=fit)
