@@ -1,0 +1,56 @@
+"""Modelica models as FMI 2.0 FMUs, for Model Exchange and Co-Simulation, cached by content."""
+
+import shutil
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..core import progress
+from ..core.errors import InputError
+from .cache import cached, digest
+from .library import LIBRARY_NAME, library_path
+from .locate import require_compiler
+from .session import Call, modelica_error, run_calls, work_folder
+from .sources import Package, PathLike, Sources, gather
+from .syntax import file_stem, quoted
+
+
+def export_model(
+    source: PathLike | None, model: str | None = None, libraries: Sequence[PathLike] = ()
+) -> Path:
+    """The model's FMU, in the cache.
+
+    ``source`` is a .mo file, a package's folder or a file inside a package; with None, the model
+    is looked for in ``libraries``, in our own library and on the user's library path.
+    """
+    sources = gather(source, model, libraries)
+    return export_sources(sources, sources.model)
+
+
+def tuner_fmu() -> Path:
+    """The FMU of the AutoTuner block, in the cache."""
+    library = Package(library_path() / "package.mo", without=("Examples", "UsersGuide"))
+    model = f"{LIBRARY_NAME}.AutoTuner"
+    return export_sources(Sources(model, (library,)), model)
+
+
+def export_sources(sources: Sources, model: str, edits: Sequence[Call] = ()) -> Path:
+    """The FMU of ``model``, after ``edits`` have changed the loaded classes in omc's memory."""
+    stem = file_stem(model)
+    build = Call(f'buildModelFMU({model}, "2.0", "me_cs", {quoted(stem)}, {{"static"}})')
+    steps = [*edits, build]
+
+    def make(target: Path) -> None:
+        progress.step(f"Compiling {sources.model}")
+        with work_folder() as folder:
+            reply = run_calls([*sources.load_calls(), *steps], folder)[-1]
+            if not (reply.text and zipfile.is_zipfile(folder / reply.text)):
+                raise modelica_error(f"{sources.model} could not be compiled.", reply.messages)
+            shutil.copyfile(folder / reply.text, target)
+
+    version = require_compiler().version
+    key = digest(version, sources.fingerprint, *(step.expression for step in steps))
+    try:
+        return cached("fmus", key, f"{stem}.fmu", make, zipfile.is_zipfile)
+    except InputError as error:
+        raise sources.explained(error) from None

@@ -1,0 +1,134 @@
+"""Simulating a model in plain OpenModelica, with no FMU and no master."""
+
+import re
+import subprocess
+import sys
+import zipfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ..core import progress
+from ..core.arrays import Array
+from ..core.errors import InputError, unknown_name
+from ..core.rig import Value
+from .cache import cached, digest
+from .locate import require_compiler
+from .session import LONGEST_SECONDS, Call, modelica_error, run_calls, work_folder
+from .sources import PathLike, Sources, gather
+from .syntax import literal
+
+_PROGRAM = "simulation.exe" if sys.platform == "win32" else "simulation"
+_RUN_TIME_FILES = {".xml", ".json", ".bin", ".exe", ""}
+
+
+def simulate(
+    source: PathLike | None,
+    model: str | None = None,
+    *,
+    libraries: Sequence[PathLike] = (),
+    folder: PathLike,
+    overrides: Mapping[str, Value] | None = None,
+    stop_time: float | None = None,
+) -> dict[str, Array]:
+    """Every variable's values over ``time``. The model runs in ``folder``, and writes there.
+
+    The executable is cached, so other ``overrides`` of its parameters compile nothing.
+    """
+    sources = gather(source, model, libraries)
+    return run_simulation(build_simulation(sources, sources.model), folder, overrides, stop_time)
+
+
+def build_simulation(sources: Sources, model: str, edits: Sequence[Call] = ()) -> Path:
+    """An archive of the executable, after ``edits`` have changed the classes in omc's memory."""
+    steps = [*edits, Call(f'buildModel({model}, fileNamePrefix="simulation")')]
+
+    def make(target: Path) -> None:
+        progress.step(f"Compiling {sources.model} for simulation")
+        with work_folder() as folder:
+            reply = run_calls([*sources.load_calls(), *steps], folder)[-1]
+            if not (folder / _PROGRAM).is_file():
+                raise modelica_error(f"{sources.model} could not be compiled.", reply.messages)
+            with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
+                for file in folder.glob("simulation*"):
+                    if file.suffix in _RUN_TIME_FILES:
+                        archive.write(file, file.name)
+
+    # Unlike an FMU, the executable refers to omc's runtime and to the model's data by their paths.
+    compiler = require_compiler()
+    places = [str(compiler.home), *(str(package.file) for package in sources.packages)]
+    key = digest(compiler.version, sources.fingerprint, *places, *(s.expression for s in steps))
+    try:
+        return cached("simulations", key, "simulation.zip", make, zipfile.is_zipfile)
+    except InputError as error:
+        raise sources.explained(error) from None
+
+
+def run_simulation(
+    archive: Path,
+    folder: PathLike,
+    overrides: Mapping[str, Value] | None = None,
+    stop_time: float | None = None,
+    intervals: int | None = None,
+) -> dict[str, Array]:
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    with work_folder() as work, zipfile.ZipFile(archive) as files:
+        files.extractall(work)
+        (work / _PROGRAM).chmod(0o700)
+        model = _prepare(work / "simulation_init.xml", overrides or {}, stop_time, intervals)
+        progress.step(f"Simulating {model}")
+        try:
+            run = subprocess.run(
+                [work / _PROGRAM, f"-inputPath={work}", f"-r={work / 'result.mat'}"],
+                cwd=folder,
+                env=require_compiler().environment(),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                timeout=LONGEST_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            raise InputError(f"The simulation of {model} did not end within an hour.") from None
+        if run.returncode:
+            log = re.sub(r"(?m)^[^|\n]*\|[^|\n]*\| ?", "", run.stdout.decode(errors="replace"))
+            raise modelica_error(f"The simulation of {model} failed.", log)
+        return _read_result(work / "result.mat")
+
+
+def _prepare(
+    file: Path, overrides: Mapping[str, Value], stop_time: float | None, intervals: int | None
+) -> str:
+    """Write the settings into the executable's start file, and return the model's name."""
+    tree = ElementTree.parse(file)
+    model = tree.getroot().attrib["modelName"]
+    variables = {variable.attrib["name"]: variable for variable in tree.iter("ScalarVariable")}
+    for name, value in overrides.items():
+        if name not in variables:
+            raise unknown_name(model, "variable", name, variables)
+        if variables[name].get("isValueChangeable") != "true":
+            raise InputError(f"{name} of {model} is fixed at compile time. Set it in the model.")
+        variables[name][0].set("start", value if isinstance(value, str) else literal(value))
+    experiment = next(tree.iter("DefaultExperiment")).attrib
+    start, stop, step = (float(experiment[key]) for key in ("startTime", "stopTime", "stepSize"))
+    intervals = intervals or max(1, round((stop - start) / step))
+    stop = stop if stop_time is None else stop_time
+    experiment.update(stopTime=literal(stop), stepSize=literal((stop - start) / intervals))
+    tree.write(file, encoding="UTF-8", xml_declaration=True)
+    return model
+
+
+def _read_result(file: Path) -> dict[str, Array]:
+    from scipy.io import loadmat
+
+    content = loadmat(file, chars_as_strings=False)
+    time = content["data_2"][0]
+    values = {}
+    for letters, (table, row, *_) in zip(content["name"].T, content["dataInfo"].T, strict=True):
+        if table == 1:
+            series = np.broadcast_to(content["data_1"][abs(row) - 1, 0], time.shape)
+        else:
+            series = content["data_2"][abs(row) - 1]
+        values["".join(letters).rstrip("\0 ")] = -series if row < 0 else series
+    return values

@@ -1,0 +1,86 @@
+"""Run relaytune from a checkout with nothing but Python.
+
+    python run.py tune "exp(-s)/(0.7*s+1)^2" --out out     any relaytune command
+    python run.py test [pytest arguments]                  the tests, on all cores
+
+The first call makes .venv beside this file and installs the package into it.
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+OLDEST_PYTHON = (3, 11)
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
+
+
+def fail(message):
+    print(f"run.py: {message}", file=sys.stderr)
+    sys.exit(2)
+
+
+@contextmanager
+def alone():
+    """Let one first run at a time install."""
+    with (ROOT / "pyproject.toml").open("rb") as lock:
+        if os.name != "nt":
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def has_pip():
+    check = [PYTHON, "-m", "pip", "--version"]
+    return PYTHON.exists() and subprocess.run(check, capture_output=True).returncode == 0
+
+
+def prepare(for_tests):
+    """Install the package, unless this very pyproject.toml was installed here before."""
+    state = hashlib.sha256(os.fsencode(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    stamp = ENVIRONMENT / "installed.txt"
+    wanted = f"{state} dev" if for_tests else state
+    if PYTHON.exists() and stamp.is_file() and stamp.read_text().startswith(wanted):
+        return
+    print(f"Installing the package into {ENVIRONMENT}; this takes a minute.", file=sys.stderr)
+    if not has_pip() and subprocess.call(
+        [sys.executable, "-m", "venv", "--clear", ENVIRONMENT], stdout=sys.stderr
+    ):
+        shutil.rmtree(ENVIRONMENT, ignore_errors=True)
+        fail(f"could not make {ENVIRONMENT}. On Debian and Ubuntu, install python3-venv.")
+    install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    target = ".[dev]" if for_tests else "."
+    if subprocess.call([*install, "--editable", target], cwd=ROOT, stdout=sys.stderr):
+        fail("pip could not install the package. Its message is above; run again once it can.")
+    stamp.write_text(wanted)
+
+
+def main(arguments):
+    if sys.version_info < OLDEST_PYTHON:
+        fail(f"needs Python 3.11 or newer; this is {sys.version.split()[0]}.")
+    for_tests = arguments[:1] == ["test"]
+    with alone():
+        prepare(for_tests)
+    os.environ["PATH"] = os.pathsep.join([str(PROGRAMS), os.environ.get("PATH", os.defpath)])
+    if for_tests:
+        os.chdir(ROOT)
+        command = [PYTHON, "-m", "pytest", "--numprocesses=auto", *arguments[1:]]
+    else:
+        command = [PROGRAMS / "relaytune", *arguments]
+    if os.name == "nt":
+        sys.exit(subprocess.call(command))
+    os.execv(command[0], command)
+
+
+if __name__ == "__main__":
+    try:
+        main(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(130)
