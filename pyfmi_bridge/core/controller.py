@@ -1,11 +1,12 @@
 """The PID, and what is asked of its design."""
 
 from dataclasses import asdict, dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from .arrays import Array, ComplexArray
+from .python_control import import_control
 
 FILTER_RATIO = 10.0
 """td/tf: ``Nd`` of the Modelica Standard Library's ``LimPID``."""
@@ -33,6 +34,12 @@ class Controller:
 
     def to_dict(self) -> dict[str, float]:
         return asdict(self)
+
+    def to_control(self) -> Any:
+        """From −y to u as a python-control transfer function; ``b`` has no part in that path."""
+        s = import_control().tf("s")
+        derivative = self.td * s / (1 + self.tf * s) if self.td else 0
+        return self.k * (1 + 1 / (self.ti * s) + derivative)
 
 
 @dataclass(frozen=True)

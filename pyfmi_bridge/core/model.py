@@ -7,6 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from .arrays import Array, ComplexArray
+from .python_control import import_control
+
+PADE_ORDER = 6
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,11 @@ class TransferFunction:
     def to_dict(self) -> dict[str, Any]:
         return {"kind": self.kind, "num": [*self.num], "den": [*self.den], "delay": self.delay}
 
+    def to_control(self, pade_order: int = PADE_ORDER) -> Any:
+        """As a python-control transfer function, with a Padé approximation of the delay."""
+        control = import_control()
+        return control.tf(self.num, self.den) * control.tf(*control.pade(self.delay, pade_order))
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -74,3 +82,11 @@ class Model:
         """The frequency response, indexed by frequency, output and input."""
         rows = [[element.response(omega) for element in row] for row in self.elements]
         return np.moveaxis(np.array(rows), -1, 0)
+
+    def to_control(self, pade_order: int = PADE_ORDER) -> Any:
+        """As a python-control transfer matrix, with Padé approximations of the delays."""
+        rows = [[element.to_control(pade_order) for element in row] for row in self.elements]
+        return import_control().tf(
+            [[element.num[0][0] for element in row] for row in rows],
+            [[element.den[0][0] for element in row] for row in rows],
+        )

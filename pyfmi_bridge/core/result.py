@@ -6,6 +6,7 @@ from typing import Any
 
 from .arrays import Array
 from .controller import Controller, Spec
+from .display import Displayed
 from .model import Model, TransferFunction
 from .record import Fit, Record, Signal
 from .rig import Rig
@@ -122,7 +123,7 @@ class LoopResult:
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Displayed):
     """The outcome of ``tune`` or ``identify``."""
 
     source: str
@@ -160,9 +161,11 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Displayed):
     """The outcome of ``compare``."""
 
     on: str
     base: Result
     rows: tuple[Candidate, ...]
+    margins_on: str = "model"
+    """Where Ms and the margins come from: the ``plant``'s own equations or the ``model``."""
