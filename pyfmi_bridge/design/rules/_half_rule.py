@@ -14,8 +14,10 @@ from ._factors import Misfit, factor
 _LEAST_DAMPING = 0.5
 """Below this a pair of roots is a resonance, which no real time constants describe."""
 
-_NEAR = 1.6
-"""A lead within this ratio of a smaller lag may cancel that one instead of a larger one."""
+_NEAR = 1.599
+"""A lead within this ratio of a smaller lag may cancel that one instead of a larger one.
+Skogestad's is 1.6, exclusive; the margin keeps rounded roots from deciding it.
+"""
 
 _PASSES = 20
 

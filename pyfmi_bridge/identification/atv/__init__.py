@@ -1,0 +1,93 @@
+"""Identification from a symmetric relay, after Huang, Jeng and Lin: "Model-based autotuning system
+using ANN and relay feedback test".
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import TuningError
+from ...core.model import Model, TransferFunction
+from ...core.record import Fit, Record
+from .groups import classify
+from .reading import Reading, read_cycle
+
+__all__ = ["fit_atv"]
+
+_NEARLY_INTEGRATING = 1e3
+"""kp·kcu above which the integrals cannot tell the static gain from infinity."""
+_CURE = "Leave out --experiment and --rule: the defaults fit the whole record."
+
+
+def fit_atv(record: Record) -> tuple[Fit, dict[str, Any]]:
+    """The model of the plant's group, and the figures of the paper's Table 1.
+
+    ``kcu`` and ``pu`` are moved from the cycle's own frequency to the one where the phase is
+    −180°, so they do not depend on the relay's hysteresis.
+    """
+    if record.u.shape[1] != 1 or record.y.shape[1] != 1:
+        raise TuningError(f"Huang's method reads the cycle of a single loop. {_CURE}")
+    reading = read_cycle(record)
+    cycle = reading.cycle
+    if not reading.inverse_gain * abs(cycle.harmonics[0]) > 1 / _NEARLY_INTEGRATING:
+        raise TuningError(
+            "The integrals of the input and the output give no finite static gain, which Huang's "
+            f"method needs: the plant integrates, is unstable or was disturbed. {_CURE}"
+        )
+    gain = 1 / reading.inverse_gain
+    found = classify(cycle, gain, reading.sign)
+    figures = {
+        "group": found.group,
+        "kp": reading.sign * gain,
+        "kcu": found.ultimate_gain,
+        "pu": found.ultimate_period,
+        "dead_time": found.dead_time,
+        "dead_time_from": "networks" if found.by_networks else "second-order fit",
+        "amplitude": reading.amplitude,
+        "relay_amplitude": reading.relay_amplitude,
+        "period": cycle.period,
+        "periods_used": len(reading.periods),
+        "hysteresis": reading.hysteresis,
+    }
+    predicted = reading.y0 + _simulate(found.model, record)
+    residual = float(np.std(record.y[:, 0] - predicted))
+    misfit = np.sqrt(max(residual**2 - reading.noise**2, 0)) / np.std(record.y)
+    fit = Fit(
+        Model.single(found.model),
+        predicted[:, None],
+        (residual,),
+        _doubt(reading, misfit),
+        tuple(_warnings(reading, misfit)),
+    )
+    return fit, figures
+
+
+def _simulate(model: TransferFunction, record: Record) -> Array:
+    from scipy.signal import lsim
+
+    u = record.u[:, 0] - record.u[0, 0]
+    t = record.time - record.time[0]
+    return np.interp(t - model.delay, t, lsim((model.num, model.den), u, t, interp=False)[1])
+
+
+def _doubt(reading: Reading, misfit: float) -> str | None:
+    if np.std(reading.periods) > 0.15 * np.mean(reading.periods):
+        return f"The relay did not reach a constant cycle: its periods vary by over 15%. {_CURE}"
+    if reading.inverse_gain_error > 0.25 * reading.inverse_gain:
+        return f"Noise hides the static gain in the integrals of the input and output. {_CURE}"
+    if misfit > 0.5:
+        return f"Huang's model misses {misfit:.0%} of the output's movement. {_CURE}"
+    return None
+
+
+def _warnings(reading: Reading, misfit: float) -> list[str]:
+    warnings = []
+    if (error := reading.inverse_gain_error / reading.inverse_gain) > 0.05:
+        warnings.append(f"Noise leaves the static gain uncertain by about {2 * error:.0%}.")
+    if misfit > 0.1:
+        warnings.append(
+            f"Huang's model matches the plant at two frequencies only, and misses {misfit:.0%} of "
+            "the output's movement. Ms and the margins are those of this model."
+        )
+    return warnings
