@@ -1,0 +1,149 @@
+"""Stability, sensitivity peaks and margins of a model under one controller for each loop.
+
+Delays are exact. A ``sample_time`` adds half a period of delay to every controller.
+"""
+
+from collections.abc import Callable, Sequence
+from math import inf
+
+import numpy as np
+
+from ..core.arrays import Array, ComplexArray
+from ..core.controller import Controller
+from ..core.model import Model
+from ..core.result import Prediction
+from .frequency import (
+    all_elements,
+    controller_values,
+    corners,
+    delays,
+    diagonal,
+    finite_roots,
+    graded_grid,
+)
+from .nyquist import ClosedLoop, close, spectral_radius
+from .transient import transients
+
+
+def is_stable(model: Model, controllers: Sequence[Controller], sample_time: float = 0.0) -> bool:
+    """Whether every closed-loop pole lies in the open left half-plane."""
+    return _defined(controllers) and close(model, controllers, sample_time).stable
+
+
+def predict(
+    model: Model, controllers: Sequence[Controller], sample_time: float = 0.0
+) -> tuple[Prediction, ...]:
+    """Each loop's figures with the others closed. An unstable loop's peaks are infinite."""
+    if not is_stable(model, controllers, sample_time):
+        return tuple(Prediction(inf, inf, None, inf) for _ in controllers)
+    loop = close(model, controllers, sample_time)
+    ms, mt, noise_gain = sensitivity_peaks(loop)
+    own = diagonal(loop.sensitivity(loop.omega))
+    iae = transients(loop).load_iae
+    return tuple(
+        Prediction(
+            float(ms[i]),
+            float(mt[i]),
+            None if iae is None else float(iae[i, i]),
+            float(noise_gain[i]),
+            *_margins(loop, i, own[:, i]),
+        )
+        for i in range(loop.size)
+    )
+
+
+def joint_peak(model: Model, controllers: Sequence[Controller], sample_time: float = 0.0) -> float:
+    """The peak of the magnitude of the sensitivity's largest eigenvalue; infinite if unstable."""
+    if not is_stable(model, controllers, sample_time):
+        return inf
+    loop = close(model, controllers, sample_time)
+    return float(_peaks(lambda w: spectral_radius(loop.sensitivity(w))[:, None], loop.omega)[0])
+
+
+def sensitivity_peaks(loop: ClosedLoop) -> Array:
+    """The peaks of ``|S|``, ``|T|`` and ``|C·S|``: three rows, with a column for each loop."""
+
+    def magnitudes(omega: Array) -> Array:
+        own = diagonal(loop.sensitivity(omega))
+        feedback = controller_values(loop.controllers, 1j * omega)
+        return np.abs(np.hstack([own, 1 - own, feedback * own]))
+
+    return _peaks(magnitudes, loop.omega).reshape(3, -1)
+
+
+def crossover(model: Model, controllers: Sequence[Controller]) -> tuple[float, ...]:
+    """For each loop, the frequency at which it stops rejecting disturbances.
+
+    That is where its gain, with the others closed, last falls through 1. For a gain that never
+    does, it is ``1/ti``.
+    """
+    loop = close(model, controllers)
+    gain = np.abs(1 / diagonal(loop.sensitivity(loop.omega)) - 1)
+    found = []
+    for i, controller in enumerate(controllers):
+        omega = _zeros(loop.omega, np.log(np.maximum(gain[:, i], 1e-300)))
+        found.append(float(omega[-1]) if len(omega) else 1 / controller.ti)
+    return tuple(found)
+
+
+def frequency_grid(model: Model, controllers: Sequence[Controller] = ()) -> Array:
+    """Frequencies for plots: around the crossovers, or without controllers the model's corners.
+
+    The grid is finer at resonances, and follows the first turns of each delay.
+    """
+    elements = all_elements(model)
+    if controllers:
+        crossovers = crossover(model, controllers)
+        low, high = min(crossovers) / 100, max(crossovers) * 100
+        omega = close(model, controllers).omega
+        return np.union1d(omega[(omega > low) & (omega < high)], np.geomspace(low, high, 50))
+    found = corners(elements)
+    low, high = (found.min() / 30, found.max() * 30) if len(found) else (0.01, 100.0)
+    ripples = [(delay, 30 / delay) for delay in delays(model).flat if delay > 0]
+    return graded_grid(low, high, np.concatenate([finite_roots(e) for e in elements]), ripples)
+
+
+def _defined(controllers: Sequence[Controller]) -> bool:
+    return all(np.isfinite([c.k, c.td, c.tf]).all() and c.ti > 0 <= c.tf for c in controllers)
+
+
+def _peaks(magnitudes: Callable[[Array], Array], omega: Array) -> Array:
+    """The greatest value in each column, after a closer look at its highest local maxima."""
+    values = magnitudes(omega)
+    inner = values[1:-1]
+    heights = np.where((inner >= values[:-2]) & (inner >= values[2:]), inner, 0.0)
+    highest = np.unique(np.argsort(heights, axis=0)[-3:]) + 1
+    closer = np.linspace(omega[highest - 1], omega[highest + 1], 25).ravel()
+    return np.maximum(values.max(axis=0), magnitudes(closer).max(axis=0))
+
+
+def _zeros(omega: Array, values: Array) -> Array:
+    """Where the values change sign."""
+    at = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
+    share = values[at] / (values[at] - values[at + 1])
+    return omega[at] * (omega[at + 1] / omega[at]) ** share
+
+
+def _margins(
+    loop: ClosedLoop, index: int, sensitivity: ComplexArray
+) -> tuple[float | None, float | None, float | None]:
+    """The factor, the degrees and the delay by which one loop is short of instability."""
+
+    def gain_at(omega: Array) -> ComplexArray:
+        return 1 / loop.sensitivity(omega)[:, index, index] - 1 if len(omega) else omega + 0j
+
+    gain = 1 / sensitivity - 1
+    followed = ~loop.spinning(loop.omega)[:, index]
+    real = np.concatenate(
+        [gain_at(_zeros(loop.omega[followed], gain[followed].imag)).real, gain[~followed].real]
+    )
+    real = real[(real < -1e-9) & (real > -1)]
+    gain_margin = float(-1 / real.min()) if len(real) else None
+
+    omega = _zeros(loop.omega, np.log(np.maximum(np.abs(gain), 1e-300)))
+    angles = np.angle(-gain_at(omega))
+    phase_margin = float(np.degrees(np.abs(angles).min())) if len(omega) else None
+    if abs(gain[-1]) >= 1:
+        return gain_margin, phase_margin, 0.0
+    delay_margin = float((angles % (2 * np.pi) / omega).min()) if len(omega) else None
+    return gain_margin, phase_margin, delay_margin

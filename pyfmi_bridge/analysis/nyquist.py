@@ -1,0 +1,231 @@
+"""Closed loops along the imaginary axis: the sensitivity, and Nyquist's verdict on stability.
+
+The contour runs a hair to the left of the axis, so integrators and undamped modes count as
+unstable, in the open loop and in the closed one alike. It is halved wherever the return
+difference changes quickly, which is where a closed-loop pole lies near it.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..core.arrays import Array, ComplexArray
+from ..core.controller import Controller
+from ..core.model import Model, TransferFunction
+from .frequency import (
+    all_elements,
+    as_transfer_function,
+    controller_values,
+    corners,
+    delays,
+    diagonal,
+    finite_roots,
+    graded_grid,
+    inverse,
+    plant_matrix,
+    trimmed,
+)
+from .poles import count_unstable, merge_shared_poles
+
+_MARGIN = 1e-8
+"""The contour's distance from the axis, relative to the slowest corner."""
+_LARGEST_CHANGE = 0.3
+_MOST_POINTS = 100_000
+_MOST_TURN = 3000.0
+"""No loop is called stable if its gain still reaches 1 when a delay has turned this far."""
+_FOLLOWED_TURN = 60.0
+_NEGLIGIBLE = 0.01
+
+
+class ClosedLoop:
+    """A model under one controller for each loop."""
+
+    def __init__(
+        self, model: Model, controllers: Sequence[Controller], sample_time: float = 0.0
+    ) -> None:
+        if model.shape != (len(controllers),) * 2:
+            raise ValueError(f"{len(controllers)} controllers for a model of shape {model.shape}")
+        self.model = merge_shared_poles(model)
+        self.controllers = tuple(controllers)
+        self.sample_time = sample_time
+        self.size = len(controllers)
+        self.delays = delays(self.model) + sample_time / 2
+        self._paths = [as_transfer_function(controller) for controller in controllers]
+        self._parts = all_elements(self.model) + self._paths
+        found = np.append(corners(self._parts), [2 / sample_time] if sample_time else [])
+        self._slowest, self._fastest = (found.min(), found.max()) if len(found) else (1.0, 1.0)
+        self.resonances = np.concatenate([finite_roots(part) for part in self._parts])
+
+    def gain(self, s: ComplexArray) -> ComplexArray:
+        """``P·C``, indexed by frequency and two loops."""
+        feedback = controller_values(self.controllers, s, self.sample_time)
+        return plant_matrix(self.model, s) * feedback[:, None, :]
+
+    def sensitivity(self, omega: Array) -> ComplexArray:
+        """``(I + P·C)⁻¹``. Where a loop's delay spins too fast to follow, at its worst phase."""
+        gain = self.gain(1j * omega)
+        own = diagonal(gain)
+        index = np.arange(self.size)
+        gain[:, index, index] = np.where(self.spinning(omega), -np.abs(own), own)
+        return inverse(np.eye(self.size) + gain)
+
+    def spinning(self, omega: Array) -> Array:
+        """For each frequency and loop, whether the grid has given up following the delay."""
+        own = np.diag(self.delays)
+        return np.asarray((omega[:, None] > np.diag(self._followed)) & (own > 0))
+
+    def ripples(self, turn: float = _FOLLOWED_TURN) -> list[tuple[float, float]]:
+        """Each delay that matters, and the frequency up to which a grid should follow it."""
+        omega, _, reach = self._survey
+        own = np.abs(diagonal(reach))
+        found = []
+        for i, j in np.argwhere(np.triu(self.delays + self.delays.T)):
+            delay = self.delays[i, i] if i == j else self.delays[i, j] + self.delays[j, i]
+            weight = own[:, i] if i == j else np.abs(reach[:, i, j] * reach[:, j, i])
+            felt = omega[weight > _NEGLIGIBLE].max(initial=0.0)
+            strong = omega[weight > 0.2].max(initial=0.0) if i != j else 0.0
+            limit = min(felt, max(turn / delay, min(strong, 10 * turn / delay)))
+            found.append((float(delay), float(limit)))
+        return found
+
+    @cached_property
+    def _followed(self) -> Array:
+        omega, gain, _ = self._survey
+        above = np.where(np.abs(gain) > 0.95, omega[:, None, None], 0.0).max(axis=0)
+        with np.errstate(divide="ignore"):
+            return np.maximum(_FOLLOWED_TURN / self.delays, 1.2 * above)
+
+    @cached_property
+    def _survey(self) -> tuple[Array, ComplexArray, ComplexArray]:
+        """A coarse look from below the slowest crossover to above the fastest.
+
+        Gives frequencies, the loop gain, and that gain as it is felt with each loop closed alone.
+        """
+        low, high = self._slowest / 100, self._fastest * 100
+        for _ in range(12):
+            ends = np.abs(self.gain(1j * np.array([low, low * 10, high, high * 10])))
+            own = diagonal(ends).real
+            slow = np.any((own[0] < 30) & (own[0] > 3 * own[1]))
+            falling = ends[2] * (ends[2] > 3 * ends[3])
+            fast = spectral_radius(falling) > _NEGLIGIBLE
+            if not (slow or fast):
+                break
+            low, high = low / (10 if slow else 1), high * (10 if fast else 1)
+        omega = graded_grid(low, high, self.resonances, per_decade=15, phase_step=0.4)
+        gain = self.gain(1j * omega)
+        return omega, gain, gain / np.maximum(1.0, np.abs(diagonal(gain)))[:, None, :]
+
+    @cached_property
+    def omega(self) -> Array:
+        """Frequencies that resolve the closed loop's every peak."""
+        coarse = self._survey[0]
+        grid = graded_grid(coarse[0], coarse[-1], self.resonances, self.ripples(), phase_step=0.15)
+        contour = self._contour
+        return grid if contour is None else np.union1d(grid, contour[0][contour[0] > grid[0]])
+
+    @cached_property
+    def stable(self) -> bool:
+        """Whether every closed-loop pole lies in the open left half-plane."""
+        if self._contour is None:
+            return False
+        integrators = sum(1 for path in self._paths if path.num[-1])
+        unstable = count_unstable(self.model, self._margin) + integrators
+        return bool(abs(self._contour[1] / np.pi - unstable) < 0.25)
+
+    @cached_property
+    def _margin(self) -> float:
+        return _MARGIN * min(self._slowest, 100 * self._survey[0][0])
+
+    @cached_property
+    def _contour(self) -> tuple[Array, float] | None:
+        """The frequencies added in halving, and the turn of det(I + P·C) over half the contour.
+
+        None if the loop has no meaning, or is unstable at the highest frequencies.
+        """
+        direct = self._direct()
+        if direct is None:
+            return None
+        # The poles above the last frequency at which the loop gain can reach 1 are all stable.
+        coarse, gain, _ = self._survey
+        identity = np.eye(self.size)
+        undo = np.linalg.inv(identity + direct)
+        radius = spectral_radius(np.abs(undo) @ np.abs(gain - direct))
+        if radius[-1] >= 1:
+            return None
+        top = coarse[
+            min(np.flatnonzero(radius >= (1 + radius[-1]) / 2).max(initial=0) + 1, len(coarse) - 1)
+        ]
+        if top * np.diag(self.delays).min() > _MOST_TURN:
+            return None
+        ripples = [(d, min(top, _MOST_TURN / d)) for d, _ in self.ripples()]
+        start = self._margin / 10
+        grid = graded_grid(start, top, self.resonances, ripples, per_decade=10, phase_step=0.3)
+        omega = np.concatenate([[0.0], grid[grid < top], [top]])
+
+        def difference(omega: Array) -> ComplexArray:
+            return identity + self.gain(1j * omega - self._margin)
+
+        values = difference(omega)
+        turn = -np.angle(_eigenvalues(undo @ values[-1:])).sum()
+        low, high, first, last = omega[:-1], omega[1:], values[:-1], values[1:]
+        added = [np.zeros(0)]
+        for _ in range(60):
+            try:
+                with np.errstate(all="ignore"):
+                    ratios = _eigenvalues(inverse(first) @ last)
+            except np.linalg.LinAlgError:
+                return None
+            rough = ~np.all(np.abs(ratios - 1) < _LARGEST_CHANGE, axis=1)
+            turn += np.angle(ratios[~rough]).sum()
+            if not rough.any():
+                return np.concatenate(added), float(turn)
+            if rough.sum() > _MOST_POINTS / self.size**2:
+                return None
+            low, high, first, last = low[rough], high[rough], first[rough], last[rough]
+            middle = (low + high) / 2
+            between = difference(middle)
+            added.append(middle)
+            low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
+            first, last = np.concatenate([first, between]), np.concatenate([between, last])
+        return None
+
+    def _direct(self) -> Array | None:
+        """The loop gain that acts at once, without lag or delay; None if the loop is ill posed."""
+        direct = np.zeros((self.size, self.size))
+        for i, j in np.ndindex(direct.shape):
+            direct[i, j] = _at_infinity(self.model.elements[i][j]) * _at_infinity(self._paths[j])
+        if not np.all(np.isfinite(direct)):
+            return None
+        direct[self.delays > 0] = 0.0
+        # Past this point the loop is stable on paper only: the least lag makes it diverge.
+        if np.any(np.linalg.eigvals(direct).real <= -1):
+            return None
+        return direct
+
+
+@lru_cache(maxsize=8)
+def _cached(model: Model, controllers: tuple[Controller, ...], sample_time: float) -> ClosedLoop:
+    return ClosedLoop(model, controllers, sample_time)
+
+
+def close(model: Model, controllers: Sequence[Controller], sample_time: float = 0.0) -> ClosedLoop:
+    """The closed loop; the last few are kept, as callers ask several things of the same one."""
+    return _cached(model, tuple(controllers), float(sample_time))
+
+
+def spectral_radius(matrices: Array | ComplexArray) -> Array:
+    return np.abs(_eigenvalues(matrices)).max(axis=-1)
+
+
+def _eigenvalues(matrices: Array | ComplexArray) -> ComplexArray:
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0].astype(complex)
+    return np.linalg.eigvals(matrices).astype(complex)
+
+
+def _at_infinity(element: TransferFunction) -> float:
+    num, den = trimmed(element.num), trimmed(element.den)
+    if element.is_zero or len(num) < len(den):
+        return 0.0
+    return float(num[0] / den[0]) if len(num) == len(den) else np.inf

@@ -1,0 +1,135 @@
+"""Every load and setpoint step of a stable closed loop, followed until it has died away."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..core.arrays import Array, ComplexArray
+from .frequency import controller_values, diagonal, inverse, plant_matrix
+from .laplace import Window
+from .nyquist import ClosedLoop
+
+_FEWEST_POINTS = 2048
+_MOST_VALUES = 2**18
+"""Of one matrix of signals in one window."""
+_MOST_WINDOWS = 16
+_TOLERANCE = 3e-4
+_BLURRED = 8
+"""How many samples the smoothing reaches."""
+
+
+@dataclass(frozen=True, eq=False)
+class Transients:
+    """Unit steps. ``u`` and ``y`` are indexed by kind (load, setpoint), signal, step and time."""
+
+    time: Array
+    u: Array
+    y: Array
+    load_iae: Array | None
+    """For each output and each input that takes the load; None if they do not die away."""
+
+
+@lru_cache(maxsize=2)
+def transients(loop: ClosedLoop) -> Transients:
+    window = Window(_first_end(loop), _FEWEST_POINTS)
+    integral_times = [c.ti for c in loop.controllers if np.isfinite(c.ti)]
+    shortest_run = 4 * max([*integral_times, loop.delays.sum(axis=0).max()])
+    times, parts = [], []
+    area, peak = np.zeros((2, 2, loop.size, loop.size))
+    settled = False
+    for _ in range(_MOST_WINDOWS):
+        fine, signals = _resolve(loop, window, area)
+        times.append(fine.time)
+        parts.append(signals)
+        errors = np.abs(signals[0])
+        gained = errors.sum(axis=-1) * fine.step
+        area, peak = area + gained, np.maximum(peak, errors.max(axis=-1))
+        # What is left of a signal that should be zero is roundoff, and would never settle.
+        level = np.maximum(peak, 1e-7 * _paired(peak))
+        quiet = np.all(errors.max(axis=-1) <= 10 * _TOLERANCE * level)
+        quiet &= np.all(
+            diagonal(errors[..., -len(fine.time) // 4 :].max(axis=-1)) <= 1e-5 * diagonal(peak)
+        )
+        if quiet and window.end >= shortest_run:
+            settled = True
+            break
+        window = window.following()
+
+    time = np.concatenate(times)
+    y, u = np.concatenate(parts, axis=-1)
+    y[1] += np.eye(loop.size)[..., None]
+    # The smoothing spreads a jump at time 0 over both sides of it.
+    for signal in (y, u):
+        signal[..., :_BLURRED] = signal[..., _BLURRED, None] + np.arange(-_BLURRED, 0) * (
+            signal[..., _BLURRED + 1, None] - signal[..., _BLURRED, None]
+        )
+    iae = (np.abs(y[0, ..., 1:]) + np.abs(y[0, ..., :-1])) @ np.diff(time) / 2 if settled else None
+    return Transients(time, u, y, iae)
+
+
+def _paired(values: Array) -> Array:
+    own = np.sqrt(diagonal(values))
+    return own[..., :, None] * own[..., None, :]
+
+
+def _first_end(loop: ClosedLoop) -> float:
+    """A time within which the fastest loop has only begun to respond."""
+    acting = np.abs(1 - diagonal(loop.sensitivity(loop.omega)))
+    falling = np.abs(acting - acting[-1]) > 0.1
+    fastest = loop.omega[falling.any(axis=1)].max(initial=loop.omega[0])
+    return float(max(4 / fastest, np.diag(loop.delays).min()))
+
+
+def _resolve(loop: ClosedLoop, window: Window, area: Array) -> tuple[Window, Array]:
+    """One window's signals, with as many points as a ringing response needs."""
+    while True:
+        transforms = _transforms(loop, window.s)
+        signals = window.invert(transforms)
+        half = replace(window, points=window.points // 2)
+        rough = np.abs(half.invert(transforms[0, 0, ..., : len(half.s)])).sum(axis=-1) * half.step
+        exact = np.abs(signals[0, 0]).sum(axis=-1) * window.step
+        agreed = np.abs(diagonal(exact - rough)) <= 4 * _TOLERANCE * diagonal(area[0] + exact)
+        ringing = _rings_unseen(loop, window)
+        if (window.first or agreed.all()) and not ringing:
+            return window, signals
+        if window.points * loop.size**2 >= _MOST_VALUES:
+            return window, signals
+        window = replace(window, points=window.points * 2)
+
+
+def _rings_unseen(loop: ClosedLoop, window: Window) -> bool:
+    """Whether the closed loop has a resonance that lasts into this window and is too fast for it."""
+    omega, decay = _resonances(loop)
+    return bool(np.any((decay * window.time[0] < 7) & (omega * window.step > 0.5)))
+
+
+@lru_cache(maxsize=2)
+def _resonances(loop: ClosedLoop) -> tuple[Array, Array]:
+    """The frequencies and decay rates of the sharp peaks in the responses to loads."""
+    omega = loop.omega
+    height = np.abs(diagonal(loop.sensitivity(omega) @ plant_matrix(loop.model, 1j * omega)))
+    inner = height[1:-1]
+    tops = (inner > height[:-2]) & (inner > height[2:]) & (inner > 0.05 * height.max(axis=0))
+    found = []
+    for at, index in np.argwhere(tops) + np.array([1, 0]):
+        lower = omega[height[:, index] < height[at, index] / np.sqrt(2)]
+        width = np.abs(lower - omega[at]).min(initial=np.inf)
+        if width < 0.05 * omega[at] and omega[at] * loop.delays[index, index] < 20:
+            found.append((omega[at], width))
+    return tuple(np.reshape(found, (-1, 2)).T)
+
+
+def _transforms(loop: ClosedLoop, s: ComplexArray) -> ComplexArray:
+    """Of ``y - r`` and ``u``; then indexed by kind, signal, step and frequency."""
+    plant = plant_matrix(loop.model, s)
+    feedback = controller_values(loop.controllers, s, loop.sample_time)
+    forward = np.stack([c.k * (c.b + 1 / c.ti / s) for c in loop.controllers], axis=-1)
+    forward = forward * np.exp(-s * loop.sample_time / 2)[:, None]
+    identity = np.eye(loop.size)
+    load = inverse(identity + plant * feedback[:, None, :]) @ plant
+    load_input = -feedback[:, :, None] * load
+    error = load * forward[:, None, :] - identity
+    setpoint_input = (identity + load_input) * forward[:, None, :]
+    steps = np.array([[load, error], [load_input, setpoint_input]]) / s[:, None, None]
+    return np.moveaxis(steps, 2, -1)
