@@ -1,0 +1,62 @@
+"""From a record to a model with its evidence: the way through this package."""
+
+import numpy as np
+
+from ..core import progress
+from ..core.model import Model
+from ..core.record import Fit, Record
+from .doubts import Row, doubts, require_fittable, warnings
+from .elements import row_of
+from .evidence import preferred
+from .excitation import CONFOUNDED, independence
+from .output_error import Trial, refine
+from .prediction import predict
+from .rows import fit_row
+from .samples import prepare
+from .search import fit_single
+
+
+def fit_record(record: Record) -> Fit:
+    """Fit each output to all the inputs, with the simplest structure that the data support.
+
+    The result's ``doubt`` says why no controller should rest on it, if there is such a reason.
+    Raises TuningError if no model at all can be made.
+    """
+    require_fittable(record)
+    rows, predictions, deviations = [], [], []
+    for output in range(len(record.outputs)):
+        row = _fit_output(record, output)
+        predicted = predict(record, output, row.samples, row.trial)
+        counted = row.samples.sound
+        if not row.samples.is_excerpt:
+            counted = counted & (record.time >= row.samples.scales.start)
+        rows.append(row)
+        predictions.append(predicted)
+        deviations.append(float(np.std((record.y[:, output] - predicted)[counted])))
+    return Fit(
+        Model(tuple(row.elements for row in rows), tuple(row.covariance for row in rows)),
+        np.column_stack(predictions),
+        tuple(deviations),
+        next(doubts(record, rows), None),
+        tuple(warnings(record, rows)),
+    )
+
+
+def inputs_confounded(record: Record) -> bool:
+    """Whether some input moves so like the others that their effects are hard to tell apart."""
+    return len(record.inputs) > 1 and independence(record)[0] < CONFOUNDED
+
+
+def _fit_output(record: Record, output: int) -> Row:
+    name = record.outputs[output].name
+    progress.step(f"Fitting a model of {name}", output / len(record.outputs))
+    samples = prepare(record, output)
+    # A wild starting point may overflow. Its loss is then infinite, and it is dropped.
+    with np.errstate(all="ignore"):
+        if len(samples.inputs) == 1:
+            trials = fit_single(samples)
+            best = preferred([Trial(trials[0].problem, []), *trials])
+        else:
+            best = fit_row(samples)
+        best = refine(best, tolerance=1e-6, enough=1e-14)
+    return Row(name, samples, best, *row_of(best, samples.scales))

@@ -1,0 +1,235 @@
+"""Least squares on the output error, by variable projection (Golub and Pereyra, 1973).
+
+Numerators and offsets are linear, and are solved for exactly at each point. Levenberg-Marquardt
+steps with Kaufman's (1975) Jacobian move only the denominators, delays and lags.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from ..core.arrays import Array
+from .blocks import Block, Channel, Role
+from .simulation import Response
+
+_RIDGE = 1e-13
+_LONGEST_DELAY = 1.0
+
+
+class Problem:
+    """An output to explain, beside an offset and any other regressors that are given."""
+
+    def __init__(self, time: Array, output: Array, given: Array | None = None) -> None:
+        self.time = time
+        self.output = output
+        offset = np.full((1, len(time)), len(time) ** -0.5)
+        self._basis = offset
+        if given is not None and len(given):
+            self._basis = np.vstack([offset, orthonormal(self.project(given))])
+        self.target = self.project(output)
+        self.step = float(np.median(np.diff(time)))
+
+    def project(self, rows: Array) -> Array:
+        """What the given regressors leave of each row."""
+        return rows - (rows @ self._basis.T) @ self._basis
+
+    def beside(self, rows: Array) -> "Problem":
+        return Problem(self.time, self.output, np.vstack([self._basis[1:], rows]))
+
+    def thinned(self, count: int) -> "Problem":
+        """The problem on every few points only, so that at least ``count`` are left."""
+        stride = max(len(self.time) // max(count, 8 * len(self._basis)), 1)
+        return Problem(self.time[::stride], self.output[::stride], self._basis[1:, ::stride])
+
+
+def orthonormal(rows: Array) -> Array:
+    """Orthonormal rows with the same span."""
+    rows = rows / _lengths(rows)[:, None]
+    for least in (1e-12, 0.01):  # The second pass repairs the rounding of the first.
+        values, vectors = np.linalg.eigh(rows @ rows.T)
+        kept = values > least
+        rows = (vectors[:, kept] / np.sqrt(values[kept])).T @ rows
+    return rows
+
+
+def _lengths(rows: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-150
+
+
+class Trial:
+    """Blocks, with the numerators that suit them best and what they leave unexplained."""
+
+    def __init__(self, problem: Problem, blocks: Sequence[Block]) -> None:
+        self.problem = problem
+        self.blocks = tuple(blocks)
+        self._responses = []
+        columns = [np.empty((0, len(problem.time)))]
+        for block, channel in self.channels():
+            instants = problem.time - channel.delay
+            response = Response(block.fractions(channel), channel.signal, instants)
+            self._responses.append(response)
+            columns.append(response.columns(block.powers(channel)))
+        ends = np.cumsum([len(rows) for rows in columns]).tolist()
+        self.places = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
+        """Where each channel's numerator stands in ``gains`` and ``columns``."""
+        self.columns = np.concatenate(columns)
+        lengths = _lengths(self.columns)
+        self._unit = problem.project(self.columns / lengths[:, None])
+        gram = self._unit @ self._unit.T + _RIDGE * np.eye(len(lengths))
+        self._factor = dpotrf(gram)[0] if len(lengths) else gram
+        weights = self._regress(problem.target)
+        self.gains = weights / lengths
+        self.residual = problem.target - weights @ self._unit
+        loss = float(self.residual @ self.residual) / len(self.residual)
+        self.loss = loss if np.isfinite(loss) else np.inf
+
+    def _regress(self, rows: Array) -> Array:
+        products = self._unit @ rows.T
+        return dpotrs(self._factor, products)[0].T if len(products) else products.T
+
+    def channels(self) -> Iterator[tuple[Block, Channel]]:
+        return ((block, channel) for block in self.blocks for channel in block.channels)
+
+    @property
+    def size(self) -> int:
+        return sum(block.size for block in self.blocks)
+
+    @cached_property
+    def numerators(self) -> list[Array]:
+        """Each channel's, in rising powers and as long as its denominator."""
+        numerators = []
+        for (block, channel), place in zip(self.channels(), self.places, strict=True):
+            num = np.zeros(2 if channel.role is Role.DRIFT else len(block.den) + (channel.lag > 0))
+            powers = block.powers(channel)
+            num[powers.start : powers.stop] = self.gains[place]
+            numerators.append(num)
+        return numerators
+
+    @cached_property
+    def sensitivities(self) -> Array:
+        """The output's derivative by each of the blocks' ``parameters``."""
+        parts = iter(zip(self._responses, self.numerators, strict=True))
+        tables = [np.empty((0, len(self.residual)))]
+        for block in self.blocks:
+            split = len(block.den)
+            table = np.zeros((split + 2 * len(block.channels), len(self.residual)))
+            for number, channel in enumerate(block.channels):
+                response, num = next(parts)
+                if channel.role is Role.DRIFT or split == 1:
+                    continue
+                changes = np.eye(split)
+                if channel.lag:
+                    lagged = np.eye(split, split + 1) + channel.lag * np.eye(split, split + 1, 1)
+                    changes = np.vstack([lagged, np.append(0.0, block.den)])
+                rows = response.by_denominator(num, changes)
+                table[:split] += rows[:split]
+                if channel.has_delay:
+                    table[split + 2 * number] = response.by_delay(num)
+                if channel.lag:
+                    table[split + 2 * number + 1] = rows[-1]
+            tables.append(table)
+        return np.concatenate(tables)
+
+    @cached_property
+    def free(self) -> NDArray[np.bool_]:
+        """The parameters that may move. Each denominator's dominant term holds its scale."""
+        lengths = _lengths(self.sensitivities)
+        free = lengths > 1e-100
+        start = 0
+        for block in self.blocks:
+            weights = np.abs(block.den) * lengths[start : start + len(block.den)]
+            free[start + weights.argmax()] = False
+            free[start] &= not block.structure.integrating
+            start += len(block.den) + 2 * len(block.channels)
+        return free
+
+    @property
+    def tangent(self) -> Array:
+        """Rows that span every small change of this model."""
+        return np.vstack([self.columns, self.sensitivities[self.free]])
+
+    def jacobian(self) -> Array:
+        rows = self.problem.project(self.sensitivities[self.free])
+        return rows - self._regress(rows) @ self._unit
+
+
+def _bounds(blocks: Sequence[Block], step: float) -> tuple[Array, Array]:
+    """How far one step may go. A time constant that vanished could never grow back."""
+    lower: list[float] = []
+    upper: list[float] = []
+    briefest = 0.01 * step
+    for block in blocks:
+        order, leading = block.structure.order, block.den[-1]
+        lower += [-np.inf if block.structure.unstable else 0.0] * order
+        lower.append(min(max(0.1 * leading, briefest * block.den[order - 1]), leading))
+        upper += [np.inf] * (order + 1)
+        for channel in block.channels:
+            lower += [0.0, min(max(0.2 * channel.lag, briefest), channel.lag)]
+            upper += [_LONGEST_DELAY, 5 * channel.lag]
+    return np.array(lower), np.array(upper)
+
+
+def _bounded_step(curvature: Array, slope: Array, lower: Array, upper: Array) -> Array:
+    """Newton's step, solved again with each parameter that crosses a bound held there."""
+    move = np.linalg.solve(curvature, slope)
+    held = np.zeros(len(move), bool)
+    while (crossed := (move < lower) | (move > upper)).any():
+        held |= crossed
+        move = np.clip(move, lower, upper)
+        rest = curvature[~held]
+        move[~held] = np.linalg.solve(rest[:, ~held], slope[~held] - rest[:, held] @ move[held])
+    return move
+
+
+def _moved(blocks: Sequence[Block], values: Array) -> list[Block]:
+    moved, start = [], 0
+    for block in blocks:
+        stop = start + len(block.den) + 2 * len(block.channels)
+        moved.append(block.with_parameters(values[start:stop]))
+        start = stop
+    return moved
+
+
+def refine(
+    trial: Trial, *, tolerance: float = 3e-4, enough: float = 1e-10, iterations: int = 25
+) -> Trial:
+    """The nearest minimum: until the loss falls by less than ``tolerance``, or to ``enough``."""
+    damping, slow_steps = 1e-4, 0
+    for _ in range(iterations):
+        if not enough < trial.loss < np.inf or not trial.free.any():
+            break
+        free, jacobian = trial.free, trial.jacobian()
+        lengths = _lengths(jacobian)
+        jacobian /= lengths[:, None]
+        curvature, slope = jacobian @ jacobian.T, jacobian @ trial.residual
+        if not np.isfinite(curvature).all():
+            break
+        values = np.concatenate([block.parameters for block in trial.blocks])
+        lower, upper = _bounds(trial.blocks, trial.problem.step)
+        room = ((lower - values)[free] * lengths, (upper - values)[free] * lengths)
+        least_gain = tolerance * trial.loss * len(trial.residual)
+        for _ in range(8):
+            move = _bounded_step(curvature + damping * np.eye(len(slope)), slope, *room)
+            promised = move @ (2 * slope - curvature @ move)
+            if 0 <= promised < 0.1 * least_gain:
+                return trial
+            shifted = values.copy()
+            shifted[free] += move / lengths
+            blocks = _moved(trial.blocks, np.clip(shifted, lower, upper))
+            if promised > 0 and all(block.is_admissible for block in blocks):
+                better = Trial(trial.problem, blocks)
+                if better.loss < trial.loss:
+                    break
+            damping = max(10 * damping, 1e-6)
+        else:
+            break
+        gain = (trial.loss - better.loss) * len(trial.residual)
+        damping = max(damping * (0.1 if gain > 0.5 * promised else 1.5), 1e-11)
+        slow_steps = slow_steps + 1 if gain < 3 * least_gain else 0
+        trial = better
+        if slow_steps == 2:
+            break
+    return trial

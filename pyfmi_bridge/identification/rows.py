@@ -1,0 +1,184 @@
+"""The search for one row of a transfer matrix, an element at a time.
+
+While one element is fitted, the others may move along their tangents. So inputs that resemble each
+other do not stall the search, and each step still costs only one element's simulation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from .blocks import Block, Channel, Role
+from .evidence import is_adequate, is_settled, preferred
+from .output_error import Problem, Trial, refine
+from .samples import Samples
+from .search import STABLE, UNSTABLE, climb, disturbance, with_step
+from .shared_poles import fit_shared_poles
+from .structures import Structure
+
+_FIRST_ORDER = tuple(structure for structure in STABLE if structure.order <= 1)
+_SECOND_ORDER = tuple(structure for structure in STABLE if structure.order <= 2)
+_MOST_SWEEPS = 3
+
+Channels = tuple[Channel, ...]
+
+
+def _beside(problem: Problem, tangents: dict[int, Array], index: int) -> Problem:
+    others = [rows for other, rows in tangents.items() if other != index]
+    return problem.beside(np.vstack(others)) if others else problem
+
+
+def _tangents(trial: Trial) -> dict[int, Array]:
+    """Each element's tangent, by its input."""
+    tangents, column, parameter = {}, 0, 0
+    for block in trial.blocks:
+        columns = slice(column, column + sum(len(block.powers(c)) for c in block.channels))
+        parameters = slice(parameter, parameter + len(block.parameters))
+        moving = trial.sensitivities[parameters][trial.free[parameters]]
+        tangents[block.channels[0].input] = np.vstack([trial.columns[columns], moving])
+        column, parameter = columns.stop, parameters.stop
+    return tangents
+
+
+def _loose_tangents(problem: Problem, sources: Sequence[Channels]) -> dict[int, Array]:
+    """For each input, a bank of filters that can roughly stand in for any element."""
+    rates = np.geomspace(1.0, 0.2 / problem.step, 4)
+    bank = Structure("bank", 2, 1)
+    return {
+        index: Trial(
+            problem, [Block(bank, np.array([r * r, 1.8 * r, 1.0]), channels[:1]) for r in rates]
+        ).columns
+        for index, channels in enumerate(sources)
+    }
+
+
+def _sweep(
+    problem: Problem,
+    sources: Sequence[Channels],
+    structures: Sequence[Structure],
+    blocks: Sequence[Block],
+    tangents: dict[int, Array],
+) -> Trial:
+    """Choose each element anew, or drop it, and then fit them all together."""
+    elements = {block.channels[0].input: block for block in blocks}
+    for index, channels in enumerate(sources):
+        alone = _beside(problem, tangents, index)
+        absent = Trial(alone, [])
+        options = [absent]
+        if not is_adequate(absent):
+            known = []
+            if index in elements:
+                known = [refine(Trial(alone, [elements[index]]))]
+                channels = elements[index].channels
+            options += [*climb(alone, channels, structures, known), *known]
+        choice = preferred(options)
+        elements.pop(index, None)
+        tangents.pop(index, None)
+        if choice.blocks:
+            elements[index], tangents[index] = choice.blocks[0], choice.tangent
+    return refine(Trial(problem, [elements[index] for index in sorted(elements)]))
+
+
+def _improved(trial: Trial, sources: Sequence[Channels], structures: Sequence[Structure]) -> Trial:
+    """Sweeps, until one changes nothing."""
+    for _ in range(_MOST_SWEEPS):
+        swept = _sweep(trial.problem, sources, structures, trial.blocks, _tangents(trial))
+        if preferred([trial, swept]) is trial:
+            break
+        unchanged = swept.size == trial.size and swept.loss > 0.9 * trial.loss
+        trial = swept
+        if unchanged:
+            break
+    return trial
+
+
+def _first_order(problem: Problem, sources: Sequence[Channels]) -> Trial:
+    start = _sweep(problem, sources, _FIRST_ORDER, [], _loose_tangents(problem, sources))
+    trial = _improved(start, sources, _FIRST_ORDER)
+    if is_settled(trial):
+        return trial
+    start = _sweep(problem, sources, _FIRST_ORDER, [], {})
+    return preferred([trial, _improved(start, sources, _FIRST_ORDER)])
+
+
+def _by_importance(trial: Trial) -> list[Block]:
+    parts = {
+        block: float(np.std(trial.gains[place] @ trial.columns[place]))
+        for (block, channel), place in zip(trial.channels(), trial.places, strict=True)
+        if channel.role is Role.INPUT
+    }
+    return sorted(parts, key=lambda block: -parts[block])
+
+
+def _without_idle_inputs(trial: Trial) -> Trial:
+    """A fit with shared poles, less the inputs that it does as well without."""
+    for index in [channel.input for channel in trial.blocks[0].inputs]:
+        block = trial.blocks[0]
+        if len(block.inputs) > 1:
+            rest = replace(block, channels=tuple(c for c in block.channels if c.input != index))
+            fewer = refine(Trial(trial.problem, [rest]), iterations=3)
+            trial = preferred([fewer, trial])
+    return refine(trial)
+
+
+def _shared(best: Trial, sources: Sequence[Channels], common: Channels) -> Trial:
+    channels = [*(channels[0] for channels in sources), *common]
+    trials = fit_shared_poles(best.problem, channels, _by_importance(best), best)
+    closest = min(trials, key=lambda trial: trial.loss)
+    pruned = map(_without_idle_inputs, dict.fromkeys([preferred(trials), closest]))
+    return preferred([best, *pruned])
+
+
+def _adding(trial: Trial, channels: Channels, blocks: Sequence[Block]) -> Trial:
+    grown = [block.adding(*channels) if block in blocks else block for block in trial.blocks]
+    return refine(Trial(trial.problem, grown))
+
+
+def fit_row(samples: Samples) -> Trial:
+    """The best fit for an output with several inputs."""
+    problem = Problem(samples.time, samples.output)
+    sources: list[Channels] = [
+        (Channel(Role.INPUT, signal, input=index),) for index, signal in enumerate(samples.inputs)
+    ]
+    best = _first_order(problem, sources)
+    if not is_adequate(best):
+        best = _improved(best, sources, _SECOND_ORDER)
+    if not is_settled(best):
+        best = _shared(best, sources, ())
+
+    unknown = [disturbance(Role.GAP, time) for time in samples.gaps]
+    if not samples.starts_at_rest:
+        unknown.append(disturbance(Role.STATE))
+    if unknown and not is_settled(best):
+        unsettled = [(*channels, *unknown) for channels in sources]
+        options = [_improved(_first_order(problem, unsettled), unsettled, _SECOND_ORDER)]
+        if best.blocks and not best.blocks[0].has(Role.STATE):
+            options.append(_adding(best, tuple(unknown), _by_importance(best)[:1]))
+        best = preferred([best, *options])
+        if not is_settled(best):
+            best = _shared(best, sources, tuple(unknown))
+        if not is_settled(best) and all(len(block.inputs) == 1 for block in best.blocks):
+            best = preferred([best, _with_unstable_element(best)])
+
+    if best.blocks and not is_settled(best):
+        main = _by_importance(best)[0]
+        drifting = _adding(best, (disturbance(Role.DRIFT),), [main])
+        richer = preferred([best, drifting, with_step(best, best.blocks.index(main), Role.LOAD)])
+        separate = all(len(block.inputs) == 1 for block in richer.blocks)
+        if richer is not best:
+            best = _improved(richer, sources, _SECOND_ORDER) if separate else richer
+    return best
+
+
+def _with_unstable_element(trial: Trial) -> Trial:
+    """The fit with its most important element unstable, if there is such a fit."""
+    if not trial.blocks:
+        return trial
+    main = _by_importance(trial)[0]
+    alone = _beside(trial.problem, _tangents(trial), main.channels[0].input)
+    fits = climb(alone, [main.channels[0], disturbance(Role.STATE)], UNSTABLE[:2])
+    blocks = [preferred(fits).blocks[0] if block is main else block for block in trial.blocks]
+    unstable = refine(Trial(trial.problem, blocks))
+    return unstable if any((block.poles.real > 0).any() for block in unstable.blocks) else trial
