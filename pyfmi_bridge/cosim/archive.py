@@ -28,6 +28,11 @@ def model_description(fmu: Path) -> Any:
     return _read_description(_identity(fmu))
 
 
+def from_omc(declared: Any) -> bool:
+    """Whether OpenModelica exported the FMU with this model description."""
+    return (declared.generationTool or "").startswith("OpenModelica")
+
+
 def require_binary(fmu: Path, identifier: str) -> None:
     """Refuse an FMU that cannot run on this system."""
     import fmpy

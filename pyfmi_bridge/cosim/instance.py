@@ -81,7 +81,9 @@ class Instance:
         except Exception:
             del _logs[id(self)]
             tool = " It needs its tool to be installed." * self.interface.needsExecutionTool
-            raise InputError(f"{self.label} cannot be instantiated.{self._said()}{tool}") from None
+            raise InputError(
+                f"{self.label} cannot be instantiated.{self.last_words()}{tool}"
+            ) from None
         return fmu
 
     @watched
@@ -165,7 +167,12 @@ class Instance:
     def failure(self, action: str) -> PlantError:
         """The error for a call that failed, with what the FMU said. It takes no further calls."""
         self._running = False
-        return PlantError(f"{self.label} failed {action}.{self._said()}")
+        return PlantError(f"{self.label} failed {action}.{self.last_words()}")
+
+    def last_words(self) -> str:
+        """A sentence with what the FMU last logged, to append to a message."""
+        latest = list(dict.fromkeys(self.messages))[-3:]
+        return f" It said: {' / '.join(text[:300] for text in latest)!r}." if latest else ""
 
     @watched
     def close(self) -> None:
@@ -191,10 +198,6 @@ class Instance:
 
     def _mixed(self, names: Sequence[str]) -> bool:
         return len({self._access_type(self._variable(name)) for name in names}) != 1
-
-    def _said(self) -> str:
-        latest = list(dict.fromkeys(self.messages))[-3:]
-        return f" It said: {' / '.join(text[:300] for text in latest)!r}." if latest else ""
 
 
 class CoSimulation(Instance):
