@@ -1,4 +1,4 @@
-"""Modelica models as FMI 2.0 FMUs, for Model Exchange and Co-Simulation, cached by content."""
+"""Modelica models as FMI 2.0 FMUs, cached by content."""
 
 import shutil
 import zipfile
@@ -16,28 +16,36 @@ from .syntax import file_stem, quoted
 
 
 def export_model(
-    source: PathLike | None, model: str | None = None, libraries: Sequence[PathLike] = ()
+    source: PathLike | None,
+    model: str | None = None,
+    libraries: Sequence[PathLike] = (),
+    *,
+    cosimulation: bool = False,
 ) -> Path:
-    """The model's FMU, in the cache.
+    """The model's FMU for Model Exchange, and for Co-Simulation too if asked, in the cache.
 
     ``source`` is a .mo file, a package's folder or a file inside a package; with None, the model
     is looked for in ``libraries``, in our own library and on the user's library path.
     """
     sources = gather(source, model, libraries)
-    return export_sources(sources, sources.model)
+    return export_sources(sources, sources.model, cosimulation=cosimulation)
 
 
 def tuner_fmu() -> Path:
     """The FMU of the AutoTuner block, in the cache."""
     library = Package(library_path() / "package.mo", without=("Examples", "UsersGuide"))
     model = f"{LIBRARY_NAME}.AutoTuner"
-    return export_sources(Sources(model, (library,)), model)
+    return export_sources(Sources(model, (library,)), model, cosimulation=True)
 
 
-def export_sources(sources: Sources, model: str, edits: Sequence[Call] = ()) -> Path:
+def export_sources(
+    sources: Sources, model: str, edits: Sequence[Call] = (), *, cosimulation: bool = False
+) -> Path:
     """The FMU of ``model``, after ``edits`` have changed the loaded classes in omc's memory."""
     stem = file_stem(model)
-    build = Call(f'buildModelFMU({model}, "2.0", "me_cs", {quoted(stem)}, {{"static"}})')
+    # For Co-Simulation omc differentiates the outputs, which can crash the FMU if one is delayed.
+    interfaces = "me_cs" if cosimulation else "me"
+    build = Call(f'buildModelFMU({model}, "2.0", "{interfaces}", {quoted(stem)}, {{"static"}})')
     steps = [*edits, build]
 
     def make(target: Path) -> None:

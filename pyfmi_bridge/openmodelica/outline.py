@@ -5,7 +5,7 @@ This is no parser: omc judges the code, and reports its errors.
 
 import codecs
 import re
-from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError
@@ -16,7 +16,7 @@ _TEXT = re.compile(rf"//[^\n]*|/\*.*?\*/|{STRING}|'[^'\n]*'", re.DOTALL)
 _KINDS = "model|block|class|package|connector|record|function|type|operator"
 _STRUCTURE = re.compile(
     rf"(?P<open>\()|(?P<close>\))|\bend\s+(?P<end>{IDENTIFIER})\s*;"
-    rf"|(?P<partial>\bpartial\s+)?\b(?P<kind>{_KINDS})\s+(?:(?:record|function|extends)\s+)?"
+    rf"|(?:\bencapsulated\s+)?(?P<partial>\bpartial\s+)?\b(?P<kind>{_KINDS})\s+(?:(?:record|function|extends)\s+)?"
     rf"(?P<name>{IDENTIFIER})(?P<short>\s*=)?|'[^'\n]*'"
 )
 
@@ -43,13 +43,13 @@ def read_text(file: Path) -> str:
 
 
 def code_of(text: str) -> str:
-    """The text without its comments, and with every string emptied but for version numbers."""
+    """The text with blanks in place of its comments, and of its strings but version numbers."""
 
     def blank(match: re.Match[str]) -> str:
         found = match[0]
         if found[0] == "'" or re.fullmatch(r'"\d[\w.+ -]{0,40}"', found):
             return found
-        return '""' if found[0] == '"' else " "
+        return " " * len(found)
 
     return _TEXT.sub(blank, text)
 
@@ -60,22 +60,36 @@ def enclosing_package(code: str) -> str:
     return re.sub(r"\s", "", found[1]) if found else ""
 
 
-def classes_in(code: str) -> Iterator[tuple[str, str]]:
-    """The full name and the kind of each class, such as ``model`` or ``partial block``."""
-    scope = [package] if (package := enclosing_package(code)) else []
+@dataclass
+class Definition:
+    """A class, and where its text lies. A short definition, ``model A = B``, has no extent."""
+
+    name: str
+    kind: str
+    """Such as ``model`` or ``partial block``."""
+    start: int
+    end: int
+
+
+def classes_in(code: str) -> list[Definition]:
+    """Every class, nested ones too, by its full name."""
+    package = enclosing_package(code)
+    found: list[Definition] = []
+    scope: list[Definition] = []
     depth = 0
     for match in _STRUCTURE.finditer(code):
         if match["open"] or match["close"]:
             depth += 1 if match["open"] else -1
-        elif match["end"] and scope and scope[-1] == match["end"]:
-            scope.pop()
+        elif match["end"] and scope and f".{scope[-1].name}".endswith(f".{match['end']}"):
+            scope.pop().end = match.end()
         elif match["name"] and depth <= 0:
-            yield (
-                ".".join([*scope, match["name"]]),
-                "partial " * bool(match["partial"]) + match["kind"],
-            )
+            parent = scope[-1].name if scope else package
+            name = f"{parent}.{match['name']}" if parent else match["name"]
+            kind = "partial " * bool(match["partial"]) + match["kind"]
+            found.append(Definition(name, kind, match.start(), match.start()))
             if not match["short"]:
-                scope.append(match["name"])
+                scope.append(found[-1])
+    return found
 
 
 def used_libraries(code: str) -> dict[str, str]:

@@ -58,7 +58,7 @@ def build_simulation(sources: Sources, model: str, edits: Sequence[Call] = ()) -
 
     # Unlike an FMU, the executable refers to omc's runtime and to the model's data by their paths.
     compiler = require_compiler()
-    places = [str(compiler.home), *(str(package.file) for package in sources.packages)]
+    places = [str(compiler.home), *sources.places]
     key = digest(compiler.version, sources.fingerprint, *places, *(s.expression for s in steps))
     try:
         return cached("simulations", key, "simulation.zip", make, zipfile.is_zipfile)
@@ -92,7 +92,7 @@ def run_simulation(
         except subprocess.TimeoutExpired:
             raise InputError(f"The simulation of {model} did not end within an hour.") from None
         if run.returncode:
-            log = re.sub(r"(?m)^[^|\n]*\|[^|\n]*\| ?", "", run.stdout.decode(errors="replace"))
+            log = re.sub(r"(?m)^[\w |]*\| ", "", run.stdout.decode(errors="replace"))
             raise modelica_error(f"The simulation of {model} failed.", log)
         return _read_result(work / "result.mat")
 

@@ -49,7 +49,9 @@ class Package:
     @cached_property
     def names(self) -> list[str]:
         """Its top-level classes."""
-        return [name for name, _ in outline.classes_in(self.code) if len(split_name(name)) == 1]
+        return [
+            each.name for each in outline.classes_in(self.code) if len(split_name(each.name)) == 1
+        ]
 
     @property
     def version(self) -> str:
@@ -179,6 +181,11 @@ class Sources:
         except OSError as error:
             raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
 
+    @property
+    def places(self) -> list[str]:
+        """Where the sources lie, for the keys of cached things that refer to them by path."""
+        return [str(package.file) for package in self.packages]
+
     def load_calls(self) -> list[Call]:
         return [
             Call(
@@ -213,10 +220,10 @@ def _missing(user: str, name: str, version: str, folders: Iterable[Path]) -> Inp
 
 def _models(package: Package) -> list[str]:
     return [
-        name
+        each.name
         for file in package.modelica_files
-        for name, kind in outline.classes_in(outline.code_of(outline.read_text(file)))
-        if kind in ("model", "block", "class")
+        for each in outline.classes_in(outline.code_of(outline.read_text(file)))
+        if each.kind in ("model", "block", "class")
     ]
 
 
