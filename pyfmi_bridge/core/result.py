@@ -167,5 +167,5 @@ class Comparison(Displayed):
     on: str
     base: Result
     rows: tuple[Candidate, ...]
-    margins_on: str = "model"
-    """Where Ms and the margins come from: the ``plant``'s own equations or the ``model``."""
+    reference: Model | None = None
+    """The plant's own transfer functions, if known: Ms and the margins are then theirs."""

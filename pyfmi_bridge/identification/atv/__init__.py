@@ -10,6 +10,8 @@ from ...core.arrays import Array
 from ...core.errors import TuningError
 from ...core.model import Model, TransferFunction
 from ...core.record import Fit, Record
+from ..samples import input_origins
+from ..simulation import Fractions, Held, Response, roots
 from .groups import classify
 from .reading import Reading, read_cycle
 
@@ -64,11 +66,14 @@ def fit_atv(record: Record) -> tuple[Fit, dict[str, Any]]:
 
 
 def _simulate(model: TransferFunction, record: Record) -> Array:
-    from scipy.signal import lsim
-
-    u = record.u[:, 0] - record.u[0, 0]
-    t = record.time - record.time[0]
-    return np.interp(t - model.delay, t, lsim((model.num, model.den), u, t, interp=False)[1])
+    span = record.time[-1] - record.time[0]
+    time = (record.time - record.time[0]) / span
+    den = np.array(model.den[::-1]) / span ** np.arange(len(model.den))
+    u = Held(time, record.u[:, 0] - input_origins(record)[0], 1.0)
+    instants = time - model.delay / span
+    if len(den) == 1:
+        return model.num[0] * u.at(instants)
+    return model.num[0] * Response(Fractions(den, roots(den)), u, instants).columns(range(1))[0]
 
 
 def _doubt(reading: Reading, misfit: float) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import TuningError
 from ...core.record import Record
+from ..samples import input_origins
 from .cycle import Cycle, odd_orders
 from .groups import best_second_order
 
@@ -35,7 +36,7 @@ class Reading:
 
 
 def read_cycle(record: Record) -> Reading:
-    u = record.u[:, 0] - (record.u_before[0] if record.u_before else record.u[0, 0])
+    u = record.u[:, 0] - input_origins(record)[0]
     switches = _symmetric_switches(u)
     start = max(int(np.flatnonzero(u)[0]), 1)
     y0 = float(np.mean(record.y[:start, 0]))
