@@ -19,6 +19,7 @@ class Record:
     """Absolute values, one row for each sample, at times that rise but need not be even.
 
     ``y[k]`` is measured at ``time[k]``; then ``u[k]`` is applied, and held until ``time[k + 1]``.
+    In a log, ``y`` is NaN where a measurement is missing.
     """
 
     time: Array
