@@ -1,9 +1,10 @@
 """Users' text files, in whatever encoding their editor or spreadsheet chose."""
 
 import codecs
+import io
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from ..core.errors import InputError
 
@@ -36,11 +37,12 @@ def check_size(path: Path, limit: int, cure: str = "") -> None:
         )
 
 
-def read_bytes(path: Path, limit: int, cure: str = "") -> bytes:
-    check_size(path, limit, cure)
+def read_bytes(path: Path, limit: int) -> bytes:
+    check_size(path, limit)
     try:
         with path.open("rb") as stream:
-            content = stream.read(limit + 1)  # A pipe has no size to check beforehand.
+            # A pipe has no size to check beforehand.
+            content = stream.read() if path.is_file() else stream.read(limit + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if len(content) > limit:
@@ -48,27 +50,36 @@ def read_bytes(path: Path, limit: int, cure: str = "") -> bytes:
     return content
 
 
-def decode(content: bytes, name: str) -> str:
-    """The text of UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:400]
-    if encoding is None and head.count(0) > len(head) / 3:
-        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = content.decode(encoding or "cp1252", errors="replace")
-    # A logger that loses power pads its file with zeros, and DOS ends one with Ctrl-Z.
-    text = text.rstrip("\0\x1a").lstrip("\ufeff")
-    if "\0" in text[:10_000]:
-        raise InputError(f"{name} is not a text file.")
-    return text
+def open_text(path: Path, limit: int) -> TextIO:
+    """The text of UTF-8, UTF-16, UTF-32 or Windows-1252, with line feeds for line ends."""
+    content = read_bytes(path, limit)
+    encoding = _encoding(content)
+    if encoding in ("utf-8-sig", "cp1252"):
+        # A logger that loses power pads its file with zeros, and DOS ends one with Ctrl-Z.
+        # Python's csv module on Windows is the usual source of doubled carriage returns.
+        content = content.rstrip(b"\0\x1a").replace(b"\r\r\n", b"\n")
+        if content[:1000].count(0) > 3:
+            raise InputError(f"{path} is not a text file.")
+    return io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The file's text, with line feeds for line ends."""
-    text = decode(read_bytes(path, limit), str(path))
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return open_text(path, limit).read()
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[:400:2], content[1:400:2]
+    if abs(even.count(0) - odd.count(0)) > len(even) / 2:
+        return "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
+    try:
+        if not content.isascii():
+            content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
 
 
 def read_json(path: Path, limit: int) -> Any:

@@ -1,0 +1,184 @@
+"""Which columns are the time, the inputs and the outputs."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.errors import InputError, unknown_name
+from .numbers import is_missing, is_number
+from .stamps import is_stamp
+from .table import Table, as_text
+
+_TIME_WORDS = re.compile(
+    r"(date)?time(stamp|s)?|date|datum|elapsed|epoch|(uhr)?zeit(stempel)?|temps|tiempo|tempo|tid"
+    r"|tijd|seconds?|secs?|millis(econds)?|micros|minutes|hours"
+)
+_COUNTER = re.compile(r"index|idx|id|row|no|nr|n|k|sample|samples|unnamed: 0")
+_INPUT = re.compile(r"(u|mv|op)_?([0-9]*)")
+_OUTPUT = re.compile(r"(y|pv)_?([0-9]*)")
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Choice:
+    time: tuple[int, ...]
+    """No column, one, or a date and a time of day."""
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+    by_order: bool = False
+    """Only the order of two columns says which is the input, so the data must bear it out."""
+
+
+def is_time_name(name: str) -> bool:
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return any(map(_TIME_WORDS.fullmatch, words)) or bool(re.fullmatch(r"t([_ /]+[a-z]+)?", name))
+
+
+def find_column(table: Table, name: str) -> int:
+    """By its name, with or without the unit and in any letter case, or else by its number."""
+    names = [signal.name for signal in table.signals]
+    for spell in (str, _folded):
+        for candidates in (table.titles, names):
+            found = [i for i, other in enumerate(candidates) if spell(other) == spell(name)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise InputError(
+                    f"{table.name} has {len(found)} columns named {name!r}. Give the one that you "
+                    f"mean by its number: {' or '.join(str(index + 1) for index in found)}."
+                )
+    if name.isdecimal() and 1 <= int(name) <= len(names):
+        return int(name) - 1
+    raise unknown_name(table.name, "column", name, names)
+
+
+def choose_columns(
+    table: Table, inputs: Sequence[str], outputs: Sequence[str], time: str | None, has_step: bool
+) -> Choice:
+    u, y = ([find_column(table, name) for name in names] for names in (inputs, outputs))
+    clock = (find_column(table, time),) if time else _evident_time(table, u + y, has_step)
+    clock = _with_date(table, clock)
+    taken = [*clock, *u, *y]
+    if twice := [index for index in taken if taken.count(index) > 1]:
+        raise InputError(
+            f"The column {table.titles[twice[0]]!r} is named twice. "
+            "The time, each input and each output need a column of their own."
+        )
+    by_order = False
+    if not (u and y):
+        free = [i for i in range(len(table.titles)) if i not in taken and _is_signal(table, i)]
+        if not u and not y:
+            u, y = _by_convention(table, free, _INPUT), _by_convention(table, free, _OUTPUT)
+            if by_order := not u and not y and len(free) == 2:
+                u, y = free[:1], free[1:]
+            free = [index for index in free if index not in u + y]
+        if len(free) == len(u or y) == 1:
+            u, y = u or free, y or free
+        if not (u and y) or (len(u) != len(y) and not (inputs or outputs)):
+            raise no_choice(table, sorted({*u, *y, *free}))
+    if len(u) != len(y):
+        raise InputError(
+            f"{len(u)} input(s) and {len(y)} output(s) are named. Each loop needs one of each."
+        )
+    return Choice(clock, tuple(u), tuple(y), by_order)
+
+
+def no_choice(table: Table, candidates: Sequence[int]) -> InputError:
+    if len(candidates) < 2:
+        return InputError(
+            f"{table.name} needs two columns of numbers beside the time: "
+            f"the plant's input and its output. Its columns are: {_listed(table)}."
+        )
+    return InputError(
+        f"Say which column of {table.name} is the actuator, with --input, and which is the "
+        f"measurement, with --output. There are: {_listed(table, candidates)}."
+    )
+
+
+def _listed(table: Table, indices: Sequence[int] | None = None) -> str:
+    names = [table.signals[index].name for index in indices or range(len(table.signals))]
+    hidden = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {hidden} more" if hidden > 0 else "")
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def _cells(table: Table, index: int) -> list[str]:
+    return [cell.strip() for cell in as_text(table.sample(index)) if not is_missing(cell)]
+
+
+def _holds_stamps(table: Table, index: int) -> bool:
+    cells = _cells(table, index)[:20]
+    return sum(is_stamp(cell) and not is_number(cell) for cell in cells) > len(cells) / 2
+
+
+def _is_signal(table: Table, index: int) -> bool:
+    cells, name = _cells(table, index), table.signals[index].name
+    is_counter = _COUNTER.fullmatch(name.lower()) or (index == 0 and name == "1")
+    if (is_counter or is_time_name(name)) and _rises(cells):
+        return False
+    return sum(map(is_number, cells)) > len(cells) / 2
+
+
+def _rises(cells: list[str]) -> bool:
+    try:
+        steps = np.diff([float(cell.replace(",", ".")) for cell in cells if is_number(cell)])
+    except ValueError:
+        return False
+    return bool(len(steps) and (steps >= 0).all() and (steps > 0).mean() > 0.4)
+
+
+def _by_convention(table: Table, free: list[int], pattern: re.Pattern[str]) -> list[int]:
+    matches = [(pattern.fullmatch(table.signals[index].name.lower()), index) for index in free]
+    numbered = sorted((int(match[2] or 0), index) for match, index in matches if match)
+    return [index for _, index in numbered]
+
+
+def _evident_time(table: Table, taken: list[int], has_step: bool) -> tuple[int, ...]:
+    free = [index for index in range(len(table.titles)) if index not in taken]
+    names = [signal.name for signal in table.signals]
+    first_rises = 0 in free and not has_step and _rises(_cells(table, 0))
+    if table.first_is_time and (first_rises or (0 in free and is_time_name(names[0]))):
+        return (0,)
+    named = [i for i in free if is_time_name(names[i])]
+    if first_rises and names[0] == "T" and not named:
+        named = [0]
+    found = named or [index for index in free[:_MOST_LISTED] if _holds_stamps(table, index)]
+    if len(found) > 1:
+        # A setting such as "cycle time" is constant, and so is the date beside a time of day.
+        found = [index for index in found if not _is_date(table, index)] or found
+        found = [index for index in found if len(set(_cells(table, index))) > 1] or found
+        found = [index for index in found if names[index].lower() == "time"] or found
+    elif found and has_step and len(set(_cells(table, found[0]))) == 1:
+        found = found if ":" in _cells(table, found[0])[0] else []
+    if len(found) > 1:
+        raise InputError(
+            f"{table.name} has several columns of time: {_listed(table, found)}. "
+            "Choose one with --time."
+        )
+    if not found and not has_step:
+        raise InputError(
+            f"{table.name} has no evident time column. Name it with --time, or give the time "
+            f"between rows with --sample-time. Its columns are: {_listed(table)}."
+        )
+    return tuple(found)
+
+
+def _is_date(table: Table, index: int) -> bool:
+    cells = _cells(table, index)[:20]
+    return _holds_stamps(table, index) and all(
+        ":" not in cell or cell.endswith(" 00:00:00") for cell in cells
+    )
+
+
+def _with_date(table: Table, clock: tuple[int, ...]) -> tuple[int, ...]:
+    """Join a time of day with the date beside it."""
+    if not clock or not all(re.match(r"[0-9]{1,2}:", c) for c in _cells(table, clock[0])[:5]):
+        return clock
+    beside = [index for index in (clock[0] - 1, clock[0] + 1) if 0 <= index < len(table.titles)]
+    return (*[index for index in beside if _is_date(table, index)][:1], *clock)

@@ -1,0 +1,99 @@
+"""From rows as they were logged to samples at rising times, each with all its inputs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from .numbers import Place
+from .table import Warn
+
+_MOST_STEPS_OUT_OF_ORDER = 3
+_LONG_GAP = 20
+"""In usual steps."""
+
+
+class Samples(NamedTuple):
+    time: Array
+    u: Array
+    y: Array
+    rows: np.ndarray
+    """Where in the table each sample came from."""
+
+    def take(self, which: np.ndarray | np.bool_) -> "Samples":
+        return Samples(self.time[which], self.u[which], self.y[which], self.rows[which])
+
+
+def in_order(samples: Samples, place: Place) -> Samples:
+    """Oldest first. A clock that was set back is refused: sorting would interleave two runs."""
+    if np.sign(np.diff(samples.time)).sum() < 0:
+        samples = samples.take(np.arange(len(samples.time))[::-1])
+    steps = np.diff(samples.time)
+    if (steps >= 0).all():
+        return samples
+    behind = np.maximum.accumulate(samples.time) - samples.time
+    late = np.flatnonzero(behind > _MOST_STEPS_OUT_OF_ORDER * np.median(steps[steps > 0]))
+    if len(late):
+        index = late[0]
+        raise InputError(
+            f"{place(samples.rows[index])}: the time goes back by {behind[index]:g}, as after a "
+            "restart or the end of summer time. Cut the log there, or mend or sort its times."
+        )
+    return samples.take(np.argsort(samples.time, kind="stable"))
+
+
+def without_repeats(samples: Samples, may_be_coarse: bool, warn: Warn) -> Samples:
+    """One sample for each time: the output before that instant's events, and the input after."""
+    first = np.flatnonzero(np.diff(samples.time, prepend=-np.inf) > 0)
+    if len(first) == len(samples.time):
+        return samples
+    last = np.append(first[1:], len(samples.time)) - 1
+    moving = np.fmax.reduceat(samples.y, first) > np.fmin.reduceat(samples.y, first)
+    between = np.abs(samples.y[first[1:]] - samples.y[last[:-1]]) > 0
+    # Between the rows of an event no time passes, so the output moves far less than elsewhere.
+    is_coarse = np.mean(last > first) > 0.5 and moving.sum() > between.sum() / 2
+    if may_be_coarse and is_coarse and len(first) > 3:
+        warn("The log's clock is coarser than its sampling: rows are spread over each tick.")
+        return samples._replace(time=_spread(samples.time, first))
+    y = _filled(samples.y[::-1])[::-1][first]
+    y[np.isnan(np.fmax.reduceat(samples.y, first))] = np.nan
+    return Samples(samples.time[first], _filled(samples.u)[last], y, samples.rows[first])
+
+
+def _spread(time: Array, first: np.ndarray) -> Array:
+    """The first and the last tick are seldom whole, so they get the others' step."""
+    ticks = first[1:]
+    step = (time[ticks[-1]] - time[ticks[0]]) / (ticks[-1] - ticks[0])
+    rows = np.arange(len(time))
+    return np.interp(rows, ticks, time[ticks]) + step * (rows - np.clip(rows, ticks[0], ticks[-1]))
+
+
+def _filled(values: Array) -> Array:
+    """Each missing value replaced by the one before it."""
+    known = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
+    return np.take_along_axis(values, np.maximum.accumulate(known), axis=0)
+
+
+def with_inputs_held(samples: Samples) -> Samples:
+    """An input keeps its value until the next one, as in a historian that logs changes only."""
+    samples = samples._replace(u=_filled(samples.u))
+    return samples.take(~np.isnan(samples.u).any(axis=1))
+
+
+def without_gaps(samples: Samples) -> Samples:
+    """Drop the rows that have no measurement, unless an input moves in them."""
+    moves = np.diff(samples.u, axis=0, prepend=samples.u[:1]).any(axis=1)
+    moves[:-1] |= moves[1:] & (np.cumsum(moves)[:-1] == 0)  # The level before the first move.
+    return samples.take(moves | ~np.isnan(samples.y).all(axis=1))
+
+
+def warn_of_pauses(samples: Samples, place: Place, warn: Warn) -> None:
+    steps = np.diff(samples.time)
+    if len(steps) and steps.max() > _LONG_GAP * np.quantile(steps, 0.9):
+        index = steps.argmax()
+        warn(
+            f"{place(samples.rows[index])}: nothing is logged from {samples.time[index]:g} to "
+            f"{samples.time[index + 1]:g}. If the input moved then, use one side only, "
+            "with --from or --to."
+        )
