@@ -54,7 +54,8 @@ def experiment_blocks(result: Result) -> Iterator[Block]:
 
 
 def _extremes(values: np.ndarray) -> tuple[float, ...]:
-    return values[0], np.fmin.reduce(values), np.fmax.reduce(values), values[-1]
+    values = values[~np.isnan(values)]
+    return (values[0], values.min(), values.max(), values[-1]) if len(values) else (np.nan,) * 4
 
 
 def model_blocks(result: Result) -> Iterator[Block]:
@@ -78,7 +79,7 @@ def _identified(result: Result, row: int) -> Iterator[tuple[str, str]]:
     if interval := _intervals(fit.model, row):
         yield "95% interval", interval
     text = f"standard deviation {quantity(fit.residual_std[row], loop.output.unit, 2)}"
-    if result.record is not None and (spread := np.std(result.record.y[:, row])) > 0:
+    if result.record is not None and (spread := np.nanstd(result.record.y[:, row])) > 0:
         text += f", {number(100 * fit.residual_std[row] / spread, 2)}% of the output's"
     yield "Residual", text
 
@@ -128,6 +129,7 @@ def _atv(figures: dict, unit: str) -> Facts:
             ("Ultimate gain kcu", number(figures.get("kcu"))),
             ("Ultimate period Pu", quantity(figures.get("pu"), unit, 4)),
             ("Apparent dead time", quantity(figures.get("dead_time"), unit)),
+            ("Dead time found by", str(figures.get("dead_time_from", ABSENT))),
         ),
         "Read from the relay's cycle",
     )

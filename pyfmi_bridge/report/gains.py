@@ -68,13 +68,15 @@ def _limpid(result: Result, index: int, controller: Controller) -> str:
     if result.rig:
         loop = result.rig.loops[index]
         parts += [f"yMin={number(loop.u_min, 12)}", f"yMax={number(loop.u_max, 12)}"]
-    return f"Modelica.Blocks.Continuous.LimPID pid({', '.join(parts)});"
+    name = f"pid{index + 1}" if len(result.loops) > 1 else "pid"
+    return f"Modelica.Blocks.Continuous.LimPID {name}({', '.join(parts)});"
 
 
 def _legend(result: Result) -> str:
     derivative = any(controller.td for controller in result.controllers)
     law = "u = K (b r - y + (r - y)/(Ti s)" + (" - Td s/(1 + Tf s) y)" if derivative else ")")
-    text = f"Standard form: {law}. Times are in {time_unit(result)}."
+    unit = "the log's own unit" if time_unit(result) == "time units" else time_unit(result)
+    text = f"Standard form: {law}. Times are in {unit}."
     if result.spec.sample_time:
         text += f" Designed for a sample time of {number(result.spec.sample_time, _DIGITS)}."
     return text

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from ..core.result import Comparison, Result
 from . import evidence
 from .candidates import all_candidates, candidate_blocks, form_blocks
-from .document import Block, Bullets, Document, Paragraph, Section
+from .document import Block, Bullets, Document, Section
 from .gains import gain_blocks
 from .wording import counted, fixed
 
@@ -23,6 +23,7 @@ def result_document(result: Result) -> Document:
         ("candidates", "Side by side", candidate_blocks(result, rows, marked) if rows else ()),
         ("verification", f"Closed-loop steps on {place}", evidence.verification_blocks(result)),
         ("robustness", "Robustness on the model", evidence.robustness_blocks(result)),
+        ("tradeoff", "A lower or a higher Ms", ()),
         ("interaction", "Interaction", evidence.interaction_blocks(result)),
         ("model", "Model", evidence.model_blocks(result)),
         ("experiment", "Experiment", evidence.experiment_blocks(result)),
@@ -37,10 +38,14 @@ def comparison_document(comparison: Comparison) -> Document:
         verdict = "The steps were run on the plant itself."
     else:
         verdict = "The steps were run on the identified model, not on the plant."
+    source = "the identified model" if comparison.reference is None else "its transfer function"
+    verdict += f" Ms and the margins are those of {source}."
     if unstable := [row.name for row in rows if row.controllers and not row.stable]:
         verdict += f" Unstable: {'; '.join(unstable)}."
     sections = _sections(
         ("candidates", "Side by side", candidate_blocks(base, rows)),
+        ("verification", f"Closed-loop steps on {_PLACES[comparison.on]}", ()),
+        ("robustness", "Robustness", ()),
         ("forms", "Parallel and series form", form_blocks(base, rows)),
     )
     headline = f"{counted(len(rows), 'controller')} compared"
@@ -55,7 +60,7 @@ def _verdict(result: Result) -> str:
     if result.reason is not None:
         return result.reason
     several = len(result.loops) > 1
-    subject = f"All {len(result.loops)} loops" if several else "The loop"
+    subject = {1: "The loop", 2: "Both loops"}.get(len(result.loops), "All loops")
     sentences = []
     if result.verification and result.verification.on == "plant":
         sentences.append(f"{subject} settled after load and setpoint steps on the plant itself.")

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.model import TransferFunction
-from ..core.record import Signal
 from ..core.result import LoopResult, Result
 
 ABSENT = "-"
@@ -33,7 +32,7 @@ def fixed(value: float | None, decimals: int = 2) -> str:
 
 def quantity(value: float | None, unit: str, digits: int = 3) -> str:
     text = number(value, digits)
-    return text if text == ABSENT else f"{text} {printable(unit)}".rstrip()
+    return text if text == ABSENT or unit in ("", "1") else f"{text} {printable(unit)}"
 
 
 def printable(text: str) -> str:
@@ -41,10 +40,6 @@ def printable(text: str) -> str:
     return "".join(
         ascii(char)[1:-1] if unicodedata.category(char) in _UNPRINTABLE else char for char in text
     )
-
-
-def label(signal: Signal) -> str:
-    return printable(f"{signal.name} [{signal.unit}]" if signal.unit else signal.name)
 
 
 def loop_name(loop: LoopResult) -> str:

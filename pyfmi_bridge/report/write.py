@@ -2,16 +2,34 @@
 
 from pathlib import Path
 
+from ..core import progress
 from ..core.result import Comparison, Result
-from ..files.atomic import write_text
+from ..files.atomic import write_bytes, write_text
 from .text import comparison_text, result_text
 
 
-def write_reports(result: Result, folder: Path) -> None:
-    """Write report.txt."""
-    write_text(Path(folder) / "report.txt", result_text(result))
+def write_reports(result: Result, folder: str | Path) -> None:
+    """Write report.txt, report.html and, if anything was recorded, experiment.png."""
+    folder = Path(folder)
+    write_text(folder / "report.txt", result_text(result))
+    progress.step("Drawing the report")
+    # These load Matplotlib.
+    from .images import experiment_png
+    from .page import page_html
+
+    write_text(folder / "report.html", page_html(result))
+    picture = folder / "experiment.png"
+    if result.record and len(result.record.time):
+        write_bytes(picture, experiment_png(result))
+    else:
+        picture.unlink(missing_ok=True)
 
 
-def write_comparison_reports(comparison: Comparison, folder: Path) -> None:
-    """Write comparison.txt."""
-    write_text(Path(folder) / "comparison.txt", comparison_text(comparison))
+def write_comparison_reports(comparison: Comparison, folder: str | Path) -> None:
+    """Write comparison.txt and comparison.html."""
+    folder = Path(folder)
+    write_text(folder / "comparison.txt", comparison_text(comparison))
+    progress.step("Drawing the report")
+    from .page import page_html
+
+    write_text(folder / "comparison.html", page_html(comparison))

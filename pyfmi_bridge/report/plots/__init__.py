@@ -1,0 +1,15 @@
+"""The reports' plots. Each draws on the Matplotlib axes that it is given, or on a new figure."""
+
+from .frequency import plot_bode, plot_nyquist
+from .responses import plot_response, plot_tradeoff
+from .signals import plot_block_comparison, plot_experiment, plot_fit
+
+__all__ = [
+    "plot_block_comparison",
+    "plot_bode",
+    "plot_experiment",
+    "plot_fit",
+    "plot_nyquist",
+    "plot_response",
+    "plot_tradeoff",
+]

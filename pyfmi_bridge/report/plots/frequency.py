@@ -1,0 +1,157 @@
+"""Bode and Nyquist plots."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.patches import Circle
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from ...analysis.loop import crossover, frequency_grid
+from ...analysis.uncertainty import response_band
+from ...core.arrays import Array, ComplexArray
+from ...core.controller import Controller
+from ...core.errors import InputError
+from ...core.model import Model, TransferFunction
+from ...core.record import Signal
+from ...core.result import Comparison, Result
+from ..wording import number, time_unit
+from ._axes import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    Given,
+    contenders,
+    legend,
+    name_x,
+    name_y,
+    needed,
+    pen,
+    stack,
+)
+
+_POINTS = 300
+_PHASE_SHOWN = 380
+_NYQUIST_VIEW = ((-2.2, 0.9), (-1.55, 0.85))
+
+
+def plot_bode(
+    result: Result, axes: Given = None, *, loop: int = 0, from_loop: int | None = None
+) -> list[Axes]:
+    """The model with its 95% band, beside the linearised plant and the block's own model.
+
+    It takes two axes: gain and phase. The path leads to the output of ``loop``, from its own input
+    or from that of ``from_loop``.
+    """
+    model = needed(result.fit, "model").model
+    column = loop if from_loop is None else from_loop
+    element = model.elements[loop][column]
+    if element.is_zero:
+        raise InputError("This input does not reach this output, so there is nothing to plot.")
+    above, below = stack(axes, 2)
+    omega = _bode_grid(result, model, loop, element)
+    phase = _phase(element, omega)
+    curves = [(element, "identified", BLUE, "-")]
+    if result.linearized:
+        curves.append((result.linearized.elements[loop][column], "linearised", ORANGE, "--"))
+    if column == loop and (block := result.loops[loop].block) and block.model:
+        curves.append((block.model, "block's", GREEN, ":"))
+
+    entries: list[tuple[Any, str]] = []
+    for function, name, colour, dashes in curves:
+        if not function.is_zero:
+            style: dict[str, Any] = {"color": colour, "linestyle": dashes}
+            own = _phase(function, omega)
+            below.plot(omega, own - 360 * np.round((own[0] - phase[0]) / 360), **style)
+            entries.append((above.plot(omega, np.abs(function.response(omega)), **style)[0], name))
+    above.set(xscale="log", yscale="log", xlim=omega[[0, -1]])
+    below.set(xscale="log", xlim=omega[[0, -1]])
+    low, high = above.get_ylim()
+    above.set_ylim(min(low, high / 12), max(high, 2 * np.abs(element.response(omega)).max()))
+    below.set_ylim(max(phase.min(), phase[0] - _PHASE_SHOWN) - 15, phase.max() + 20)
+
+    if model.covariances is not None:
+        lowest, highest, spread = (part[:, loop, column] for part in response_band(model, omega))
+        shade: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
+        entries.insert(1, (above.fill_between(omega, lowest, highest, **shade), "95% band"))
+        below.fill_between(omega, phase - np.degrees(spread), phase + np.degrees(spread), **shade)
+    for axis in above.xaxis, below.xaxis, above.yaxis:
+        _decades(axis)
+    below.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 1.5, 3, 4.5, 9, 10]))
+    legend(above, entries)
+    name_y(above, Signal("Gain", _gain_unit(result, loop, column)))
+    name_y(below, Signal("Phase", "deg"))
+    name_x(below, f"Frequency [rad/{time_unit(result).replace('units', 'unit')}]")
+    return [above, below]
+
+
+def _bode_grid(result: Result, model: Model, loop: int, element: TransferFunction) -> Array:
+    if result.ok and result.controllers:
+        middle = crossover(model, result.controllers)[loop]
+        low, high = middle / 30, middle * 30
+    else:
+        low, high = frequency_grid(Model.single(element))[[0, -1]]
+    fine = frequency_grid(Model.single(TransferFunction(element.num, element.den)))
+    return np.union1d(np.geomspace(low, high, _POINTS // 2), fine[(fine > low) & (fine < high)])
+
+
+def _phase(element: TransferFunction, omega: Array) -> Array:
+    """In degrees, starting between −315 and 45."""
+    rational = TransferFunction(element.num, element.den).response(omega)
+    phase = np.degrees(np.unwrap(np.angle(rational)))
+    return phase - 360 * (phase[0] > 45) - np.degrees(element.delay * omega)
+
+
+def _decades(axis: Axis) -> None:
+    axis.set_major_locator(LogLocator(numticks=6))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+
+
+def _gain_unit(result: Result, row: int, column: int) -> str:
+    top, bottom = result.loops[row].output.unit, result.loops[column].input.unit
+    if bottom in ("", "1"):
+        return top
+    return f"{top or 1}/{bottom if bottom.isalpha() or len(bottom) == 1 else f'({bottom})'}"
+
+
+def plot_nyquist(subject: Result | Comparison, axes: Given = None, *, loop: int = 0) -> list[Axes]:
+    """Each candidate's loop gain, with the other loops closed, and the Ms circle; on one axes."""
+    result, rows = contenders(subject)
+    model = needed(result.fit, "model").model
+    if isinstance(subject, Comparison) and subject.reference:
+        model = subject.reference
+    (ax,) = stack(axes, 1)
+    entries: list[tuple[Any, str]] = []
+    for index, row in enumerate(rows):
+        if row.controllers:
+            gain = _loop_gain(model, row.controllers, result.spec.sample_time, loop)
+            entries.append((ax.plot(gain.real, gain.imag, **pen(index))[0], row.name))
+    circle = Circle((-1, 0), 1 / result.spec.ms, facecolor=f"{GREY}22", edgecolor=GREY, lw=0.8)
+    entries.append((ax.add_patch(circle), f"Ms = {number(result.spec.ms)}"))
+    ax.plot(-1, 0, "+", color="black", markersize=9, markeredgewidth=1.2)
+    ax.axhline(0, color=GREY, linewidth=0.7, zorder=1.8)
+    ax.axvline(0, color=GREY, linewidth=0.7, zorder=1.8)
+    ax.set(xlim=_NYQUIST_VIEW[0], ylim=_NYQUIST_VIEW[1], aspect="equal")
+    legend(ax, entries)
+    name_x(ax, "Loop gain, real part")
+    name_y(ax, Signal("Imaginary part"))
+    return [ax]
+
+
+def _loop_gain(
+    model: Model, controllers: Sequence[Controller], sample_time: float, loop: int
+) -> ComplexArray:
+    middle = crossover(model, controllers)[loop]
+    omega = np.union1d(
+        frequency_grid(model, controllers), np.geomspace(middle / 30, middle * 100, 4 * _POINTS)
+    )
+    feedback = np.column_stack([controller.response(omega) for controller in controllers])
+    feedback *= np.exp(-0.5j * omega * sample_time)[:, None]
+    sensitivity = np.linalg.inv(
+        np.eye(len(controllers)) + model.response(omega) * feedback[:, None]
+    )
+    return 1 / sensitivity[:, loop, loop] - 1
