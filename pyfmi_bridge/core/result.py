@@ -84,6 +84,8 @@ class Verification:
     """One for each loop, or none if the loops did not settle."""
     problem: str | None = None
     """What was seen instead of settling; None if every step settled."""
+    ms: tuple[float, ...] = ()
+    """Each loop's Ms as its load step on the plant shows it, less what noise could explain."""
 
 
 @dataclass(frozen=True)
