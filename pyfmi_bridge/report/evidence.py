@@ -160,7 +160,7 @@ def verification_blocks(result: Result) -> Iterator[Block]:
     if verification is None:
         return
     if verification.problem and verification.problem not in (result.reason or ""):
-        yield Paragraph(verification.problem)
+        yield Paragraph(f"It did not settle: {verification.problem.rstrip('.')}.")
     rows = tuple(
         (
             loop_name(loop),

@@ -35,7 +35,7 @@ def tradeoff(result: Result) -> tuple[Option, ...]:
         return ()
     spec, model = result.spec, result.fit.model
     options = [Option(spec.ms, result.controllers, predicted, spec.rule == "robust")]
-    steps = _STEPS if spec.rule == "robust" else sorted((1.0, *_STEPS))
+    steps = _STEPS if spec.rule == "robust" else (1.0, *_STEPS)
     for step in steps if len(result.loops) <= _MOST_LOOPS else steps[:1] + steps[-2:-1]:
         bound = round(1 + step * (spec.ms - 1), 3)
         try:

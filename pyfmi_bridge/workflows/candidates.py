@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from ..analysis.loop import is_stable, predict
 from ..analysis.simulate import verify_on_model
 from ..core.controller import Controller
-from ..core.errors import InputError, PlantError
+from ..core.errors import InputError, TuningError
 from ..core.model import Model
 from ..core.result import Candidate, Result, Verification
 from ..core.rig import Rig
+from ..cosim.closed_loop import verify
 from ..cosim.description import describe
 from ..cosim.isolation import isolated
 
@@ -33,10 +34,10 @@ def score(result: Result, name: str, controllers: Sequence[Controller]) -> Candi
         return Candidate(name, controllers, stable=False)
     if result.rig is None:
         verification = verify_on_model(model, controllers, sample_time)
-        return Candidate(name, controllers, True, predicted, verification, verification.problem)
+        return Candidate(name, controllers, True, predicted, verification, _note(verification))
 
     verification = _run(result.rig, model, controllers)
-    note = verification.problem
+    note = _note(verification)
     if note is None and not stable:
         note = "It settled on the plant but is unstable on the model, so it has next to no margin."
     # Of a black box only settling shows stability; the model may be wrong about it either way.
@@ -54,10 +55,12 @@ def known_plant(result: Result) -> Model | None:
     return Model(tuple(tuple(plant.elements[row][column] for column in columns) for row in rows))
 
 
-def _run(rig: Rig, model: Model, controllers: tuple[Controller, ...]) -> Verification:
-    from ..cosim.closed_loop import verify
+def _note(verification: Verification) -> str | None:
+    return verification.problem and f"It did not settle: {verification.problem.rstrip('.')}."
 
+
+def _run(rig: Rig, model: Model, controllers: tuple[Controller, ...]) -> Verification:
     try:
         return isolated(verify, rig, model, controllers)
-    except PlantError as error:
+    except TuningError as error:
         return Verification("plant", (), (), str(error))

@@ -14,12 +14,6 @@ def odd_orders(count: int) -> Array:
     return np.arange(1.0, 2 * count, 2)
 
 
-def second_order(
-    s: ComplexArray, time_constant: Array | float, damping: Array | float
-) -> ComplexArray:
-    return 1 / ((time_constant * s) ** 2 + 2 * damping * time_constant * s + 1)
-
-
 @dataclass(frozen=True, eq=False)
 class Cycle:
     """The frequency response at the odd harmonics of ``omega``, of a plant with a positive gain.

@@ -137,8 +137,8 @@ def _static_gain(
 
     inverse, offset, offset_variance, residence = 0.0, 0.0, rest_variance, 0.0
     for _ in range(4):
-        area = weights @ (y_integral - offset * elapsed)
-        inverse = (weights @ u_integral - inverse * residence * (weights @ y - offset)) / area
+        area = float(weights @ (y_integral - offset * elapsed))
+        inverse = float(weights @ u_integral - inverse * residence * (weights @ y - offset)) / area
         if not inverse > 0:
             return float(inverse), 0.0, offset
         model = best_second_order(cycle, 1 / inverse)

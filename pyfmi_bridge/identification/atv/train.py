@@ -9,7 +9,8 @@ import numpy as np
 from scipy.optimize import brentq, least_squares
 
 from ...core.arrays import Array
-from .cycle import Cycle, odd_orders, second_order
+from ...core.model import TransferFunction
+from .cycle import Cycle, odd_orders
 from .networks import WEIGHTS, Band, Networks, bend, forward
 
 SEED = 2005
@@ -26,10 +27,11 @@ _ORDERS = odd_orders(200)
 
 def plant_features(timing: float, damping: float) -> tuple[float, float]:
     """Aθ/A and τ/θ of the second-order plant that has this θ/Tp and damping."""
+    plant = TransferFunction((1,), (1, 2 * damping, 1))
 
     def cycle(omega: float) -> Cycle:
         # With the delay left out, the lateness is the delay at which a relay has this period.
-        return Cycle(omega, second_order(1j * omega * _ORDERS, 1.0, damping))
+        return Cycle(omega, plant.response(omega * _ORDERS))
 
     def miss(omega: float) -> float:
         trial = cycle(omega)
@@ -42,7 +44,7 @@ def plant_features(timing: float, damping: float) -> tuple[float, float]:
 def draw_plants(generator: np.random.Generator, count: int) -> Array:
     """Four rows: θ/Tp, Aθ/A, τ/θ and ζ."""
     timing = generator.uniform(*TIMING, count)
-    damping = np.exp(generator.uniform(*np.log(DAMPING), count))
+    damping = np.exp(generator.uniform(np.log(DAMPING[0]), np.log(DAMPING[1]), count))
     height, lag_ratio = np.transpose(list(map(plant_features, timing, damping)))
     return np.array([timing, height, lag_ratio, damping])
 
