@@ -65,7 +65,11 @@ def boeing_747(lags: Sequence[float] = (2.0, 0.1, 0.1, 0.1)) -> dict[str, Any]:
             markov = [c[i] @ np.linalg.matrix_power(a, k) @ b[:, j] for k in range(len(a))]
             num = np.trim_zeros(np.convolve(np.poly(a), markov)[: len(a)], "f")
             den = np.polymul(np.poly(a), [lags[offset + j], 1.0])
-            elements[offset + i][offset + j] = {"num": [*num], "den": [*den], "delay": 0.0}
+            elements[offset + i][offset + j] = {
+                "num": num.tolist(),
+                "den": den.tolist(),
+                "delay": 0.0,
+            }
     a, b, c = (block_diag(*matrices) for matrices in zip(*blocks, strict=True))
     rates = np.diag(1 / np.array(lags))
     actuators = (-rates, rates, np.eye(4), np.zeros((4, 4)))
@@ -104,9 +108,8 @@ def score(
     ms, mt = np.abs(own).max(axis=0), np.abs(1 - own).max(axis=0)
     joint = np.abs(np.linalg.eigvals(sensitivity)).max() if size > 1 else ms[0]
     active = np.abs(np.abs(1 - own) - np.abs(1 - own[-1])).max(axis=1) > 0.5
-    areas = (
-        _load_iae(rows, paths, 0.02 / omega[active].max(initial=omega[0]), slowest) if iae else []
-    )
+    step = min(0.04 / omega[active].max(initial=omega[0]), -0.01 / slowest)
+    areas = _load_iae(rows, paths, step, slowest) if iae else []
     return Score(
         True, *(tuple(map(float, v)) for v in (ms, mt)), float(joint), tuple(areas), slowest
     )

@@ -154,6 +154,13 @@ def graded_grid(
     return np.exp(np.interp(np.arange(np.floor(count[-1]) + 1), count, np.log(omega)))
 
 
+def sign_changes(omega: Array, values: Array) -> Array:
+    """The frequencies at which the values change sign."""
+    at = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
+    share = values[at] / (values[at] - values[at + 1])
+    return omega[at] * (omega[at + 1] / omega[at]) ** share
+
+
 def _horner(polynomials: Sequence[Sequence[float]], column: ComplexArray) -> ComplexArray:
     length = max(map(len, polynomials))
     table = np.array([[0.0] * (length - len(p)) + list(p) for p in polynomials])

@@ -56,7 +56,7 @@ def relative_gains(matrix: Array | ComplexArray) -> Array | None:
 
 def reorder_inputs(model: Model, order: Sequence[int]) -> Model:
     """The model whose input i is input ``order[i]`` of this one."""
-    return _part(model, range(model.shape[0]), order)
+    return part(model, range(model.shape[0]), order)
 
 
 def singular_reason(model: Model) -> str | None:
@@ -158,10 +158,11 @@ def _stable_without(
     model: Model, controllers: Sequence[Controller], loop: int, sample_time: float
 ) -> bool:
     rest = [i for i in range(len(controllers)) if i != loop]
-    return is_stable(_part(model, rest, rest), [controllers[i] for i in rest], sample_time)
+    return is_stable(part(model, rest, rest), [controllers[i] for i in rest], sample_time)
 
 
-def _part(model: Model, outputs: Sequence[int], inputs: Sequence[int]) -> Model:
+def part(model: Model, outputs: Sequence[int], inputs: Sequence[int]) -> Model:
+    """The model from these inputs to these outputs, in the order given."""
     elements = tuple(tuple(model.elements[i][j] for j in inputs) for i in outputs)
     if model.covariances is None:
         return Model(elements)

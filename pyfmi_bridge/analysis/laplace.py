@@ -51,6 +51,14 @@ class Window:
         return self.step * np.arange(self.points)[self._span]
 
     @cached_property
+    def weights(self) -> Array:
+        """For integrals over successive windows, by the trapezoidal rule."""
+        weights = np.full(len(self.time), self.step)
+        if not self.first:
+            weights[0] *= (1 + 1 / _GROWTH) / 2
+        return weights
+
+    @cached_property
     def _smoothing(self) -> ComplexArray:
         return np.exp(-_SUPPRESSION * (self.s * self.step / (1j * np.pi)) ** self.sharpness)
 

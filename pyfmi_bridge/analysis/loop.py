@@ -20,6 +20,7 @@ from .frequency import (
     diagonal,
     finite_roots,
     graded_grid,
+    sign_changes,
 )
 from .nyquist import ClosedLoop, close, spectral_radius
 from .transient import transients
@@ -77,13 +78,7 @@ def crossover(model: Model, controllers: Sequence[Controller]) -> tuple[float, .
     That is where its gain, with the others closed, last falls through 1. For a gain that never
     does, it is ``1/ti``.
     """
-    loop = close(model, controllers)
-    gain = np.abs(1 / diagonal(loop.sensitivity(loop.omega)) - 1)
-    found = []
-    for i, controller in enumerate(controllers):
-        omega = _zeros(loop.omega, np.log(np.maximum(gain[:, i], 1e-300)))
-        found.append(float(omega[-1]) if len(omega) else 1 / controller.ti)
-    return tuple(found)
+    return close(model, controllers).crossovers
 
 
 def frequency_grid(model: Model, controllers: Sequence[Controller] = ()) -> Array:
@@ -117,13 +112,6 @@ def _peaks(magnitudes: Callable[[Array], Array], omega: Array) -> Array:
     return np.maximum(values.max(axis=0), magnitudes(closer).max(axis=0))
 
 
-def _zeros(omega: Array, values: Array) -> Array:
-    """Where the values change sign."""
-    at = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
-    share = values[at] / (values[at] - values[at + 1])
-    return omega[at] * (omega[at + 1] / omega[at]) ** share
-
-
 def _margins(
     loop: ClosedLoop, index: int, sensitivity: ComplexArray
 ) -> tuple[float | None, float | None, float | None]:
@@ -135,12 +123,15 @@ def _margins(
     gain = 1 / sensitivity - 1
     followed = ~loop.spinning(loop.omega)[:, index]
     real = np.concatenate(
-        [gain_at(_zeros(loop.omega[followed], gain[followed].imag)).real, gain[~followed].real]
+        [
+            gain_at(sign_changes(loop.omega[followed], gain[followed].imag)).real,
+            gain[~followed].real,
+        ]
     )
     real = real[(real < -1e-9) & (real > -1)]
     gain_margin = float(-1 / real.min()) if len(real) else None
 
-    omega = _zeros(loop.omega, np.log(np.maximum(np.abs(gain), 1e-300)))
+    omega = sign_changes(loop.omega, np.log(np.maximum(np.abs(gain), 1e-300)))
     angles = np.angle(-gain_at(omega))
     phase_margin = float(np.degrees(np.abs(angles).min())) if len(omega) else None
     if abs(gain[-1]) >= 1:

@@ -24,6 +24,7 @@ from .frequency import (
     graded_grid,
     inverse,
     plant_matrix,
+    sign_changes,
     trimmed,
 )
 from .poles import count_unstable, merge_shared_poles
@@ -119,10 +120,22 @@ class ClosedLoop:
     @cached_property
     def omega(self) -> Array:
         """Frequencies that resolve the closed loop's every peak."""
-        coarse = self._survey[0]
-        grid = graded_grid(coarse[0], coarse[-1], self.resonances, self.ripples(), phase_step=0.15)
+        grid = graded_grid(*self.span, self.resonances, self.ripples(), phase_step=0.15)
         contour = self._contour
         return grid if contour is None else np.union1d(grid, contour[0][contour[0] > grid[0]])
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The frequencies beyond which nothing more happens."""
+        return self._survey[0][0], self._survey[0][-1]
+
+    @cached_property
+    def crossovers(self) -> tuple[float, ...]:
+        """Where each loop's gain, with the others closed, last passes 1; else its ``1/ti``."""
+        gain = np.abs(1 / diagonal(self.sensitivity(self.omega)) - 1)
+        passes = [sign_changes(self.omega, np.log(column + 1e-300)) for column in gain.T]
+        pairs = zip(passes, self.controllers, strict=True)
+        return tuple(float(omega[-1]) if len(omega) else 1 / c.ti for omega, c in pairs)
 
     @cached_property
     def stable(self) -> bool:

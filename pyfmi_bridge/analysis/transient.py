@@ -90,7 +90,7 @@ def _resolve(loop: ClosedLoop, window: Window, area: Array) -> tuple[Window, Arr
         rough = np.abs(half.invert(transforms[0, 0, ..., : len(half.s)])).sum(axis=-1) * half.step
         exact = np.abs(signals[0, 0]).sum(axis=-1) * window.step
         agreed = np.abs(diagonal(exact - rough)) <= 4 * _TOLERANCE * diagonal(area[0] + exact)
-        ringing = _rings_unseen(loop, window)
+        ringing = rings_unseen(loop, window)
         if (window.first or agreed.all()) and not ringing:
             return window, signals
         if window.points * loop.size**2 >= _MOST_VALUES:
@@ -98,8 +98,13 @@ def _resolve(loop: ClosedLoop, window: Window, area: Array) -> tuple[Window, Arr
         window = replace(window, points=window.points * 2)
 
 
-def _rings_unseen(loop: ClosedLoop, window: Window) -> bool:
-    """Whether the closed loop has a resonance that lasts into this window and is too fast for it."""
+def ringing_time(loop: ClosedLoop) -> float:
+    """How long the closed loop's sharp resonances take to die away."""
+    return float(7 / _resonances(loop)[1].min(initial=np.inf))
+
+
+def rings_unseen(loop: ClosedLoop, window: Window) -> bool:
+    """Whether a closed-loop resonance lasts into this window and is too fast for it."""
     omega, decay = _resonances(loop)
     return bool(np.any((decay * window.time[0] < 7) & (omega * window.step > 0.5)))
 
