@@ -34,7 +34,7 @@ def export_model(
 def tuner_fmu() -> Path:
     """The FMU of the AutoTuner block, in the cache."""
     library = Package(library_path() / "package.mo", without=("Examples", "UsersGuide"))
-    model = f"{LIBRARY_NAME}.AutoTuner"
+    model = f"{LIBRARY_NAME}.Export.AutoTuner"
     return export_sources(Sources(model, (library,)), model, cosimulation=True)
 
 

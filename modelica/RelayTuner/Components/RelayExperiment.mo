@@ -1,0 +1,167 @@
+within RelayTuner.Components;
+block RelayExperiment "Sets up the relay, runs it, and says when there is enough to tune on"
+  extends Sampled;
+  import RelayTuner.Types.{Experiment, Failure, State};
+  parameter Experiment kind "Which experiment";
+  parameter Real uMin "Lower limit";
+  parameter Real uMax "Upper limit";
+  parameter Types.Time timeScale "Rough response time";
+  parameter Real h "The user's hysteresis, or 0";
+  parameter Real d_start "The user's first amplitude, or 0";
+  parameter Real y_maxdev "The user's greatest deviation, or 0";
+  parameter Real y_mindev "The user's least swing, or 0";
+  parameter Real gamma "Relay asymmetry";
+  parameter Real epsi "Relative change of the period that counts as none";
+  parameter Integer wanted "The user's number of switches, or 0";
+  parameter Integer knownSign "Of the plant's gain, or 0";
+  input State phase "The sequencer's state before this tick";
+  input Boolean keepExciting "Do not end yet";
+  input Real y "The measurement";
+  input Real smooth "The smoothed measurement";
+  input Real u "The input since the sample before";
+  input Types.Time dt "Time since the sample before";
+  input Real y0 "The output at the working point";
+  input Real u0 "The input at the working point";
+  input Real noise "Standard deviation of the smoothed measurement";
+  input Real drift "y's slope before the experiment";
+  input Real process[5] "The model to run in the comparison";
+  discrete output Real level(start=0, fixed=true) "The input that the experiment asks for";
+  discrete output Real hysteresis(start=0, fixed=true) "In use";
+  output Integer polarity(start=1, fixed=true) "Sign of the plant's gain";
+  output Boolean finished(start=false, fixed=true) "The experiment ends at this tick";
+  output Failure failure(start=Failure.None, fixed=true) "What went wrong at this tick";
+
+  FirstStep firstStep(
+    tick=tick, timeScale=timeScale, h=h, greatest=y_maxdev, knownSign=knownSign,
+    usual=if d_start > 0 then 0 else usual,
+    initialAmplitude=if d_start > 0 then d_start elseif y_maxdev > 0 then usual/25 else usual,
+    active=phase == State.ExponentialGrowth, direction=direction, room=roomOn, oneSided=oneSided,
+    e=smooth - y0, resolution=resolution, drift=drift, dt=dt) "Finds the sign and the pace";
+  Relay relay(
+    tick=tick, active=relaying or phase == State.Comparison, force=firstStep.done,
+    z=z - centre, h=hysteresis) "Switches";
+  Watchdog watchdog(
+    tick=tick, active=relaying, switched=relay.switched, distance=relay.distance,
+    resolution=resolution, pace=max(firstStep.duration, max(pre(cycle.tOn), pre(cycle.tOff))),
+    atLimit=atLimit) "Notices a stall";
+  Amplitude amplitude(
+    tick=tick, short=short, gamma=gamma, starting=firstStep.done, active=relaying,
+    first=if d_start > 0 and not short then d_start else firstStep.amplitude, room=room,
+    least=least, greatest=greatest, e=z, resolution=resolution, on=relay.on,
+    switched=relay.switched, switches=relay.switches,
+    stalled=watchdog.stalled and not atLimit) "Keeps the swing in its band";
+  Cycle cycle(
+    tick=tick, epsi=epsi, starting=firstStep.done, firstStep=firstStep.duration, active=relaying,
+    on=relay.on, switched=relay.switched, z=z, dt=dt,
+    disturbed=amplitude.adjusted or retuned or kind == Experiment.ATV and relay.switches <= biased,
+    jitter=noise/max(amplitude.swing, max(10*noise, 1e-300))) "Times the oscillation";
+  Recorder recorder(
+    tick=tick,
+    recording=phase == State.ExponentialGrowth or relaying or phase == State.Comparison,
+    fitNow=enough or watchdog.stalled and knownSign == 0, comparing=phase == State.Comparison,
+    newPeriod=relay.switched and relay.on, process=process, e=y - y0, v=u - u0,
+    halfPeriod=max(firstStep.duration, (cycle.tOn + cycle.tOff)/2), drift=drift,
+    noise=noise) "Records and fits";
+protected
+  constant Integer biased = 4 "Switches of ATV's starting disturbance";
+  constant Integer mostSwitches = 100 "After which a limit cycle is given up";
+  final parameter Boolean short = kind == Experiment.Short "The short experiment";
+  final parameter Boolean classic = kind == Experiment.LimitCycle "The limit cycle";
+  final parameter Real usual = (uMax - uMin)/20 "Amplitude when nothing speaks against it";
+  Boolean relaying = phase == State.On or phase == State.Off "The relay is experimenting";
+  Integer direction(start=1, fixed=true) "In which the larger amplitude moves u";
+  Boolean oneSided(start=false, fixed=true) "There is no room on the other side";
+  Boolean noisy(start=false, fixed=true) "The noise matters";
+  Boolean retuned(start=false, fixed=true) "The sign or the hysteresis changed at this tick";
+  Boolean atLimit(start=false, fixed=true) "The relay can give no more on its present side";
+  Boolean enough(start=false, fixed=true) "The record suffices";
+  Integer reversals(start=0, fixed=true) "Of the sign";
+  Integer void(start=0, fixed=true) "Switches made with the wrong sign";
+  Integer needed(start=0, fixed=true) "Switches for the short experiment";
+  discrete Real roomOn(start=0, fixed=true) "To the limit, for the larger amplitude";
+  discrete Real roomOff(start=0, fixed=true) "To the other limit";
+  discrete Real room(start=0, fixed=true) "Greatest useful d1";
+  discrete Real resolution(start=0, fixed=true) "The least change that is not noise or rounding";
+  discrete Real z(start=0, fixed=true) "Deviation, positive where On drives it";
+  discrete Real centre(start=0, fixed=true) "Of the relay, as a value of z";
+  discrete Real least(start=0, fixed=true) "Lower end of the band for the swing";
+  discrete Real greatest(start=0, fixed=true) "Upper end, or 0";
+
+algorithm
+  // The room around the working point.
+  when change(tick) then
+    if phase == State.Initiation then
+      direction := if uMax - u0 >= min(u0 - uMin, 4*usual) then 1 else -1;
+    end if;
+    roomOn := if direction > 0 then uMax - u0 else u0 - uMin;
+    roomOff := uMax - uMin - roomOn;
+    oneSided := roomOff < 0.1*(if d_start > 0 then d_start else usual);
+    room := if short then max(roomOn, gamma*roomOff)
+      else min(roomOn, if classic then gamma*roomOff else roomOff);
+    // At 2 standard deviations, as Soltesz et al. (2017) have it, noise alone trips the relay.
+    resolution := 4.5*noise + 1e-11*abs(y0);
+  end when;
+
+algorithm
+  // The relay's settings.
+  when change(tick) then
+    retuned := false;
+    if firstStep.done then
+      polarity := firstStep.polarity;
+      reversals := 0;
+      void := 0;
+      noisy := 100*noise > abs(firstStep.response);
+      hysteresis := if h > 0 then h
+        else max(resolution, (if kind == Experiment.ATV then 0.001 else 0.1)*abs(firstStep.response));
+      // With u at a limit y cannot pass the working point, so the relay works beside it.
+      centre := if oneSided then 0.6*abs(firstStep.response) else 0;
+    elseif relaying and knownSign == 0 and pre(recorder.polarity) == -polarity and reversals < 2 then
+      // The first step was misled, as by an inverse response.
+      polarity := -polarity;
+      reversals := reversals + 1;
+      void := pre(relay.switches);
+      retuned := true;
+    elseif relaying and classic and h <= 0 and pre(relay.switched) and pre(relay.switches) == 3 then
+      hysteresis := max(resolution, pre(amplitude.swing)/6);
+      retuned := true;
+    end if;
+    z := polarity*direction*((if noisy then smooth else y) - y0);
+    greatest := if y_maxdev > 0 then (if classic then 1 else 0.85)*y_maxdev
+      elseif classic then 12*hysteresis else 0;
+    least := if y_mindev > 0 then y_mindev
+      else min(if greatest > 0 then greatest/2 else 1e300,
+        if classic then 2*hysteresis elseif noisy then 8*hysteresis
+        elseif d_start > 0 then 0 else greatest/4);
+    atLimit := pre(amplitude.d1)
+      >= min(room, if pre(relay.on) then roomOn else gamma*roomOff);
+  end when;
+
+algorithm
+  // Whether the record suffices.
+  when change(tick) then
+    needed := if wanted > 0 then wanted elseif noisy then 6 else 3;
+    enough := relaying and not keepExciting and (
+      if short then relay.switches - void >= needed
+        and (wanted > 0 or amplitude.swing >= least/2 or relay.switches - void >= 2*needed)
+        or watchdog.helpless >= 4 and watchdog.returning
+      else cycle.converged > (if classic then 0 elseif noisy then 16 else 6)
+        or wanted > 0 and relay.switches >= max(3, wanted));
+  end when;
+
+algorithm
+  when change(tick) then
+    finished := enough and not (knownSign == 0 and recorder.polarity == -polarity and reversals < 2);
+    failure := if phase == State.ExponentialGrowth and oneSided and not short then Failure.NoRoom
+      elseif firstStep.silent then Failure.NoResponse
+      elseif watchdog.helpless >= 2 and not watchdog.returning then Failure.NoReturn
+      elseif not (short or enough or keepExciting) and relay.switches > mostSwitches
+      then Failure.NoConvergence
+      else Failure.None;
+    level := u0 + direction*(
+      if phase == State.ExponentialGrowth and not firstStep.done then firstStep.amplitude
+      elseif not (firstStep.done or relaying or phase == State.Comparison) then 0
+      elseif relay.on then amplitude.share*amplitude.d1
+      elseif kind == Experiment.ATV and relay.switches > biased then -amplitude.d1
+      else -amplitude.share*amplitude.d1/gamma);
+  end when;
+end RelayExperiment;

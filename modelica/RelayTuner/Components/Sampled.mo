@@ -1,0 +1,4 @@
+within RelayTuner.Components;
+partial block Sampled "A part that acts at each tick of the clock"
+  input Integer tick "Counts the samples";
+end Sampled;

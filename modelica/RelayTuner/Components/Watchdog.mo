@@ -1,0 +1,37 @@
+within RelayTuner.Components;
+block Watchdog "Notices when the relay does not bring y back"
+  extends Sampled;
+  input Boolean active "Watch";
+  input Boolean switched "The relay switched at this tick";
+  input Real distance "From y to the next switch";
+  input Real resolution "The least change that is not noise";
+  input Types.Time pace "A half period that would be no surprise";
+  input Boolean atLimit "The actuator can give no more in this direction";
+  output Boolean stalled(start=false, fixed=true) "A check at this tick found too little progress";
+  output Boolean returning(start=false, fixed=true) "That check found at least some";
+  output Integer helpless(start=0, fixed=true) "Stalls at the limit since the last switch";
+protected
+  discrete Types.Time patience(start=0, fixed=true) "Time between checks";
+  discrete Types.Time checked(start=0, fixed=true) "Time of the latest check or switch";
+  discrete Real farthest(start=0, fixed=true) "Greatest distance since then";
+algorithm
+  when change(tick) then
+    stalled := false;
+    farthest := max(farthest, distance);
+    if switched or not active then
+      patience := 2.5*pace;
+      checked := time;
+      farthest := distance;
+      helpless := 0;
+    elseif time - checked >= patience then
+      returning := farthest - distance > resolution;
+      stalled := not returning or farthest - distance < 0.2*distance;
+      if stalled and atLimit then
+        helpless := helpless + 1;
+        patience := 2*patience;
+      end if;
+      checked := time;
+      farthest := distance;
+    end if;
+  end when;
+end Watchdog;

@@ -1,0 +1,3 @@
+within RelayTuner.Examples;
+package Plants "Open-loop plants, for the examples and for the command relaytune tune"
+end Plants;

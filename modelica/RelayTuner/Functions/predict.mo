@@ -1,0 +1,7 @@
+within RelayTuner.Functions;
+impure function predict "The model's response to the recorded input"
+  input Types.Recording recording "The recording";
+  input Real process[5] "The model";
+  output Real y "The model's deviation at the latest sample";
+external "C" y = relayTunerPredict(recording, process) annotation (Include="#include \"model.c\"");
+end predict;

@@ -1,0 +1,3 @@
+within RelayTuner;
+package Interfaces "Signal connectors that fit those of the Modelica Standard Library"
+end Interfaces;
