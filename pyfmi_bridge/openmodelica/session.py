@@ -24,6 +24,7 @@ from .syntax import unquoted
 
 LONGEST_SECONDS = 3600.0
 _MOST_LINES_SHOWN = 30
+_EMPTY_INDEX = '{"libs": {"none": {"versions": {"0": {"path": ""}}}}}'  # omc cannot parse {}.
 _SEPARATOR = f'"{uuid.uuid4().hex}"'
 
 
@@ -88,7 +89,7 @@ def run_calls(calls: Sequence[Call], folder: Path) -> list[Reply]:
 
 def _statement(call: Call) -> str:
     kept = "succeeded := " if call.failure else ""
-    return f"{kept}{call.expression}; {_SEPARATOR}; getErrorString(); {_SEPARATOR};"
+    return f"{kept}{call.expression}; {_SEPARATOR}; getErrorString(); {_SEPARATOR}"
 
 
 @contextmanager
@@ -98,7 +99,7 @@ def _started(arguments: Sequence[str], folder: Path) -> Iterator[subprocess.Pope
     home = folder / "home"
     libraries = home / ".openmodelica" / "libraries"
     libraries.mkdir(parents=True, exist_ok=True)
-    (libraries / "index.json").write_text('{"libs": {}}')
+    (libraries / "index.json").write_text(_EMPTY_INDEX)
     private = {"HOME": str(home), "APPDATA": str(home), "OPENMODELICALIBRARY": str(libraries)}
     with (folder / "omc.log").open("wb") as log:
         process = subprocess.Popen(
@@ -132,7 +133,7 @@ def _too_long() -> InputError:
 def _through_script(calls: Sequence[Call], folder: Path) -> str:
     lines = []
     for call in calls:
-        lines.append(_statement(call))
+        lines.append(f"{_statement(call)};")
         if call.failure:
             lines.append("if not succeeded then exit(1); end if;")
     (folder / "calls.mos").write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -72,12 +72,14 @@ def run_simulation(
     overrides: Mapping[str, Value] | None = None,
     stop_time: float | None = None,
     intervals: int | None = None,
+    names: Sequence[str] | None = None,
 ) -> dict[str, Array]:
+    """Run what ``build_simulation`` made. With ``names``, only those variables are stored."""
     Path(folder).mkdir(parents=True, exist_ok=True)
     with work_folder() as work, zipfile.ZipFile(archive) as files:
         files.extractall(work)
         (work / _PROGRAM).chmod(0o700)
-        model = _prepare(work / "simulation_init.xml", overrides or {}, stop_time, intervals)
+        model = _prepare(work / "simulation_init.xml", overrides or {}, stop_time, intervals, names)
         progress.step(f"Simulating {model}")
         try:
             run = subprocess.run(
@@ -98,7 +100,11 @@ def run_simulation(
 
 
 def _prepare(
-    file: Path, overrides: Mapping[str, Value], stop_time: float | None, intervals: int | None
+    file: Path,
+    overrides: Mapping[str, Value],
+    stop_time: float | None,
+    intervals: int | None,
+    names: Sequence[str] | None,
 ) -> str:
     """Write the settings into the executable's start file, and return the model's name."""
     tree = ElementTree.parse(file)
@@ -115,6 +121,8 @@ def _prepare(
     intervals = intervals or max(1, round((stop - start) / step))
     stop = stop if stop_time is None else stop_time
     experiment.update(stopTime=literal(stop), stepSize=literal((stop - start) / intervals))
+    if names:
+        experiment["variableFilter"] = "|".join(re.sub(r"\W", ".", name) for name in names)
     tree.write(file, encoding="UTF-8", xml_declaration=True)
     return model
 

@@ -1,0 +1,47 @@
+"""What test_ompython.py runs as a user who is not root. It prints its findings as JSON."""
+
+import json
+import sys
+from pathlib import Path
+
+from pyfmi_bridge.core.errors import InputError
+from pyfmi_bridge.openmodelica.export import export_model
+from pyfmi_bridge.openmodelica.session import Call, run_calls, work_folder
+from pyfmi_bridge.openmodelica.system import from_system, is_system
+
+
+def refusal(function, *arguments):
+    try:
+        function(*arguments)
+    except InputError as error:
+        return str(error)
+
+
+def main():
+    folder = Path("mes modèles").absolute()
+    folder.mkdir()
+    (folder / "Lag.mo").write_text(
+        "model Lag parameter Real k = 1; parameter Real T = 1; input Real u; input Real load;"
+        " output Real y(start = 0, fixed = true); equation T*der(y) = k*u + load - y; end Lag;"
+    )
+    (folder / "Bad.mo").write_text("model Bad Real x equation end Bad;")
+    found = {"error": refusal(export_model, folder / "Bad.mo")}
+    found["through_ompython"] = "OMPython" in sys.modules
+    with work_folder() as work:
+        found["text"] = run_calls([Call(r'"é \"q\" \\" + "!"')], work)[0].text
+        found["death"] = refusal(run_calls, [Call("exit(3)")], work)
+
+    from OMPython import ModelicaSystemOMC
+
+    system = ModelicaSystemOMC()
+    system.model("Lag", folder / "Lag.mo")
+    system.setParameters(k=4)
+    system.setInputs(load=0.5)
+    source, model, libraries, values = from_system(system)
+    found |= {"is_system": is_system(system), "values": values}
+    found["fmu"] = str(export_model(source, model, libraries))
+    print(json.dumps(found))
+
+
+if __name__ == "__main__":
+    main()
