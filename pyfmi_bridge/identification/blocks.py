@@ -42,6 +42,10 @@ class Channel:
         return self.role in (Role.INPUT, Role.LOAD, Role.UPSET)
 
 
+def disturbance(role: Role, time: float = 0.0) -> Channel:
+    return Channel(role, Held.step(time, 1.0))
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """Input channels come first. ``den`` is in rising powers, and its scale is arbitrary."""

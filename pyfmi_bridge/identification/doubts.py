@@ -70,21 +70,12 @@ def require_fittable(record: Record) -> None:
             )
 
 
-def _responses(trial: Trial) -> dict[int, Array]:
-    """What each input contributes to the output."""
-    return {
-        channel.input: trial.gains[place] @ trial.columns[place]
-        for (_, channel), place in zip(trial.channels(), trial.places, strict=True)
-        if channel.role is Role.INPUT
-    }
-
-
 def misfit(trial: Trial) -> float:
     """What is neither model nor white noise, relative to the response to the inputs."""
-    driven = float(np.std(np.sum(list(_responses(trial).values()), axis=0)))
+    driven = float(np.std(np.sum(list(trial.responses().values()), axis=0)))
     # A response that only cancels a fitted disturbance, as an integrator's may, does not count.
-    size = min(driven, float(np.std(trial.problem.output)))
-    excess = max(trial.loss - noise_level(trial.residual) ** 2, 0.0)
+    size = min(driven, float(np.std(trial.problem.target)))
+    excess = max(trial.loss - min(noise_level(trial.residual), trial.problem.noise) ** 2, 0.0)
     return float(np.sqrt(excess) / max(size, 1e-300))
 
 
@@ -97,7 +88,7 @@ def _watched(row: Row, index: int) -> float:
 def _uncertainty(row: Row, index: int) -> float:
     """An element's relative deviation at the frequency that its input excites most."""
     element = row.elements[index]
-    if element.is_zero or np.std(_responses(row.trial)[index]) < _LEAST_EFFECT:
+    if element.is_zero or row.trial.shares()[index] < _LEAST_EFFECT:
         return np.inf
     values = row.samples.inputs[index].at(np.linspace(0, 1, 4096))
     periods = max(int(np.abs(np.fft.rfft(values - values.mean())).argmax()), 1)
@@ -127,7 +118,7 @@ def _row_doubts(record: Record, row: Row, uncertainties: Array) -> Iterator[str]
         yield (
             f"The model does not predict {row.name!r}: beyond the noise, it misses by {share:.0%} "
             "of the response to the input. A disturbance acted, or the plant is far from linear. "
-            "Repeat the test when the plant is quiet, or use only an undisturbed part of the record."
+            "Repeat the test when the plant is quiet, or use an undisturbed part of the record."
         )
     strongest = int(uncertainties.argmin())
     if _watched(row, strongest) < _FEWEST_DELAYS * row.elements[strongest].delay:
@@ -181,8 +172,8 @@ def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
             if channel.role in (Role.LOAD, Role.UPSET):
                 time = scales.start + channel.delay * scales.span
                 yield (
-                    f"A disturbance seems to have reached {row.name!r} near time {time:.4g}. "
-                    "The fit allows for it."
+                    f"Near time {time:.4g}, a disturbance seems to have reached {row.name!r}, or the "
+                    "plant behaved differently from there on. The fit allows for a step."
                 )
         if row.trial.blocks and _NOTABLE_MISFIT < (share := misfit(row.trial)) <= _MOST_MISFIT:
             yield (

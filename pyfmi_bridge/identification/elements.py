@@ -6,17 +6,15 @@ from scipy.linalg import solve_toeplitz
 from ..core.arrays import Array
 from ..core.model import TransferFunction
 from .blocks import Block, Channel, Role
-from .evidence import autocorrelation
 from .output_error import Trial
 from .samples import Scales
 
 ABSENT = TransferFunction((0.0,), (1.0,), 0.0, "zero")
 
 
-def _noise_spectrum(residual: Array, size: int) -> Array:
+def _noise_spectrum(correlation: Array, size: int) -> Array:
     """The spectrum, for unit variance, of the autoregression that Akaike's criterion picks."""
-    count = len(residual)
-    correlation = autocorrelation(residual)
+    count = len(correlation)
     best = (0.0, np.ones(1), 1.0)
     for order in (1, 2, 3, 5, 8, 13, 21, 34):
         if order > count // 10:
@@ -39,7 +37,7 @@ def _parameter_covariance(trial: Trial) -> Array:
     left, singular, basis = np.linalg.svd(rows / lengths, full_matrices=False)
     count = len(trial.residual)
     size = 1 << (2 * count).bit_length()
-    spectrum = _noise_spectrum(trial.residual, size)
+    spectrum = _noise_spectrum(trial.correlation, size)
     coloured = np.fft.irfft(np.fft.rfft(basis, size) * spectrum)[:, :count]
     middle = basis @ coloured.T
     # The fit has taken up this share of the noise, which the residuals therefore lack.
@@ -107,7 +105,7 @@ def row_of(trial: Trial, scales: Scales) -> tuple[tuple[TransferFunction, ...], 
                 elements[channel.input] = element
                 maps[channel.input] = derivatives @ np.eye(total)[indices]
                 if block.structure.order == 0:
-                    # Without a lag, all that is known of the delay is between which samples it ends.
+                    # Without a lag, the delay is known only to within a sample.
                     covariance[start, start] = trial.problem.step**2 / 12
             start += 2
     joined = np.vstack(maps)

@@ -4,58 +4,88 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..core.arrays import Array
 from .output_error import Trial
 
-ADEQUATE = 1e-4**2
-"""A loss, relative to the output's variance, below which no controller gains from a richer model."""
-_FEWEST_INDEPENDENT = 16
-
-
-def autocorrelation(residual: Array) -> Array:
-    size = 1 << (2 * len(residual)).bit_length()
-    products = np.fft.irfft(np.abs(np.fft.rfft(residual, size)) ** 2)[: len(residual)]
-    return products / products[0] if products[0] > 0 else np.eye(1, len(residual))[0]
-
-
-def correlation_length(residual: Array) -> float:
-    """How many samples make one independent one: Geyer's (1992) initial positive sequence."""
-    correlation = autocorrelation(residual)
-    pairs = correlation[: len(residual) // 2 * 2].reshape(-1, 2).sum(axis=1)
-    return max(2 * float(pairs[: np.argmax(np.append(pairs, 0.0) <= 0)].sum()) - 1, 1.0)
+_PRICE = 6.0
+"""What a parameter must add to twice the log-likelihood: Schwarz's price for 400 samples."""
+_FEWEST_INDEPENDENT = 8
+_FEWEST_FOR_AN_ELEMENT = 40
+"""That an input acts on an output is likely from the start, so it needs less evidence."""
+_SLIGHT = 0.04
+"""A misfit, relative to the output's deviation, that any real plant's nonlinearity may cause."""
 
 
 def is_adequate(trial: Trial) -> bool:
-    return trial.loss <= ADEQUATE
+    return trial.loss <= trial.problem.adequate
 
 
 def is_settled(trial: Trial) -> bool:
-    """Whether the residual is negligible, or white."""
+    """Whether the residual is negligible, or nothing but the sensor's white noise."""
     if is_adequate(trial):
         return True
-    count = len(trial.residual)
-    correlation = autocorrelation(trial.residual)
+    if trial.loss > 4 * trial.problem.noise**2:
+        return False
+    count, correlation = len(trial.residual), trial.correlation
     for lags in (2, max(count // 100, 4), max(count // 20, 8)):
         if correlation[1 : lags + 1].sum() > 2.5 * np.sqrt(lags / count):
             return False
     return bool(np.abs(correlation[1:10]).max() < 4 / np.sqrt(count))
 
 
-def _cost(trial: Trial) -> float:
-    """Parameters, with one more for each claim that is easy to make by chance."""
-    searched = sum(channel.has_delay for block in trial.blocks for channel in block.channels)
-    return trial.size + searched + sum(block.structure.unstable for block in trial.blocks)
+def _independent_samples(trial: Trial) -> float:
+    """How many the residual is worth, by Geyer's (1992) initial positive sequence."""
+    count = len(trial.residual)
+    pairs = trial.correlation[: count // 2 * 2].reshape(-1, 2).sum(axis=1)
+    length = 2 * float(pairs[: np.argmax(np.append(pairs, 0.0) <= 0)].sum()) - 1
+    return max(count / max(length, 1.0), _FEWEST_INDEPENDENT)
 
 
-def preferred(trials: Iterable[Trial]) -> Trial:
-    """The best by Schwarz's criterion, counting independent samples only. Ties go to the first."""
-    trials = list(trials)
-    closest = min(trials, key=lambda trial: trial.loss)
-    count = len(closest.residual)
-    independent = max(count / correlation_length(closest.residual), min(_FEWEST_INDEPENDENT, count))
-    price = max(np.log(independent), 5.0)
+def _costs(trial: Trial) -> tuple[float, float]:
+    """The parameters that refine first-order dynamics, and all the others."""
+    refining = total = 0.0
+    for block in trial.blocks:
+        form = block.structure
+        refining += max(form.order - 1, 0) + form.unstable
+        refining += sum(1.5 * form.zeros + (channel.lag > 0) for channel in block.inputs)
+        total += form.unstable + 0.5 * form.zeros * len(block.inputs)
+        # A delay is searched for, so it fits by chance more easily than other parameters do.
+        total += block.size + sum(channel.has_delay for channel in block.channels)
+        # An exact integrator is a strong claim: slight evidence of a leak is enough against it.
+        total += 0.7 * form.integrating
+    return refining, total - refining
 
-    def criterion(trial: Trial) -> float:
-        return float(independent * np.log(max(trial.loss, ADEQUATE)) + price * _cost(trial))
 
-    return min(trials, key=criterion)
+def _inputs(trial: Trial) -> int:
+    return sum(len(block.inputs) for block in trial.blocks)
+
+
+def _is_disturbed(trial: Trial, other: Trial) -> bool:
+    """Whether the two differ in how many disturbances they allow for."""
+    first, second = (sum(len(b.disturbances) for b in one.blocks) for one in (trial, other))
+    return first != second
+
+
+def preferred(trials: Iterable[Trial], *, wary: bool = True) -> Trial:
+    """The best by Schwarz's criterion, counting only independent samples.
+
+    Extra poles and zeros can bend to any smooth disturbance and leave white residuals. So, if
+    ``wary``, they must hold up against the view that all the simpler model leaves is disturbance.
+    """
+    ranked = sorted(((_costs(trial), trial) for trial in trials), key=lambda pair: pair[0])
+    best_costs, best = ranked[0]
+    for costs, trial in ranked[1:]:
+        refining, other = costs[0] - best_costs[0], costs[1] - best_costs[1]
+        closer, further = sorted((best, trial), key=lambda one: one.loss)
+        sure = _independent_samples(closer)
+        unsure = min(_independent_samples(further), sure) if wary else sure
+        floor = trial.problem.adequate
+        gain = np.log(max(best.loss, floor) / max(trial.loss, floor))
+        if wary and further.loss - closer.loss < _SLIGHT**2 and _is_disturbed(trial, best):
+            sure = unsure
+        if is_adequate(closer):
+            sure = unsure = len(closer.residual)
+        if _inputs(trial) != _inputs(best):
+            sure = max(sure, _FEWEST_FOR_AN_ELEMENT)
+        if gain > _PRICE * (refining / unsure + other / sure):
+            best_costs, best = costs, trial
+    return best

@@ -58,5 +58,5 @@ def _fit_output(record: Record, output: int) -> Row:
             best = preferred([Trial(trials[0].problem, []), *trials])
         else:
             best = fit_row(samples)
-        best = refine(best, tolerance=1e-6, enough=1e-14)
+        best = refine(best, finely=True)
     return Row(name, samples, best, *row_of(best, samples.scales))

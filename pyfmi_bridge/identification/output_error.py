@@ -5,7 +5,9 @@ steps with Kaufman's (1975) Jacobian move only the denominators, delays and lags
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,36 +15,45 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ..core.arrays import Array
 from .blocks import Block, Channel, Role
+from .samples import Samples
 from .simulation import Response
 
 _RIDGE = 1e-13
+_LEAST_DAMPING = 1e-11
 _LONGEST_DELAY = 1.0
+_ADEQUATE = 1e-4
+"""An error, relative to the output's deviation, that no single loop's controller would notice."""
+_ADEQUATE_COUPLED = 3e-6
+"""The same for several loops, whose stability rests also on modes slower than the record."""
 
 
 class Problem:
     """An output to explain, beside an offset and any other regressors that are given."""
 
-    def __init__(self, time: Array, output: Array, given: Array | None = None) -> None:
-        self.time = time
-        self.output = output
+    def __init__(self, samples: Samples, given: Array | None = None) -> None:
+        self.samples = samples
+        self.time, self.step, self.noise = samples.time, samples.step, samples.noise
+        self.adequate = (_ADEQUATE if len(samples.inputs) == 1 else _ADEQUATE_COUPLED) ** 2
+        """The loss below which a richer model gains nothing."""
+        time = samples.time
         offset = np.full((1, len(time)), len(time) ** -0.5)
         self._basis = offset
         if given is not None and len(given):
             self._basis = np.vstack([offset, orthonormal(self.project(given))])
-        self.target = self.project(output)
-        self.step = float(np.median(np.diff(time)))
+        self.target = self.project(samples.output)
 
     def project(self, rows: Array) -> Array:
         """What the given regressors leave of each row."""
         return rows - (rows @ self._basis.T) @ self._basis
 
     def beside(self, rows: Array) -> "Problem":
-        return Problem(self.time, self.output, np.vstack([self._basis[1:], rows]))
+        return Problem(self.samples, np.vstack([self._basis[1:], rows]))
 
     def thinned(self, count: int) -> "Problem":
         """The problem on every few points only, so that at least ``count`` are left."""
         stride = max(len(self.time) // max(count, 8 * len(self._basis)), 1)
-        return Problem(self.time[::stride], self.output[::stride], self._basis[1:, ::stride])
+        time, output = self.time[::stride], self.samples.output[::stride]
+        return Problem(replace(self.samples, time=time, output=output), self._basis[1:, ::stride])
 
 
 def orthonormal(rows: Array) -> Array:
@@ -73,7 +84,7 @@ class Trial:
             self._responses.append(response)
             columns.append(response.columns(block.powers(channel)))
         ends = np.cumsum([len(rows) for rows in columns]).tolist()
-        self.places = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
+        self.places = [slice(*pair) for pair in pairwise(ends)]
         """Where each channel's numerator stands in ``gains`` and ``columns``."""
         self.columns = np.concatenate(columns)
         lengths = _lengths(self.columns)
@@ -96,6 +107,26 @@ class Trial:
     @property
     def size(self) -> int:
         return sum(block.size for block in self.blocks)
+
+    def responses(self) -> dict[int, Array]:
+        """What each input that is present contributes to the output."""
+        return {
+            channel.input: self.gains[place] @ self.columns[place]
+            for (_, channel), place in zip(self.channels(), self.places, strict=True)
+            if channel.role is Role.INPUT
+        }
+
+    def shares(self) -> dict[int, float]:
+        """The deviation of each input's contribution; that of the output is 1."""
+        return {index: float(part.std()) for index, part in self.responses().items()}
+
+    @cached_property
+    def correlation(self) -> Array:
+        """The residual's autocorrelation."""
+        count = len(self.residual)
+        spectrum = np.fft.rfft(self.residual, 1 << (2 * count).bit_length())
+        products = np.fft.irfft(np.abs(spectrum) ** 2)[:count]
+        return products / products[0] if products[0] > 0 else np.eye(1, count)[0]
 
     @cached_property
     def numerators(self) -> list[Array]:
@@ -193,10 +224,9 @@ def _moved(blocks: Sequence[Block], values: Array) -> list[Block]:
     return moved
 
 
-def refine(
-    trial: Trial, *, tolerance: float = 3e-4, enough: float = 1e-10, iterations: int = 25
-) -> Trial:
-    """The nearest minimum: until the loss falls by less than ``tolerance``, or to ``enough``."""
+def refine(trial: Trial, *, iterations: int = 25, finely: bool = False) -> Trial:
+    """The nearest minimum: closely enough to compare structures by, or else ``finely``."""
+    tolerance, enough = (1e-6, 1e-15) if finely else (3e-4, 0.1 * trial.problem.adequate)
     damping, slow_steps = 1e-4, 0
     for _ in range(iterations):
         if not enough < trial.loss < np.inf or not trial.free.any():
@@ -211,11 +241,13 @@ def refine(
         lower, upper = _bounds(trial.blocks, trial.problem.step)
         room = ((lower - values)[free] * lengths, (upper - values)[free] * lengths)
         least_gain = tolerance * trial.loss * len(trial.residual)
+        # Judge by the undamped step: damping hides the progress still to be made along a valley.
+        move = _bounded_step(curvature + _LEAST_DAMPING * np.eye(len(slope)), slope, *room)
+        if 0 <= move @ (2 * slope - curvature @ move) < least_gain:
+            break
         for _ in range(8):
             move = _bounded_step(curvature + damping * np.eye(len(slope)), slope, *room)
             promised = move @ (2 * slope - curvature @ move)
-            if 0 <= promised < 0.1 * least_gain:
-                return trial
             shifted = values.copy()
             shifted[free] += move / lengths
             blocks = _moved(trial.blocks, np.clip(shifted, lower, upper))
@@ -223,13 +255,13 @@ def refine(
                 better = Trial(trial.problem, blocks)
                 if better.loss < trial.loss:
                     break
-            damping = max(10 * damping, 1e-6)
+            damping = max(10 * damping, 1e-8)
         else:
             break
         gain = (trial.loss - better.loss) * len(trial.residual)
-        damping = max(damping * (0.1 if gain > 0.5 * promised else 1.5), 1e-11)
+        damping = max(damping * (0.1 if gain > 0.5 * promised else 1.5), _LEAST_DAMPING)
         slow_steps = slow_steps + 1 if gain < 3 * least_gain else 0
         trial = better
-        if slow_steps == 2:
+        if slow_steps == 3:
             break
     return trial

@@ -10,17 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
-from .blocks import Block, Channel, Role
+from .blocks import Block, Channel, Role, disturbance
 from .evidence import is_adequate, is_settled, preferred
 from .output_error import Problem, Trial, refine
 from .samples import Samples
-from .search import STABLE, UNSTABLE, climb, disturbance, with_step
+from .search import STABLE, UNSTABLE, climb, with_step
 from .shared_poles import fit_shared_poles
 from .structures import Structure
 
 _FIRST_ORDER = tuple(structure for structure in STABLE if structure.order <= 1)
 _SECOND_ORDER = tuple(structure for structure in STABLE if structure.order <= 2)
 _MOST_SWEEPS = 3
+_FAIR = 0.01
+"""With a fit this close, a fresh start is not worth its time."""
 
 Channels = tuple[Channel, ...]
 
@@ -60,6 +62,8 @@ def _sweep(
     structures: Sequence[Structure],
     blocks: Sequence[Block],
     tangents: dict[int, Array],
+    *,
+    wary: bool = False,
 ) -> Trial:
     """Choose each element anew, or drop it, and then fit them all together."""
     elements = {block.channels[0].input: block for block in blocks}
@@ -73,7 +77,7 @@ def _sweep(
                 known = [refine(Trial(alone, [elements[index]]))]
                 channels = elements[index].channels
             options += [*climb(alone, channels, structures, known), *known]
-        choice = preferred(options)
+        choice = preferred(options, wary=wary)
         elements.pop(index, None)
         tangents.pop(index, None)
         if choice.blocks:
@@ -85,7 +89,7 @@ def _improved(trial: Trial, sources: Sequence[Channels], structures: Sequence[St
     """Sweeps, until one changes nothing."""
     for _ in range(_MOST_SWEEPS):
         swept = _sweep(trial.problem, sources, structures, trial.blocks, _tangents(trial))
-        if preferred([trial, swept]) is trial:
+        if preferred([trial, swept], wary=False) is trial:
             break
         unchanged = swept.size == trial.size and swept.loss > 0.9 * trial.loss
         trial = swept
@@ -97,38 +101,33 @@ def _improved(trial: Trial, sources: Sequence[Channels], structures: Sequence[St
 def _first_order(problem: Problem, sources: Sequence[Channels]) -> Trial:
     start = _sweep(problem, sources, _FIRST_ORDER, [], _loose_tangents(problem, sources))
     trial = _improved(start, sources, _FIRST_ORDER)
-    if is_settled(trial):
+    if is_settled(trial) or trial.loss < _FAIR**2:
         return trial
     start = _sweep(problem, sources, _FIRST_ORDER, [], {})
     return preferred([trial, _improved(start, sources, _FIRST_ORDER)])
 
 
+def _second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
+    """Several elements may each lack a pole: be generous until they all have one, then wary."""
+    if is_adequate(first):
+        return first
+    second = _improved(first, sources, _SECOND_ORDER)
+    if second is first or is_adequate(second):
+        return second
+    pruned = _sweep(
+        first.problem, sources, _SECOND_ORDER, second.blocks, _tangents(second), wary=True
+    )
+    return preferred([first, pruned])
+
+
 def _by_importance(trial: Trial) -> list[Block]:
-    parts = {
-        block: float(np.std(trial.gains[place] @ trial.columns[place]))
-        for (block, channel), place in zip(trial.channels(), trial.places, strict=True)
-        if channel.role is Role.INPUT
-    }
-    return sorted(parts, key=lambda block: -parts[block])
-
-
-def _without_idle_inputs(trial: Trial) -> Trial:
-    """A fit with shared poles, less the inputs that it does as well without."""
-    for index in [channel.input for channel in trial.blocks[0].inputs]:
-        block = trial.blocks[0]
-        if len(block.inputs) > 1:
-            rest = replace(block, channels=tuple(c for c in block.channels if c.input != index))
-            fewer = refine(Trial(trial.problem, [rest]), iterations=3)
-            trial = preferred([fewer, trial])
-    return refine(trial)
+    shares = trial.shares()
+    return sorted(trial.blocks, key=lambda block: -shares[block.channels[0].input])
 
 
 def _shared(best: Trial, sources: Sequence[Channels], common: Channels) -> Trial:
     channels = [*(channels[0] for channels in sources), *common]
-    trials = fit_shared_poles(best.problem, channels, _by_importance(best), best)
-    closest = min(trials, key=lambda trial: trial.loss)
-    pruned = map(_without_idle_inputs, dict.fromkeys([preferred(trials), closest]))
-    return preferred([best, *pruned])
+    return preferred([best, *fit_shared_poles(best.problem, channels, _by_importance(best), best)])
 
 
 def _adding(trial: Trial, channels: Channels, blocks: Sequence[Block]) -> Trial:
@@ -136,40 +135,57 @@ def _adding(trial: Trial, channels: Channels, blocks: Sequence[Block]) -> Trial:
     return refine(Trial(trial.problem, grown))
 
 
+def _is_separate(trial: Trial) -> bool:
+    """Whether each element has its own poles."""
+    return all(len(block.inputs) == 1 for block in trial.blocks)
+
+
+def _not_at_rest(best: Trial, sources: Sequence[Channels], unknown: Channels) -> Trial:
+    """The search once more, with the state free at the start and after gaps."""
+    options = [best]
+    if best.blocks and not best.blocks[0].has(Role.STATE):
+        options.append(_adding(best, unknown, _by_importance(best)[:1]))
+    if _is_separate(best) or best.loss > _FAIR**2:
+        unsettled = [(*channels, *unknown) for channels in sources]
+        options.append(_second_order(_first_order(best.problem, unsettled), unsettled))
+    best = preferred(options)
+    if not is_settled(best):
+        best = _shared(best, sources, unknown)
+    if not is_settled(best) and _is_separate(best):
+        best = preferred([best, _with_unstable_element(best)])
+    for index, block in enumerate(best.blocks):
+        # A free state often helps the search, and then turns out not to be needed.
+        if block.disturbances and not block.structure.unstable:
+            blocks = list(best.blocks)
+            blocks[index] = replace(block, channels=block.inputs)
+            best = preferred([refine(Trial(best.problem, blocks)), best])
+    return best
+
+
+def _loaded(best: Trial, sources: Sequence[Channels]) -> Trial:
+    """The fit with a drift or a load step, if the data call for one."""
+    main = _by_importance(best)[0]
+    drifting = _adding(best, (disturbance(Role.DRIFT),), [main])
+    richer = preferred([best, drifting, with_step(best, best.blocks.index(main), Role.LOAD)])
+    return _second_order(richer, sources) if richer is not best and _is_separate(richer) else richer
+
+
 def fit_row(samples: Samples) -> Trial:
     """The best fit for an output with several inputs."""
-    problem = Problem(samples.time, samples.output)
     sources: list[Channels] = [
         (Channel(Role.INPUT, signal, input=index),) for index, signal in enumerate(samples.inputs)
     ]
-    best = _first_order(problem, sources)
-    if not is_adequate(best):
-        best = _improved(best, sources, _SECOND_ORDER)
+    best = plain = _second_order(_first_order(Problem(samples), sources), sources)
     if not is_settled(best):
         best = _shared(best, sources, ())
-
     unknown = [disturbance(Role.GAP, time) for time in samples.gaps]
     if not samples.starts_at_rest:
         unknown.append(disturbance(Role.STATE))
     if unknown and not is_settled(best):
-        unsettled = [(*channels, *unknown) for channels in sources]
-        options = [_improved(_first_order(problem, unsettled), unsettled, _SECOND_ORDER)]
-        if best.blocks and not best.blocks[0].has(Role.STATE):
-            options.append(_adding(best, tuple(unknown), _by_importance(best)[:1]))
-        best = preferred([best, *options])
-        if not is_settled(best):
-            best = _shared(best, sources, tuple(unknown))
-        if not is_settled(best) and all(len(block.inputs) == 1 for block in best.blocks):
-            best = preferred([best, _with_unstable_element(best)])
-
+        best = _not_at_rest(best, sources, tuple(unknown))
     if best.blocks and not is_settled(best):
-        main = _by_importance(best)[0]
-        drifting = _adding(best, (disturbance(Role.DRIFT),), [main])
-        richer = preferred([best, drifting, with_step(best, best.blocks.index(main), Role.LOAD)])
-        separate = all(len(block.inputs) == 1 for block in richer.blocks)
-        if richer is not best:
-            best = _improved(richer, sources, _SECOND_ORDER) if separate else richer
-    return best
+        best = _loaded(best, sources)
+    return preferred([plain, best])
 
 
 def _with_unstable_element(trial: Trial) -> Trial:

@@ -10,7 +10,9 @@ from ..core.arrays import Array
 from ..core.record import Record
 from .simulation import Held
 
-_FEWEST_POINTS, _MOST_POINTS = 1000, 4000
+_QUIET_POINTS, _FEWEST_POINTS, _MOST_POINTS = 500, 1000, 4000
+_QUIET = 1e-3
+"""With less noise than this, more points teach nothing."""
 _MOST_MOVES = 6000
 _MOST_GAPS = 12
 
@@ -33,6 +35,10 @@ class Samples:
 
     time: Array
     output: Array
+    step: float
+    """The usual time between samples, before any were left out."""
+    noise: float
+    """An upper estimate of the deviation of the white noise in ``output``."""
     inputs: tuple[Held, ...]
     gaps: tuple[float, ...]
     """The times at which the longest gaps end."""
@@ -173,12 +179,16 @@ def prepare(record: Record, output: int) -> Samples:
     seen = (seen - scales.output_origin) / scales.output_size
     jumps = sum(np.count_nonzero(np.abs(np.diff(signal.values)) > 0.1) for signal in inputs)
     count = int(np.clip(40 * jumps, _FEWEST_POINTS, _MOST_POINTS))
+    noise, step = noise_level(seen), float(np.median(np.diff(seen_at)))
+    if noise < _QUIET:
+        count = int(np.clip(10 * jumps, _QUIET_POINTS, _FEWEST_POINTS))
     if len(seen) > 1.5 * count:
         width = _widest_bin(seen, -(-len(seen) // count), exact=True)
         seen_at, seen = _means(seen_at, width), _means(seen, width)
+        noise, step = noise / width**0.5, step * width
     if len(seen) > 1.5 * count:
         chosen = _spread(seen_at, inputs, count)
         seen_at, seen = seen_at[chosen], seen[chosen]
     is_excerpt = (rows.start, rows.stop) != (first, len(values))
     at_rest = record.u_before is not None and not is_excerpt
-    return Samples(seen_at, seen, inputs, gaps, scales, sound, is_excerpt, at_rest)
+    return Samples(seen_at, seen, step, noise, inputs, gaps, scales, sound, is_excerpt, at_rest)

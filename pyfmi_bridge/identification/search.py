@@ -3,21 +3,16 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from .blocks import Block, Channel, Role
+from .blocks import Block, Channel, Role, disturbance
 from .evidence import is_adequate, is_settled, preferred
 from .output_error import Problem, Trial, refine
 from .samples import Samples
 from .scan import scan, scan_step
 from .shared_poles import fit_shared_poles
-from .simulation import Held
 from .structures import STRUCTURES, Structure, starts
 
 STABLE = tuple(structure for structure in STRUCTURES if not structure.unstable)
 UNSTABLE = tuple(structure for structure in STRUCTURES if structure.unstable)
-
-
-def disturbance(role: Role, time: float = 0.0) -> Channel:
-    return Channel(role, Held.step(time, 1.0))
 
 
 def closest(problem: Problem, blocks: Iterable[Block]) -> Trial | None:
@@ -46,7 +41,7 @@ def climb(
     for structure in structures:
         settled = False
         if fits:
-            best = preferred([*known, *fits.values()])
+            best = preferred([*known, *fits.values()], wary=False)
             settled = is_settled(best)
             if not _is_worth_trying(structure, best, settled, fits):
                 continue
@@ -98,7 +93,7 @@ def with_step(trial: Trial, index: int, role: Role) -> Trial:
 
 def fit_single(samples: Samples) -> list[Trial]:
     """Every fit worth making for an output with one input."""
-    problem = Problem(samples.time, samples.output)
+    problem = Problem(samples)
     source = Channel(Role.INPUT, samples.inputs[0], input=0)
     state = disturbance(Role.STATE)
     trials = climb(problem, [source], STABLE)
