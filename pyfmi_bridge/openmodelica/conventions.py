@@ -106,6 +106,7 @@ class Setting:
     def modifiers(self, controller: Controller) -> dict[str, str]:
         """What makes the instance this controller: for each parameter, text such as ``k=2``."""
         pid, values, switch = self.pid, self.values, self._switch
+        controller = self.realised(controller)
         sign = math.copysign(1.0, controller.k) if switch and pid.can_set(switch) else self._sign
         k = float(f"{sign * controller.k * values.get('r', 1.0):.5g}")
         kind = "PID" if controller.td or not self._can_be("PI") else "PI"

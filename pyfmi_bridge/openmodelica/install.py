@@ -1,6 +1,7 @@
 """Installing conda-forge's build of omc into the per-user cache, with no conda on the machine."""
 
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -36,6 +37,11 @@ def obstacle() -> str | None:
         return f"It is installed automatically on Linux only. {_GET_IT}"
     if os.environ.get("RELAYTUNE_NO_INSTALL", "").lower() not in ("", "0", "false", "no"):
         return f"RELAYTUNE_NO_INSTALL forbids installing it here. {_GET_IT}"
+    if re.search(r"[^\w/.+@,=-]", str(prefix())):
+        return (
+            f"Its build tools would not work in {prefix()}. "
+            "Set RELAYTUNE_CACHE to a folder whose path has no spaces, quotes or brackets."
+        )
     return None
 
 
@@ -99,10 +105,18 @@ def _fetch_and_link(target: Path, downloads: Path) -> None:
             await asyncio.wait([linking], timeout=0.5)
         linking.result()
 
+    if _has_event_loop():  # As a notebook's thread has; it cannot run a second one.
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(asyncio.run, work()).result()
+    else:
+        asyncio.run(work())
+
+
+def _has_event_loop() -> bool:
+    import asyncio
+
     try:
         asyncio.get_running_loop()
     except RuntimeError:
-        asyncio.run(work())
-    else:  # A notebook's thread already has an event loop.
-        with ThreadPoolExecutor(1) as pool:
-            pool.submit(asyncio.run, work()).result()
+        return False
+    return True

@@ -79,8 +79,8 @@ def _check(
                 run_simulation(simulation, folder, values, stop, intervals, wanted)
                 for values in (plain, loaded)
             ]
-    except InputError as error:
-        return Check(f"The model with the new gains does not simulate. {error}")
+    except InputError as failure:
+        return Check(f"The model with the new gains does not simulate. {failure}")
     if (ended := min(run["time"][-1] for run in runs)) < stop * (1 - 1e-6):
         return Check(f"The model ends itself at time {ended:.6g}, before it can be seen to settle.")
 

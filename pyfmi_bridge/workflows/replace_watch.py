@@ -141,7 +141,7 @@ def _run_to_rest(
                 since = history[(index + 1) * (_SAMPLES + 1) - _SAMPLES // 4 :]
                 if (np.ptp(since, axis=0) <= _STILL * moved + noise).all():
                     return point(index, stretches[index][-1], at_rest=True)
-            if len(stretches) > 1 and (cycles := _lasting_cycles(*stretches[-2:], noise)):
+            if len(stretches) > 1 and (cycles := _lasting_cycles(stretches[-2], stretch, noise)):
                 return point(-1, stretch[cycles].mean(axis=0), at_rest=False)
     raise PlantError(f"It was still drifting at time {ends[-1]:.3g}.")
 

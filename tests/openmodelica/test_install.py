@@ -66,6 +66,13 @@ def test_installing_can_be_forbidden(monkeypatch, tmp_path):
     assert not (tmp_path / "cache").exists()
 
 
+def test_a_folder_in_which_make_would_fail_is_refused_before_the_download(monkeypatch, tmp_path):
+    monkeypatch.setenv("RELAYTUNE_CACHE", str(tmp_path / "my cache"))
+    with pytest.raises(InputError, match="no spaces"):
+        locate.require_compiler()
+    assert not (tmp_path / "my cache").exists()
+
+
 def test_other_systems_are_told_where_to_get_it(monkeypatch):
     monkeypatch.setattr("sys.platform", "darwin")
     with pytest.raises(InputError, match=r"Linux only.*openmodelica\.org"):
