@@ -1,6 +1,7 @@
 """Stability, sensitivity peaks and margins of a model under one controller for each loop.
 
-Delays are exact. A ``sample_time`` adds half a period of delay to every controller.
+Delays are exact. A ``sample_time`` adds half a period of delay to every controller; to be
+called stable, the truly sampled loop must be so too.
 """
 
 from collections.abc import Callable, Sequence

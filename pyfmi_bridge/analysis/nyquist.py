@@ -28,6 +28,7 @@ from .frequency import (
     trimmed,
 )
 from .poles import count_unstable, merge_shared_poles
+from .sampled import difference_operators, held_plant, sampled_filter_time
 
 _MARGIN = 1e-8
 """The contour's distance from the axis, relative to the slowest corner."""
@@ -144,7 +145,24 @@ class ClosedLoop:
             return False
         integrators = sum(1 for path in self._paths if path.num[-1])
         unstable = count_unstable(self.model, self._margin) + integrators
-        return bool(abs(self._contour[1] / np.pi - unstable) < 0.25)
+        if abs(self._contour[1] / np.pi - unstable) > 0.25:
+            return False
+        return not self.sample_time or self._survives_sampling()
+
+    def _survives_sampling(self) -> bool:
+        """Whether the truly sampled loop turns as often as the stable one with half a delay."""
+        period, identity = self.sample_time, np.eye(self.size)
+        sensitivity = self.sensitivity(self.omega)
+        start = np.angle(_eigenvalues(sensitivity[-1])).sum() - _turn(np.linalg.det(sensitivity))
+        top = np.pi / period * (1 - 1e-9)
+        omega = np.union1d(self.omega[self.omega < top], np.linspace(top / 100, top, 100))
+        omega = omega[omega >= self.omega[0]]
+        k, ti, td, tf = np.array([(c.k, c.ti, c.td, c.tf) for c in self.controllers]).T
+        summed, differenced = (s[:, None] for s in difference_operators(omega, period))
+        lag = 1 + sampled_filter_time(tf, period) * differenced
+        feedback = k * (1 + 1 / ti / summed + td * differenced / lag)
+        gain = held_plant(self.model, omega, period) * feedback[:, None, :]
+        return bool(abs(_turn(np.linalg.det(identity + gain)) - start) < np.pi / 2)
 
     @cached_property
     def _margin(self) -> float:
@@ -229,6 +247,10 @@ def close(model: Model, controllers: Sequence[Controller], sample_time: float = 
 
 def spectral_radius(matrices: Array | ComplexArray) -> Array:
     return np.abs(_eigenvalues(matrices)).max(axis=-1)
+
+
+def _turn(values: ComplexArray) -> float:
+    return float(np.angle(values[1:] / values[:-1]).sum())
 
 
 def _eigenvalues(matrices: Array | ComplexArray) -> ComplexArray:

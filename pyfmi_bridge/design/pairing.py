@@ -33,6 +33,8 @@ class _Trial:
     controllers: tuple[Controller, ...] = ()
     cost: float = np.inf
     crossovers: tuple[float, ...] = ()
+    reversed: bool = False
+    """Whether some loop works only because the others reverse its effect at its crossover."""
 
 
 def best_pairing(model: Model, spec: Spec) -> tuple[int, ...]:
@@ -49,6 +51,8 @@ def pairing_warning(
         return None
     if not given.controllers:
         effect = "no controllers that meet the bounds were found for it"
+    elif given.reversed and not best.reversed:
+        effect = "a loop has to act against its own effect, and runs away if another is in manual"
     elif min(best.crossovers) > _CLEARLY_BETTER * min(given.crossovers):
         ratio = min(best.crossovers) / min(given.crossovers)
         effect = f"its slowest loop is {ratio:.3g} times slower than it need be"
@@ -115,7 +119,10 @@ def _trial(model: Model, spec: Spec, order: tuple[int, ...]) -> _Trial:
     if not outcome.feasible:
         return _Trial(order)
     controllers = outcome.gains.controllers
-    return _Trial(order, controllers, outcome.cost, crossover(paired, controllers))
+    crossovers = crossover(paired, controllers)
+    tables = [relative_gains(matrix) for matrix in paired.response(np.array(crossovers))]
+    own = [table[i, i] for i, table in enumerate(tables) if table is not None]
+    return _Trial(order, controllers, outcome.cost, crossovers, min(own, default=0.0) < -0.1)
 
 
 def _beats(trial: _Trial, best: _Trial, factor: float) -> bool:
@@ -123,6 +130,8 @@ def _beats(trial: _Trial, best: _Trial, factor: float) -> bool:
     if not (trial.controllers and best.controllers):
         return bool(trial.controllers)
     speed = min(trial.crossovers) / min(best.crossovers)
+    if trial.reversed != best.reversed:
+        return speed > (10.0 if trial.reversed else 0.1)
     return speed > factor**2 or (best.cost - trial.cost > np.log(factor) and speed > 1 / factor)
 
 

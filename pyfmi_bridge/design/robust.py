@@ -10,9 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..analysis.frequency import roots
 from ..analysis.interaction import singular_reason
-from ..analysis.loop import is_stable, sensitivity_peaks
+from ..analysis.loop import is_stable
 from ..analysis.nyquist import close
 from ..analysis.transient import transients
 from ..analysis.uncertainty import sigma_models
@@ -20,9 +19,9 @@ from ..core.controller import FILTER_RATIO, Controller, Design, Spec
 from ..core.errors import InputError, TuningError
 from ..core.model import Model
 from .robust_gains import Gains
-from .robust_limit import limits_for, spec_for_record
-from .robust_peaks import JOINT_PEAK
-from .robust_search import Outcome, Search, TestPoints
+from .robust_limit import limits_for, resonance, spec_for_record
+from .robust_peaks import JOINT_PEAK, TestPoints
+from .robust_search import Outcome, Search
 from .robust_start import Limits, Scanner
 
 __all__ = ["design_for_all", "design_robust", "spec_for_record"]
@@ -55,11 +54,6 @@ def _design(models: tuple[Model, ...], spec: Spec, filtered: bool) -> Design:
     controllers = outcome.gains.controllers
     if not outcome.feasible:
         raise TuningError(_shortfall(outcome, search))
-    for model in models:
-        # The search has a grid of its own; the analysis has the last word.
-        peak = sensitivity_peaks(close(model, controllers, spec.sample_time))[:2].max()
-        if peak > 1.01 * spec.ms:
-            raise TuningError(_shortfall(replace(outcome, peak=peak), search))
     warnings = _doubts(outcome, search) + _gain_warnings(outcome.gains, search.limits)
     return Design(_with_setpoint_weights(models, controllers, spec.sample_time), warnings)
 
@@ -76,7 +70,8 @@ def optimum(models: tuple[Model, ...], spec: Spec, filtered: bool) -> tuple[Outc
         )
     if found is None:
         raise TuningError(_no_start(models, spec))
-    return found
+    outcome, search = found
+    return search.confirm(outcome), search
 
 
 def _check(models: Sequence[Model], spec: Spec) -> None:
@@ -103,7 +98,7 @@ def _stable_on_all(starts: Sequence[Gains | None], search: Search, keep: int) ->
     """The best of these starts, each detuned as far as it takes to suit every model."""
     ordered = sorted((s for s in starts if s), key=lambda s: np.sum(s.logs[:, 0] - s.logs[:, 1]))
     outcomes = []
-    for start in ordered[:_MOST_SCANNED]:
+    for start in ordered[: _MOST_SCANNED if len(search.models) > 1 else None]:
         for step in np.log([1, 2, 4, 10, 30]):
             if outcome := search.assess(start.moved_to(start.logs + step * np.array([-1, 1, -1]))):
                 outcomes.append(outcome)
@@ -117,8 +112,10 @@ def _one_loop(
     """The best of a PID, a PI and a PID that notches out a resonance, the simplest if close."""
     kinds = [(True, limits, _WORTH_A_DERIVATIVE)] if spec.controller == "pid" else []
     kinds.append((False, limits, 0.0))
-    if spec.controller == "pid" and any(map(_resonates, models)):
-        kinds.append((True, replace(limits, ratio=_NOTCH_RATIO), _WORTH_A_NOTCH))
+    if spec.controller == "pid" and any(resonance(model.elements[0][0]) for model in models):
+        kinds.append(
+            (True, replace(limits, ratio=_NOTCH_RATIO, shortest_ti=np.zeros(1)), _WORTH_A_NOTCH)
+        )
     best, least = None, np.inf
     for derivative, allowed, handicap in kinds:
         search = Search(models, spec, allowed)
@@ -145,11 +142,6 @@ def _several_loops(
     outcomes = [search.run(start.gains) for start in _stable_on_all(starts, search, 2)]
     found = [outcome for outcome in outcomes if outcome]
     return (min(found, key=lambda outcome: outcome.merit), search) if found else None
-
-
-def _resonates(model: Model) -> bool:
-    poles = roots(model.elements[0][0])[1]
-    return bool(np.any(np.abs(poles.real) < 0.55 * np.abs(poles)))
 
 
 def _test_points(model: Model, gains: Gains, spec: Spec) -> TestPoints | None:

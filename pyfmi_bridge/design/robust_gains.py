@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from ..analysis.sampled import difference_operators, sampled_filter_time
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import FILTER_RATIO, Controller
 
@@ -48,16 +49,27 @@ class Gains:
             for k, ti, td in zip(*self.values, strict=True)
         )
 
-    def response(self, s: ComplexArray) -> ComplexArray:
-        """The feedback paths, with one more axis than ``s`` for the loop."""
-        k, ti, td = self.values
-        rate = td * s[..., None]
-        return k * (1 + 1 / (ti * s[..., None]) + rate / (1 + self.filter_share * rate))
+    def response(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
+        """The feedback paths, by frequency and loop; with a ``period``, those of sampled PIDs."""
+        k, integral, derivative, _ = self._terms(s, period)
+        return k * (1 + integral + derivative)
 
-    def slopes(self, s: ComplexArray) -> ComplexArray:
+    def slopes(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
         """The derivatives of ``response`` by each loop's three ``logs``, in a further axis."""
+        k, integral, derivative, filtering = self._terms(s, period)
+        by_td = derivative * (1 - filtering)
+        return k[:, None] * np.stack([1 + integral + derivative, by_td - integral, by_td], axis=-1)
+
+    def _terms(
+        self, s: ComplexArray, period: float
+    ) -> tuple[Array, ComplexArray, ComplexArray, ComplexArray]:
+        """k, the two terms, and the share of a longer td that its longer filter takes back."""
         k, ti, td = self.values
-        rate = td * s[..., None]
-        lag = 1 / (1 + self.filter_share * rate)
-        integral, by_td = k / (ti * s[..., None]), k * rate * lag**2
-        return np.stack([k + integral + k * rate * lag, by_td - integral, by_td], axis=-1)
+        tf = growth = self.filter_share * td
+        summed = differenced = s[:, None]
+        if period:
+            summed, differenced = difference_operators(s.imag[:, None], period)
+            nominal, tf = tf, sampled_filter_time(tf, period)
+            growth = tf * (tf + period) / np.maximum(nominal, period / 100)
+        rate = differenced / (1 + tf * differenced)
+        return k, 1 / ti / summed, td * rate, growth * rate

@@ -41,8 +41,15 @@ def limits_for(models: list[Model], spec: Spec) -> Limits:
 
 
 def default_max_gain(element: TransferFunction) -> float:
-    """The gain that puts the crossover at ten times the fastest pole, zero or reciprocal delay."""
-    return 1 / _straight_line_gain(element, _BEYOND_CORNERS * _fastest(element))
+    """The gain that puts the crossover at ten times the fastest lag, or at 30/delay."""
+    fastest = max(_fastest(element), 3 / element.delay if element.delay else 0.0)
+    return 1 / _straight_line_gain(element, _BEYOND_CORNERS * fastest)
+
+
+def resonance(element: TransferFunction) -> float:
+    """The frequency of the fastest pair of poles that rings; 0 if there is none."""
+    poles = roots(element)[1]
+    return float(np.abs(poles[np.abs(poles.real) < 0.55 * np.abs(poles)]).max(initial=0.0))
 
 
 def spec_for_record(spec: Spec, record: Record, fit: Fit) -> Spec:
@@ -54,19 +61,22 @@ def spec_for_record(spec: Spec, record: Record, fit: Fit) -> Spec:
     if spec.max_gain is not None or fit.model.shape[0] != fit.model.shape[1]:
         return spec
     loops = range(fit.model.shape[0])
-    if any(fit.model.elements[i][i].is_zero or not np.ptp(record.y[:, i]) for i in loops):
+    if any(
+        fit.model.elements[i][i].is_zero or not np.ptp(_measured(record, fit, i)[1]) for i in loops
+    ):
         return spec
     return replace(spec, max_gain=tuple(_supported_gain(record, fit, i) for i in loops))
 
 
 def _supported_gain(record: Record, fit: Fit, loop: int) -> float:
     element = fit.model.elements[loop][loop]
-    u, y = record.u[:, loop], record.y[:, loop]
+    u = record.u[:, loop]
+    time, y, residual = _measured(record, fit, loop)
     if record.u_before is not None:
         u = np.append(record.u_before[loop], u)
-    step = float(np.median(np.diff(record.time)))
+    step = float(np.median(np.diff(time)))
     # Differences leave out what the model misses slowly, which a controller does not amplify.
-    noise = float(np.std(np.diff(y - fit.predicted[:, loop])) / np.sqrt(2))
+    noise = float(np.std(np.diff(residual)) / np.sqrt(2))
 
     highest = _HIGHEST_TURN / step
     omega = np.geomspace(min(np.pi / np.ptp(record.time), highest / 2), 10 * highest, 400)
@@ -80,9 +90,16 @@ def _supported_gain(record: Record, fit: Fit, loop: int) -> float:
     # lag a PI would turn the same allowance into a crossover far beyond the data.
     lag = np.degrees(_lag(element, top))
     allowance = (1 + FILTER_RATIO) ** np.clip((lag - 95) / 55, 0.0, 1.0)
-    by_frequency = allowance / min(_straight_line_gain(element, top), np.inf)
+    by_frequency = allowance / _straight_line_gain(element, top)
     by_noise = np.ptp(u) / noise if noise and np.ptp(u) else np.inf
     return float(min(by_frequency, by_noise))
+
+
+def _measured(record: Record, fit: Fit, loop: int) -> tuple[Array, Array, Array]:
+    """The times at which an output was measured, its values, and the model's errors."""
+    residual = record.y[:, loop] - fit.predicted[:, loop]
+    known = np.isfinite(residual)
+    return record.time[known], record.y[known, loop], residual[known]
 
 
 def _lag(element: TransferFunction, omega: float) -> float:
@@ -97,8 +114,14 @@ def _lag(element: TransferFunction, omega: float) -> float:
 
 
 def _fastest(element: TransferFunction) -> float:
-    """An integrator or a pure gain has no time scale; 1 radian for each unit of time stands in."""
-    return float(max(corners([element]), default=1.0))
+    """The fastest feature that adds lag, or failing that any other.
+
+    An integrator or a pure gain has no time scale; 1 radian for each unit of time stands in.
+    """
+    found = corners([element])
+    zeros = roots(element)[0]
+    lagging = found[~np.isin(found, np.abs(zeros[zeros.real < 0]))]
+    return float(max(lagging, default=max(found, default=1.0)))
 
 
 def _straight_line_gain(element: TransferFunction, omega: float) -> float:
@@ -108,6 +131,9 @@ def _straight_line_gain(element: TransferFunction, omega: float) -> float:
 
 
 def _shortest_ti(element: TransferFunction) -> float:
-    """A plant that passes its input straight through would take any integral gain at all."""
     zeros, poles = roots(element)
-    return 1 / _fastest(element) if len(zeros) == len(poles) and not element.delay else 0.0
+    if len(zeros) == len(poles) and not element.delay:
+        # A plant that passes its input straight through would take any integral gain at all.
+        return 1 / _fastest(element)
+    # A resonance favours integral action alone, which k and ti can only approach.
+    return 0.05 / resonance(element) if resonance(element) else 0.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..analysis.frequency import diagonal, graded_grid, inverse, plant_matrix
 from ..analysis.nyquist import ClosedLoop
+from ..analysis.sampled import held_plant
 from ..analysis.uncertainty import response_changes
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import Spec
@@ -17,32 +18,48 @@ from .robust_gains import Gains
 JOINT_PEAK = 2.0
 """The bound on the sensitivity's largest eigenvalue, unless the bound on Ms is higher still."""
 
+TestPoints = tuple[list[Model], Array]
+
 _BAND = 16
 _BAND_SIGMAS = 0.7
 """Small enough that a band's constraint follows from that of the whole grid."""
 
 
 class Peaks:
-    """The peaks of one model, on a grid made for controllers near those of ``loop``.
+    """The peaks of one model, on a grid made for controllers near ``start``, which close ``loop``.
 
     A single loop's uncertainty is given as test ``points``. For several loops there would be too
-    many, and the covariance is propagated to first order about the controllers of ``loop``.
+    many, and the covariance is propagated to first order about ``start``.
+    ``sampled`` takes the loop at its sampling instants, in place of half a period of delay.
     """
 
     def __init__(
-        self, model: Model, loop: ClosedLoop, spec: Spec, points: tuple[list[Model], Array] | None
+        self,
+        model: Model,
+        loop: ClosedLoop,
+        start: Gains,
+        spec: Spec,
+        points: TestPoints | None,
+        *,
+        fineness: int = 1,
+        sampled: bool = False,
     ) -> None:
-        low, high = loop.span
-        omega = graded_grid(
-            low, high, loop.resonances, loop.ripples(), per_decade=24, phase_step=0.3
-        )
+        self._period = spec.sample_time if sampled else 0.0
+        omega = _grid(loop, fineness, self._period)
         self.s = 1j * omega
         self._size = loop.size
         self._alpha = spec.alpha
         self._spinning = loop.spinning(omega)
         hold = np.exp(-self.s * spec.sample_time / 2)[:, None, None]
         models, weights = points or ([], np.zeros(0))
-        self._plants = np.array([plant_matrix(m, self.s) * hold for m in [loop.model, *models]])
+        self._plants = np.array(
+            [
+                held_plant(each, omega, self._period)
+                if sampled
+                else plant_matrix(each, self.s) * hold
+                for each in [loop.model, *models]
+            ]
+        )
         self._weights = np.append(0.0 if models else 1.0, weights)
         self.bounds = np.array(
             [spec.ms] * 2 * loop.size + [max(JOINT_PEAK, spec.ms)] * (loop.size > 1)
@@ -56,7 +73,7 @@ class Peaks:
         self._smooth = np.concatenate([[False], ~edge, [False]])
         self._allowance = np.zeros((count, len(self.bounds)))
 
-        feedback = np.array([c.response(omega) for c in loop.controllers]).T
+        feedback = start.response(self.s, self._period)
         difference = np.eye(loop.size) + self._loop_gain(feedback)[0]
         self._reference = _determinant(difference)
         if loop.size > 1 and model.covariances is not None:
@@ -68,7 +85,7 @@ class Peaks:
 
         The figures are each loop's ``|S|``, each loop's ``|T|``, and the joint peak.
         """
-        gain = self._loop_gain(gains.response(self.s))
+        gain = self._loop_gain(gains.response(self.s, self._period))
         difference = np.eye(self._size) + gain
         ratio = _determinant(difference[0]) / self._reference
         if np.abs(np.diff(np.angle(ratio))).max() > np.pi and self._encircles(ratio):
@@ -122,7 +139,8 @@ class Peaks:
             row_gain = np.concatenate([row_gain, left * (1 - scaled)], axis=2)
             column = np.concatenate([column, right * scaled], axis=2)
 
-        relative = (gains.slopes(self.s) / gains.response(self.s)[..., None])[at]
+        by_logs = gains.slopes(self.s, self._period)
+        relative = (by_logs / by_logs[..., :1])[at]
         # A loop taken at its worst phase feels only the change in its gain.
         unfelt = (
             (row * (diagonal(gain) * self._spinning)[point, at])[..., None] * 1j * relative.imag
@@ -146,6 +164,17 @@ class Peaks:
         std = np.sqrt(np.sum(weights * (peaks - mean) ** 2, axis=0) + 1e-16)
         influence = weights * (1 + sigmas * (peaks - mean) / std)
         return mean + sigmas * std, np.sum(influence[..., None] * slopes, axis=0)
+
+
+def _grid(loop: ClosedLoop, fineness: int, period: float) -> Array:
+    low, high = loop.span
+    ripples = loop.ripples()
+    if period:
+        high = np.pi / period
+        ripples.append((2 * period, high))
+    return graded_grid(
+        low, high, loop.resonances, ripples, per_decade=24 * fineness, phase_step=0.3 / fineness
+    )
 
 
 def _parabola(values: Array) -> Array:

@@ -6,21 +6,20 @@ steep price: where they cannot be met, the search ends at the most robust contro
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
 
+from ..analysis.loop import sensitivity_peaks
 from ..analysis.nyquist import close
 from ..core.arrays import Array
 from ..core.controller import Spec
 from ..core.model import Model
 from .robust_cost import LoadCost, integral_gain_cost
 from .robust_gains import Gains
-from .robust_peaks import Peaks
+from .robust_peaks import Peaks, TestPoints
 from .robust_start import Limits
-
-TestPoints = tuple[list[Model], Array]
 
 _PRICE = 500.0
 """Of a unit of excess in 1/Ms, in the logarithm of each loop's IAE."""
@@ -30,6 +29,7 @@ _LEAST_RATIO = 1e-3
 _BOX = 1.4
 _MOST_ROUNDS = 10
 _SETTLED = 0.1
+_FINEST = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +66,19 @@ class Search:
     ) -> None:
         self.models, self.spec, self.limits = models, spec, limits
         self.points = points or [None] * len(models)
+        self._fineness = 1
 
     def assess(self, gains: Gains) -> Outcome | None:
         """None if some model is unstable with these controllers."""
         current = self._round(gains)
         return current and current.outcome
 
-    def run(self, start: Gains, rounds: int = _MOST_ROUNDS) -> Outcome | None:
+    def run(self, start: Gains) -> Outcome | None:
         current = self._round(start)
         if current is None:
             return None
         best, box = current.outcome, _BOX
-        for _ in range(rounds):
+        for _ in range(_MOST_ROUNDS):
             before = current.outcome
             following = self._round(current.improve(self.limits, box))
             if following is None:
@@ -96,12 +97,32 @@ class Search:
                 break
         return best
 
+    def confirm(self, outcome: Outcome) -> Outcome:
+        """Check the peaks by the full analysis; if the grid missed some, search on a finer one."""
+        while outcome.feasible:
+            loops = (
+                close(m, outcome.gains.controllers, self.spec.sample_time) for m in self.models
+            )
+            peak = max(float(sensitivity_peaks(loop)[:2].max()) for loop in loops)
+            excess = 1 / self.spec.ms - 1 / peak
+            if excess <= 3 * _TOLERATED:
+                break
+            if self._fineness >= _FINEST:
+                return replace(outcome, excess=excess, peak=peak)
+            self._fineness *= 2
+            outcome = self.run(outcome.gains) or outcome
+        return outcome
+
     def _round(self, gains: Gains) -> "_Round | None":
         loops = [close(model, gains.controllers, self.spec.sample_time) for model in self.models]
         if not all(loop.stable for loop in loops):
             return None
         cases = zip(self.models, loops, self.points, strict=True)
-        peaks = [Peaks(model, loop, self.spec, points) for model, loop, points in cases]
+        peaks = [
+            Peaks(model, loop, gains, self.spec, points, fineness=self._fineness, sampled=sampled)
+            for model, loop, points in cases
+            for sampled in ([False, True] if self.spec.sample_time else [False])
+        ]
         costs = [LoadCost(loop) for loop in loops] if self.spec.objective == "iae" else []
         return _Round(gains, peaks, costs)
 

@@ -18,7 +18,6 @@ from ..analysis.frequency import (
     delays,
     finite_roots,
     graded_grid,
-    inverse,
     plant_matrix,
 )
 from ..analysis.interaction import part
@@ -33,7 +32,8 @@ _INTEGRAL_TIMES = (0.06, 0.17, 0.45, 1.1, 2.5, 6.0, 20.0)
 """These and the next are relative to the crossover frequency."""
 _DERIVATIVE_TIMES = (0.04, 0.12, 0.3, 0.7, 1.6, 4.0)
 _PER_DECADE = 8
-_MOST_STABILITY_TESTS = 24
+_EXCESS_WEIGHT = 100.0
+_MOST_STABILITY_TESTS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +70,7 @@ class Scanner:
             per_decade=14,
             phase_step=0.4,
         )
-        s = 1j * self._omega
-        hold = np.exp(-s * spec.sample_time / 2)[:, None, None]
-        self._plant = plant_matrix(merge_shared_poles(model), s) * hold
+        self._lines: dict[float, tuple[ComplexArray, ComplexArray]] = {}
         self._spinning = self._omega[:, None] * np.diag(lags) > 12
 
     def single(self, derivative: bool) -> Gains | None:
@@ -82,20 +80,25 @@ class Scanner:
     def several(self, derivative: bool) -> list[Gains]:
         """Stable sets of controllers, from different guesses at how the loops see each other."""
         kinds = [False, True] if derivative else [False]
-        alone = self._open()
-        for loop in range(self._size):
-            alone = self._local_choice(alone, loop, kinds, self._plant[:, loop, loop])
-        starts = [self._detuned(alone), self._detuned(self.swept(self.swept(alone, kinds), kinds))]
+        starts: list[Gains | None] = []
+        reach = max(self._tops)
+        # Modes slower than ``reach`` are left for the other loops to mend, until that fails.
+        while reach > self._bottom:
+            alone = self._open()
+            for loop in range(self._size):
+                alone = alone.with_loop(loop, self._local_choice(self._open(), loop, kinds, reach))
+            together = alone
+            for loop in [*range(self._size)] * 2:
+                together = together.with_loop(
+                    loop, self._local_choice(together, loop, kinds, reach)
+                )
+            starts += [self._detuned(alone), self._detuned(together)]
+            if together.signs.all() and self._is_stable(together):
+                break
+            reach = min(reach, 1 / np.exp(together.logs[:, 1]).min()) / 5
         if not any(starts):
-            starts = [self._stable_choice(alone, loop, kinds) for loop in range(self._size)]
-            starts.append(self._closed_in_turn(kinds))
+            starts = [self._closed_in_turn(kinds)]
         return [start for start in starts if start]
-
-    def swept(self, gains: Gains, kinds: Sequence[bool]) -> Gains:
-        """Each loop chosen again, in turn, for the plant that it sees."""
-        for loop in range(self._size):
-            gains = self._local_choice(gains, loop, kinds, self._seen(gains, loop))
-        return gains
 
     def _top(self, loop: int, lag: float, found: Array) -> float:
         """A frequency above which this loop's crossover cannot lie."""
@@ -103,9 +106,8 @@ class Scanner:
         omega = anchor * np.geomspace(1e-12, 1e12, 193)
         gain = np.abs(self._model.elements[loop][loop].response(omega)) * self._limits.gain[loop]
         top = 2 * omega[gain >= 1].max() if np.any(gain >= 1) else anchor
-        shortest = self._limits.shortest_ti[loop]
-        if shortest:
-            return 10 / shortest
+        if gain[-1] > 0.5 and not lag:
+            return 10 * float(anchor)
         return float(min(max(top, found.min(initial=top)), 4 / lag if lag else np.inf))
 
     def _open(self) -> Gains:
@@ -118,15 +120,29 @@ class Scanner:
         controllers = [gains.controllers[i] for i in closed]
         return is_stable(model, controllers, self._spec.sample_time)
 
-    def _seen(self, gains: Gains, loop: int) -> ComplexArray:
+    def _line(self, shift: float) -> tuple[ComplexArray, ComplexArray]:
+        """Points on a line that far to the right of the imaginary axis, and the plant there."""
+        if shift not in self._lines:
+            omega = self._omega
+            if shift:
+                omega = np.append(0.0, omega[omega > shift / 10])
+            s = shift + 1j * omega
+            hold = np.exp(-s * self._spec.sample_time / 2)[:, None, None]
+            self._lines[shift] = s, plant_matrix(merge_shared_poles(self._model), s) * hold
+        return self._lines[shift]
+
+    def _seen(self, gains: Gains, loop: int, shift: float = 0.0) -> ComplexArray:
         """From a loop's input to its output, with the others closed."""
-        feedback = gains.response(1j * self._omega)
+        s, plant = self._line(shift)
+        feedback = gains.response(s)
         feedback[:, loop] = 0.0
-        sensitivity = inverse(np.eye(self._size) + self._plant * feedback[:, None, :])
-        return np.sum(sensitivity[:, loop] * self._plant[:, :, loop], axis=1)
+        if not feedback.any():
+            return plant[:, loop, loop]
+        difference = np.eye(self._size) + plant * feedback[:, None, :]
+        return np.linalg.solve(difference, plant[:, :, loop, None])[:, loop, 0]
 
     def _detuned(self, gains: Gains) -> Gains | None:
-        for step in np.log([1, 1.6, 2.5, 5, 12, 40]):
+        for step in np.log([1, 2, 5]):
             trial = gains.moved_to(gains.logs + step * np.array([-1.0, 0.5, -0.5]))
             if gains.signs.all() and self._is_stable(trial):
                 return trial
@@ -140,8 +156,8 @@ class Scanner:
 
     def _scan(
         self, loop: int, kinds: Sequence[bool], seen: ComplexArray
-    ) -> Iterator[tuple[Gains, Array, Array, ComplexArray]]:
-        """For each decade from the top: candidates, their crossovers, the grid, and ``1 + L``."""
+    ) -> Iterator[tuple[Gains, Array, ComplexArray]]:
+        """For each decade from the top: candidates, their crossovers, and ``1 + L``."""
         shapes = [
             (sign, ti, td)
             for sign, ti, derivative in product((1.0, -1.0), _INTEGRAL_TIMES, kinds)
@@ -167,35 +183,36 @@ class Scanner:
             gain = (batch.response(1j * self._omega) * seen[:, None]).T
             spinning = self._spinning[:, loop]
             gain[:, spinning] = -np.minimum(np.abs(gain[:, spinning]), 0.999)
-            yield batch, crossover, self._omega, 1 + gain
+            yield batch, crossover, 1 + gain
             top /= 10
 
     def _merit(self, batch: Gains, difference: ComplexArray, counted: Array | bool) -> Array:
         """Lower is better: within the bound by integral gain, beyond it by the excess."""
         worst = np.maximum(1.0, np.abs(difference - 1)) / np.abs(difference)
-        excess = np.maximum(np.max(worst * counted, axis=1) / self._spec.ms, 1.0)
+        excess = np.maximum(np.max(worst * counted, axis=1) / (1.03 * self._spec.ms), 1.0)
         slowness = batch.logs[:, 1] - batch.logs[:, 0]
         return np.column_stack([1 - 1 / excess, slowness])
 
-    def _local_choice(
-        self, gains: Gains, loop: int, kinds: Sequence[bool], seen: ComplexArray
-    ) -> Gains:
-        """The best controller that is sound from a little below its crossover upwards."""
-        best, least = gains, np.inf
-        for batch, crossover, omega, difference in self._scan(loop, kinds, seen):
-            merit = self._merit(batch, difference, omega >= crossover[:, None] / 4)
-            # Without unstable poles above some frequency, the phase there follows the gain's slope.
-            phase = np.unwrap(np.angle(difference[:, ::-1]))[:, ::-1]
-            each = np.arange(len(crossover))
-            low, high = (np.searchsorted(omega, crossover / factor) for factor in (7, 2))
-            slope = np.log(np.abs(difference[each, high] / difference[each, low]))
-            slope /= np.log(omega[high] / omega[low])
-            lag = (phase[each, low] + phase[each, high]) / 2
-            sound = (np.abs(lag - slope * np.pi / 2) < 1.3) & (slope < -0.25)
-            total = np.where(sound, merit @ [30.0, 1.0], np.inf)
+    def _local_choice(self, gains: Gains, loop: int, kinds: Sequence[bool], reach: float) -> Gains:
+        """One loop's best controller, if modes below ``reach`` and its crossover may diverge."""
+        best, least = _one(gains, loop), np.inf
+        for batch, crossover, difference in self._scan(loop, kinds, self._seen(gains, loop)):
+            merit = self._merit(batch, difference, self._omega >= crossover[:, None] / 4)
+            total = merit @ [_EXCESS_WEIGHT, 1.0]
+            # A candidate whose gain the limit has cut does not cross over where it was meant to.
+            reached = np.abs(difference - 1) * (self._omega >= crossover[:, None] / 1.5)
+            total[reached.max(axis=1) < 0.7] = np.inf
+            shifts = np.minimum(crossover / 4, reach) / self._bottom
+            shifts = 2.0 ** np.floor(np.log2(shifts)) * self._bottom
+            for shift in np.unique(shifts[total < least]):
+                group = np.flatnonzero((shifts == shift) & (total < least))
+                s, _ = self._line(shift)
+                shifted = 1 + batch.response(s)[:, group].T * self._seen(gains, loop, shift)
+                turn = np.angle(shifted[:, 1:] / shifted[:, :-1]).sum(axis=1)
+                total[group[np.abs(turn) > np.pi / 2]] = np.inf
             if total.min() < least:
-                best, least = gains.with_loop(loop, _one(batch, total.argmin())), total.min()
-            elif np.isfinite(least):
+                best, least = _one(batch, total.argmin()), total.min()
+            if least < merit[:, 1].min():
                 break
         return best
 
@@ -208,15 +225,15 @@ class Scanner:
         best, least = None, np.inf
         failures: dict[tuple[float, int], int] = {}
         seen = self._seen(gains, loop)
-        for batch, _, _, difference in self._scan(loop, kinds, seen):
+        for batch, _, difference in self._scan(loop, kinds, seen):
             merit = self._merit(batch, difference, True)
-            total = merit @ [30.0, 1.0]
+            total = merit @ [_EXCESS_WEIGHT, 1.0]
             turns = np.angle(difference[:, 1:] / difference[:, :-1]).sum(axis=1)
             origin = np.angle(difference[:, 0] / (batch.signs * seen[0] * -1j))
             windings = np.round((turns + origin - np.angle(difference[:, -1])) / np.pi + 0.25)
             for at in np.argsort(total):
                 family = (batch.signs[at], int(windings[at]))
-                if total[at] >= least or sum(failures.values()) > _MOST_STABILITY_TESTS * 4:
+                if total[at] >= least or sum(failures.values()) > _MOST_STABILITY_TESTS:
                     break
                 if failures.get(family, 0) >= 2 or merit[at, 0] > 0.97:
                     continue

@@ -1,0 +1,55 @@
+"""The loop as a digital controller sees it, at the sampling instants.
+
+Half a period of delay is a good account of sampling while the period is short. Once the period
+is what limits the gain it flatters: it lets ``1/s`` take a gain of π/period, where 2/period is
+already unstable.
+"""
+
+import numpy as np
+from scipy.linalg import expm
+
+from ..core.arrays import Array, ComplexArray
+from ..core.model import Model, TransferFunction
+from .frequency import all_elements, trimmed
+
+
+def held_plant(model: Model, omega: Array, period: float) -> ComplexArray:
+    """The response from held inputs to sampled outputs, indexed by frequency, output and input."""
+    z = np.exp(1j * omega * period)
+    responses = [_held(element, z, period) for element in all_elements(model)]
+    return np.transpose(responses).reshape(len(omega), *model.shape)
+
+
+def difference_operators(omega: Array, period: float) -> tuple[ComplexArray, ComplexArray]:
+    """What stands for ``s`` in the sampled PID's integral, and in its derivative."""
+    turn = omega * period
+    return 2j / period * np.tan(turn / 2), -np.expm1(-1j * turn) / period
+
+
+def sampled_filter_time(tf: Array, period: float) -> Array:
+    """The filter time that makes a backward difference exact between straight-line samples."""
+    return period / np.expm1(period / np.maximum(tf, period / 100))
+
+
+def _held(element: TransferFunction, z: ComplexArray, period: float) -> ComplexArray:
+    if element.is_zero:
+        return np.zeros_like(z)
+    # With the period as the unit of time, the matrices are the same in any units.
+    den = trimmed(element.den)
+    order = len(den) - 1
+    num = np.pad(trimmed(element.num), (order + 1, 0))[-order - 1 :]
+    num, den = (p * period ** np.arange(order + 1) / den[0] for p in (num, den))
+    whole = int(element.delay / period + 1e-9)
+    late = max(element.delay / period - whole, 0.0)
+    # The output is measured just before the input changes.
+    response = num[0] / z
+    if order:
+        system = np.eye(order + 1, k=-1)
+        system[-1] = 0.0
+        system[0] = [*-den[1:], 1.0]
+        first, second = expm(system * late), expm(system * (1 - late))
+        transition = (second @ first)[:-1, :-1]
+        forcing = second[:-1, -1] + (second[:-1, :-1] @ first[:-1, -1]) / z[:, None]
+        states = np.linalg.solve(z[:, None, None] * np.eye(order) - transition, forcing[..., None])
+        response = response + states[..., 0] @ (num[1:] - num[0] * den[1:])
+    return response * z ** float(-whole)
