@@ -1,8 +1,9 @@
 """A plant with its loops and sensors: all that is needed to run it again."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 from .model import Model
 from .record import Signal
@@ -37,3 +38,12 @@ class Rig:
     seed: int = 0
     lead_time: float = 0.0
     """How long the plant runs by itself, with its inputs at ``u0``, before anything else does."""
+
+    def paired(self, order: Sequence[int]) -> Self:
+        """The rig in which output i is controlled by the input that loop ``order[i]`` has now."""
+        drivers = (self.loops[column] for column in order)
+        loops = (
+            replace(loop, input=by.input, u_min=by.u_min, u_max=by.u_max, u0=by.u0)
+            for loop, by in zip(self.loops, drivers, strict=True)
+        )
+        return replace(self, loops=tuple(loops))
