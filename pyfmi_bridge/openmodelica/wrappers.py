@@ -83,7 +83,7 @@ class ClosedLoopModel:
                 f"input Real {ports.drive}(start=0);",
                 *_watching(ports),
                 *(
-                    f"Real {ports.own(name)} = {expression};"
+                    f"output Real {ports.own(name)} = {expression};"
                     for name, expression in parameter_expressions(ports.pid).items()
                 ),
             ]
@@ -93,8 +93,8 @@ class ClosedLoopModel:
         return export_sources(self.sources, name, edits)
 
     def tuned_text(self, name: str, modifiers: Modifiers, values: Mapping[str, Value]) -> str:
-        """The file that the user gets. ``values`` are those that ``as_modifier`` accepts."""
-        changes = [*(self.as_modifier(*item) or "" for item in values.items())]
+        """The file that the user gets, with those of ``values`` that a modifier can express."""
+        changes = filter(None, (self.as_modifier(*item) for item in values.items()))
         notes = []
         if settings := self.tree.experiment:
             listed = ", ".join(f"{key}={value:.15g}" for key, value in settings.items())
@@ -142,9 +142,9 @@ class ClosedLoopModel:
 def _watching(ports: Ports) -> list[str]:
     setpoint, measurement = ports.pid.signals()
     return [
-        f"Real {ports.own('output')} = {ports.pid.path}.y;",
-        f"Real {ports.own('setpoint')} = {setpoint or 0};",
-        *([] if setpoint else [f"Real {ports.measured} = -{measurement};"]),
+        f"output Real {ports.own('output')} = {ports.pid.path}.y;",
+        f"output Real {ports.own('setpoint')} = {setpoint or 0};",
+        *([] if setpoint else [f"output Real {ports.measured} = -{measurement};"]),
     ]
 
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.controller import Controller
 from ..core.errors import InputError
-from ..core.result import LoopResult
-from ..core.rig import Loop, Value
+from ..core.rig import Value
 from ..openmodelica.session import work_folder
 from ..openmodelica.simulate import run_simulation
 from ..openmodelica.wrappers import LOAD_TIME, Ports
@@ -27,8 +27,7 @@ _INTEGRAL_TOLERANCE = 0.2
 @dataclass(frozen=True)
 class CheckedLoop:
     ports: Ports
-    loop: Loop
-    tuned: LoopResult
+    controller: Controller
     load: float
 
 
@@ -120,8 +119,7 @@ def _check(
 
 def _wrong_law(each: CheckedLoop, time: Array, error: Array) -> str | None:
     """Whatever the plant, our law absorbs a load with an integrated error of load·ti/k."""
-    controller = each.tuned.controller
-    assert controller is not None
+    controller = each.controller
     integral = float(np.sum((error[1:] + error[:-1]) * np.diff(time)) / 2)
     ratio = -integral * controller.k / (controller.ti * each.load)
     if abs(ratio - 1) <= _INTEGRAL_TOLERANCE:

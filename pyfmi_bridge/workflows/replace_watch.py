@@ -56,6 +56,11 @@ class WorkingPoint:
     """What the FMU needs to get there."""
     detuning: float = 1.0
 
+    @property
+    def cut_time(self) -> float:
+        """Just before ``time``, so that rounding cannot leave a loop closed for the first step."""
+        return self.time * (1 - 1e-9)
+
 
 def _opened(
     fmu: Path, names: Sequence[str], values: Mapping[str, Value], lead_time: float = 0.0
@@ -174,7 +179,7 @@ def find_cascades(fmu: Path, loops: Sequence[Watched], point: WorkingPoint) -> s
     Trying it finds the link whatever it passes through: gains, limiters, filters or equations.
     """
     names = [getattr(loop, kind) for kind in ("setpoint", "measured") for loop in loops]
-    values = {**point.values, **{loop.cut_time: point.time * (1 - 1e-6) for loop in loops}}
+    values = {**point.values, **{loop.cut_time: point.cut_time for loop in loops}}
     drives = [loop.drive for loop in loops] * 2
 
     def respond(steps: Array) -> Array:
