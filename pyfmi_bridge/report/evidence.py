@@ -37,6 +37,9 @@ def experiment_blocks(result: Result) -> Iterator[Block]:
     )
     if rows:
         yield Table(("Loop", "Start", "Duration", "Switches", "Largest deviation"), rows)
+    if stages := result.extras.get("stages"):
+        pages = ", ".join(f"{stage}/report.html" for stage in stages)
+        yield Paragraph(f"The loops were tuned in stages, each with its own plots: {pages}.")
     record = result.record
     if record is None or not len(record.time) or (rows and result.ok):
         return
@@ -87,7 +90,9 @@ def _identified(result: Result, row: int) -> Iterator[tuple[str, str]]:
 def _references(result: Result, row: int) -> Iterator[tuple[str, str]]:
     if result.linearized:
         yield from _formulas(result, result.linearized, row, "Linearised", "Linearised, from")
-    block = result.loops[row].block
+    own, block = result.loops[row].model, result.loops[row].block
+    if result.fit and own and own != result.fit.model.elements[row][row]:
+        yield "The rule's model", formula(own)
     if block and block.model:
         yield "Block's model", formula(block.model)
     if block and (own := block.controller):
@@ -169,11 +174,15 @@ def verification_blocks(result: Result) -> Iterator[Block]:
             number(seen.effort),
             quantity(seen.rise_time, time_unit(result)),
             f"{fixed(seen.overshoot, 1)}%",
+            *map(fixed, verification.ms[index : index + 1]),
         )
-        for loop, seen in zip(result.loops, verification.performance, strict=False)
+        for index, (loop, seen) in enumerate(
+            zip(result.loops, verification.performance, strict=False)
+        )
     )
     if rows:
-        yield Table(("Loop", "Load IAE", "Load peak", "Effort", "Rise time", "Overshoot"), rows)
+        header = "Loop", "Load IAE", "Load peak", "Effort", "Rise time", "Overshoot", "Ms seen"
+        yield Table(header[: len(rows[0])], rows)
 
 
 def interaction_blocks(result: Result) -> Iterator[Block]:

@@ -14,8 +14,8 @@ _PLACES = {"plant": "the plant itself", "model": "the model"}
 
 def result_document(result: Result) -> Document:
     place = _PLACES.get(result.verification.on, "the plant") if result.verification else ""
-    rows = all_candidates(result) if result.candidates else ()
-    marked = 0 if result.controllers else None
+    rows = all_candidates(result) if result.ok and result.candidates else result.candidates
+    marked = 0 if result.ok else None
     sections = _sections(
         ("gains", "Gains", gain_blocks(result) if result.ok else ()),
         ("advice", "What to try", () if result.ok else [Bullets(tuple(_advice(result)))]),

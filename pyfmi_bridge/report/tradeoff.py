@@ -11,10 +11,8 @@ from ..design.rules import design
 from .document import Block, Table
 from .wording import ABSENT, fixed, loop_name, number
 
-_STEPS = (0.5, 1.5, 2.5)
-"""The other bounds, as multiples of Ms − 1: for 1.4 they are 1.2, 1.6 and 2."""
-_MOST_LOOPS = 2
-"""With more loops, each further design takes longer than all the rest of the report."""
+_STEPS = (0.5, 2.0)
+"""The other bounds, as multiples of Ms − 1: for 1.4 they are 1.2 and 1.8. Each costs a design."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +33,7 @@ def tradeoff(result: Result) -> tuple[Option, ...]:
         return ()
     spec, model = result.spec, result.fit.model
     options = [Option(spec.ms, result.controllers, predicted, spec.rule == "robust")]
-    steps = _STEPS if spec.rule == "robust" else (1.0, *_STEPS)
-    for step in steps if len(result.loops) <= _MOST_LOOPS else steps[:1] + steps[-2:-1]:
+    for step in _STEPS if spec.rule == "robust" else (1.0, *_STEPS):
         bound = round(1 + step * (spec.ms - 1), 3)
         try:
             controllers = design(model, replace(spec, rule="robust", ms=bound)).controllers

@@ -14,7 +14,6 @@ from ..core.errors import InputError, TuningError, unknown_name
 from ..core.result import Candidate, Comparison, Result
 from ..design.rules import RULES, design
 from ..files.results import read_result, write_comparison
-from ..identification.identify import fit_record
 from ..report.write import write_comparison_reports
 from .candidates import known_plant, score
 
@@ -56,14 +55,18 @@ def compare(
     if out is not None and Path(out).exists() and not Path(out).is_dir():
         raise InputError(f"--out {out} is a file. Name a folder.")
     named = [_read(source, number) for number, source in enumerate(sources, 1)]
-    first = named[0][1]
-    entries = [entry for name, result in named for entry in _of_result(name, result, first)]
-    own = [_of_gains(gains, len(first.loops)) for gains in _each(pid)]
+    base = named[0][1]
+    if stages := base.extras.get("stages"):
+        raise InputError(
+            f"{named[0][0]} is a cascade, whose loops were tuned one at a time. Name the folder of "
+            f"one stage in it: {', '.join(stages)}."
+        )
+    entries = [entry for name, result in named for entry in _of_result(name, result, base)]
+    own = [read_gains(gains, len(base.loops)) for gains in _each(pid)]
     if len(entries) + len(rules) + len(own) > _MOST_ROWS:
         raise InputError(f"A comparison takes at most {_MOST_ROWS} rows. Split it into several.")
 
-    base = _with_full_model(first)
-    entries += [_of_rule(name, first if name == "huang" else base) for name in rules] + own
+    entries += [_of_rule(name, base) for name in rules] + own
     rows = _scored(base, entries)
     comparison = Comparison("plant" if base.rig else "model", base, rows, known_plant(base))
     if out is not None:
@@ -76,14 +79,6 @@ def _read(source: Source, number: int) -> tuple[str, Result]:
     if isinstance(source, Result):
         return f"result {number}", source
     return os.fspath(source), read_result(Path(source))
-
-
-def _with_full_model(result: Result) -> Result:
-    """Huang's model holds at two frequencies only: too few for Ms, or for the other rules."""
-    if "atv" not in result.extras or result.record is None:
-        return result
-    fit = fit_record(result.record)
-    return result if fit.doubt else replace(result, fit=fit)
 
 
 def _scored(base: Result, entries: list[Candidate]) -> tuple[Candidate, ...]:
@@ -142,7 +137,8 @@ def _each(pid: Gains | Iterable[Gains]) -> list[Gains]:
     return [items] if items and all(isinstance(item, Real) for item in items) else items
 
 
-def _of_gains(gains: Gains, loops: int) -> Candidate:
+def read_gains(gains: Gains, loops: int) -> Candidate:
+    """The user's gains as a row that is not scored yet."""
     parts: list = [gains] if isinstance(gains, str | Controller) else list(gains)
     if all(isinstance(part, Controller) for part in parts):
         name = "/".join(f"{part.k:.4g},{part.ti:.4g},{part.td:.4g}" for part in parts)

@@ -144,7 +144,7 @@ def test_a_failed_run_shows_what_was_seen_and_what_to_try(result, expected, tmp_
 def test_a_higher_ms_buys_load_rejection():
     options = sorted(tradeoff(ONE)[1:], key=lambda option: option.bound)
     errors = [option.predicted[0].iae for option in options]
-    assert [option.bound for option in options] == [1.2, 1.6, 2.0]
+    assert [option.bound for option in options] == [1.2, 1.8]
     assert all(option.predicted[0].ms <= option.bound + 0.01 for option in options)
     assert errors == sorted(errors, reverse=True)
 

@@ -60,7 +60,7 @@ def fit_atv(record: Record) -> tuple[Fit, dict[str, Any]]:
         predicted[:, None],
         (residual,),
         _doubt(reading, misfit),
-        tuple(_warnings(reading, misfit)),
+        _warnings(reading),
     )
     return fit, figures
 
@@ -86,13 +86,7 @@ def _doubt(reading: Reading, misfit: float) -> str | None:
     return None
 
 
-def _warnings(reading: Reading, misfit: float) -> list[str]:
-    warnings = []
-    if (error := reading.inverse_gain_error / reading.inverse_gain) > 0.05:
-        warnings.append(f"Noise leaves the static gain uncertain by about {2 * error:.0%}.")
-    if misfit > 0.1:
-        warnings.append(
-            f"Huang's model matches the plant at two frequencies only, and misses {misfit:.0%} of "
-            "the output's movement. Ms and the margins are those of this model."
-        )
-    return warnings
+def _warnings(reading: Reading) -> tuple[str, ...]:
+    error = reading.inverse_gain_error / reading.inverse_gain
+    text = f"Noise leaves Huang's static gain uncertain by about {2 * error:.0%}."
+    return (text,) if error > 0.05 else ()

@@ -1,0 +1,106 @@
+"""A campaign for people: the index page, and the terminal's summary."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..core.campaign import CampaignResult, CaseResult, LoopFigures, Schedule
+from ..files.atomic import writing
+from .campaign_tables import write_junit, write_schedule, write_summary
+from .document import Block, Bullets, Code, Document, Paragraph, Section, Table
+from .text import _render
+from .wording import ABSENT, counted, fixed, number
+
+SUMMARIES = ("summary.csv", "junit.xml", "index.html")
+
+_HEADER = ("K", "Ti", "Td", "Ms", "IAE", "Overshoot %", "Rise time", "Deviation")
+_MOST_LISTED = 20
+
+
+def write_campaign_reports(result: CampaignResult, out: Path) -> None:
+    from .page import _environment
+
+    summary, junit, index = (out / name for name in SUMMARIES)
+    write_summary(result, summary)
+    write_junit(result, junit)
+    for schedule in result.schedules:
+        write_schedule(schedule, out / schedule.table)
+    pieces = (
+        _environment()
+        .get_template("campaign.html")
+        .generate(
+            document=_document(result),
+            result=result,
+            header=_HEADER,
+            cells=_cells,
+            schedule_blocks=_schedule_blocks,
+        )
+    )
+    with writing(index) as stream:
+        stream.writelines(piece.encode(errors="replace") for piece in pieces)
+
+
+def campaign_text(result: CampaignResult) -> str:
+    """The verdict, what did not pass, and the gain schedules, in 80 columns."""
+    return _render(_document(result))
+
+
+def _document(result: CampaignResult) -> Document:
+    counts = [f"{result.count('passed')} of {counted(len(result.cases), 'case')} passed"]
+    counts += [f"{count} failed" for count in [result.count("failed")] if count]
+    counts += [f"{count} ended in an error" for count in [result.count("error")] if count]
+    verdict = ", ".join(counts) + "."
+    if result.reused:
+        verdict += f" An earlier run had finished {result.reused}."
+    sections = []
+    if faults := [case for case in result.cases if case.status != "passed"]:
+        items = [f"{case.name}: {case.reason}" for case in faults[:_MOST_LISTED]]
+        if len(faults) > _MOST_LISTED:
+            items.append(f"And {len(faults) - _MOST_LISTED} more: see summary.csv.")
+        sections.append(Section("faults", "Not passed", (Bullets(tuple(items)),)))
+    sections += [
+        Section("schedule", f"Gain schedule: {each.name}", tuple(_schedule_blocks(each)))
+        for each in result.schedules
+    ]
+    status, headline = ("ok", "Passed") if result.ok else ("failed", "Failed")
+    return Document(status, headline, result.source, verdict, tuple(sections))
+
+
+def _cells(loop: LoopFigures) -> tuple[str, ...]:
+    pid = loop.controller
+    gains = tuple(map(number, (pid.k, pid.ti, pid.td))) if pid else (ABSENT,) * 3
+    rest = fixed(loop.overshoot, 1), number(loop.rise_time), number(loop.deviation)
+    return *gains, fixed(loop.ms), number(loop.iae), *rest
+
+
+def _schedule_blocks(schedule: Schedule) -> Iterator[Block]:
+    def point(case: CaseResult) -> str:
+        return ", ".join(str(case.point[key]) for key in schedule.keys)
+
+    header: tuple[str, ...] = (", ".join(schedule.keys), *_HEADER[:5])
+    header += ("Single Ms", "Single IAE") if schedule.single else ()
+    loops = max((case.loops for case in schedule.cases), key=len)
+    for index, names in enumerate(loops):
+        rows = []
+        for place, case in enumerate(schedule.cases):
+            tuned = index < len(case.loops) and case.loops[index].controller
+            row = _cells(case.loops[index])[:5] if tuned else ("no controller",)
+            if schedule.single:
+                single = schedule.single_figures[place][index]
+                row += (fixed(single.ms), number(single.iae))
+            rows.append((point(case), *row))
+        title = f"{names.input} -> {names.output}" if len(loops) > 1 else ""
+        yield Table(header, tuple(rows), title)
+    if not schedule.single:
+        yield Paragraph(f"There is no single controller for all of them. {schedule.reason}")
+        return
+    gains = "/".join(",".join(number(x, 4) for x in (c.k, c.ti, c.td)) for c in schedule.single)
+    weights = "/".join(fixed(controller.b) for controller in schedule.single)
+    yield Code(
+        f"The best single controller, with setpoint weight b = {weights}", f'pid = "{gains}"'
+    )
+    yield Paragraph(
+        "Its figures are those of the identified models. "
+        "To run it on the plant, add that line to a copy of the case."
+    )
+    if schedule.warnings:
+        yield Bullets(schedule.warnings)
