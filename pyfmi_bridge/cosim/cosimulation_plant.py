@@ -26,9 +26,9 @@ class _Run:
     """One instance, and how far it has come."""
 
     def __init__(
-        self, instance: CoSimulation, inputs: Sequence[str], outputs: Sequence[str], time: float
+        self, instance: CoSimulation, inputs: Sequence[str], outputs: Sequence[str]
     ) -> None:
-        self.instance, self.time = instance, time
+        self.instance, self.time = instance, 0.0
         self.set_inputs, self.read_outputs = instance.setter(inputs), instance.getter(outputs)
 
     def advance(self, inputs: Sequence[float], dt: float, parts: int) -> list[float]:
@@ -47,18 +47,17 @@ class FixedStepPlant:
         instance: CoSimulation,
         inputs: Sequence[str],
         outputs: Sequence[str],
-        start_time: float,
         step: float,
     ) -> None:
         self.fixed_step: float | None = step
-        self.time = self._start_time = start_time
-        self._run = _Run(instance, inputs, outputs, start_time)
+        self.time = 0.0
+        self._run = _Run(instance, inputs, outputs)
         self._names, self._step, self._taken = outputs, step, 0
-        self.outputs = _finite(outputs, self._run.read_outputs(), start_time)
+        self.outputs = _finite(outputs, self._run.read_outputs(), 0.0)
 
     def advance(self, inputs: Sequence[float], dt: float) -> list[float]:
         self.time += dt
-        due = int((self.time - self._start_time) / self._step + 1e-3)
+        due = int(self.time / self._step + 1e-3)
         if due - self._taken > _MOST_REPLAYED:
             raise PlantError(
                 f"{self._run.instance.label} would need {due - self._taken:.3g} of its fixed steps "
@@ -66,7 +65,7 @@ class FixedStepPlant:
             )
         self._run.set_inputs(inputs)
         for count in range(self._taken, due):
-            self._run.instance.do_step(self._start_time + count * self._step, self._step)
+            self._run.instance.do_step(count * self._step, self._step)
         if due > self._taken:
             self._taken = due
             self.outputs = _finite(self._names, self._run.read_outputs(), self.time)
@@ -86,10 +85,9 @@ class CheckedPlant:
         instantiate: Callable[[], CoSimulation],
         inputs: Sequence[str],
         outputs: Sequence[str],
-        start_time: float,
     ) -> None:
-        self._new_run = lambda: _Run(instantiate(), inputs, outputs, start_time)
-        self._names, self.time = outputs, start_time
+        self._new_run = lambda: _Run(instantiate(), inputs, outputs)
+        self._names, self.time = outputs, 0.0
         self._history: list[tuple[tuple[float, ...], float]] = []
         self._coarse = self._new_run()
         self._fine: _Run | None = None
@@ -98,7 +96,7 @@ class CheckedPlant:
         self._trusted = 0.0
         """The longest step that needs no twin."""
         self._calm, self._patience, self._exact, self._replayed = 0, 20, 0, 0
-        self.outputs = _finite(outputs, self._coarse.read_outputs(), start_time)
+        self.outputs = _finite(outputs, self._coarse.read_outputs(), 0.0)
         self._lowest, self._highest = list(self.outputs), list(self.outputs)
         self._motion = [0.0] * len(outputs)
 

@@ -19,11 +19,12 @@ from ctypes import (
     memmove,
 )
 from functools import cache, partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
+from .exchange import ModelExchange
 
 RELATIVE_TOLERANCE = 1e-6
 ROOT_FOUND = 2
@@ -33,17 +34,6 @@ _JACOBIAN_LIFE = 50
 """How many restarts a Jacobian serves, unless CVode asks for a better one."""
 _Rates = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_void_p)
 _Jacobian = CFUNCTYPE(c_int, c_double, *[c_void_p] * 7)
-
-
-class Equations(Protocol):
-    """Each function works on ``states``, and returns whether it succeeded."""
-
-    states: Array
-    rates: Array
-    indicators: Array
-
-    def evaluate_rates(self, time: float) -> bool: ...
-    def evaluate_indicators(self, time: float) -> bool: ...
 
 
 @cache
@@ -78,7 +68,7 @@ class _Vectors(dict[int, Array]):
 class Integrator:
     """Call ``restart`` first, and again after every discontinuity."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: ModelExchange) -> None:
         self._equations = equations
         size = len(equations.states)
         self._context = c_void_p()
@@ -92,7 +82,7 @@ class Integrator:
         self._deviation, self._tolerance = (self._vectors[v.value or 0] for v in self._owned)
         self._deviation[:] = 0.0
         self._origin, self._origin_time = equations.states.copy(), 0.0
-        self._jacobian, self._jacobian_age = np.zeros((size, size)), _JACOBIAN_LIFE
+        self._jacobian, self._jacobian_age = b"", _JACOBIAN_LIFE
         self._may_reuse_jacobian = False
         self.horizon = 0.0
         """How far the solution is known."""
@@ -191,17 +181,14 @@ class Integrator:
     def _linearise(self, time: float, deviation: int, rates: int, matrix: int, *_: int) -> int:
         """CVode's own differences would be sized by the deviation, and be lost in rounding."""
         if not self._may_reuse_jacobian:
-            equations, self._jacobian_age = self._equations, 0
-            point = self._origin + self._vectors[deviation]
-            shifts = np.maximum(1e-8 * np.abs(point), 10 * self._tolerance)
-            for index, shift in enumerate(shifts):
-                equations.states[:] = point
-                equations.states[index] += shift
-                if not equations.evaluate_rates(self._origin_time + time):
-                    return 1
-                with np.errstate(all="ignore"):
-                    self._jacobian[index] = (equations.rates - self._vectors[rates]) / shift
+            states = self._equations.states
+            np.add(self._origin, self._vectors[deviation], states)
+            shifts = np.maximum(1e-8 * np.abs(states), 10 * self._tolerance)
+            jacobian = self._equations.jacobian(self._origin_time + time, shifts)
+            if jacobian is None:
+                return 1
+            self._jacobian, self._jacobian_age = jacobian.tobytes(order="F"), 0
         self._may_reuse_jacobian = False
         data = _function("sunmatrixdense", "SUNDenseMatrix_Data", c_void_p)(c_void_p(matrix))
-        memmove(data, self._jacobian.tobytes(), self._jacobian.nbytes)  # stored by columns
+        memmove(data, self._jacobian, len(self._jacobian))
         return 0

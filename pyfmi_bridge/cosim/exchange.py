@@ -65,6 +65,20 @@ class ModelExchange(Instance):
     def evaluate_indicators(self, time: float) -> bool:
         return self.move_to(time) and self._get_indicators() <= WARNING
 
+    def jacobian(self, time: float, shifts: Array) -> Array | None:
+        """Of the rates by the states, from differences; None if the FMU fails on the way."""
+        point, rates = self.states.copy(), []
+        for shift in (0.0, *np.diag(shifts)):
+            np.add(point, shift, self.states)
+            if not self.evaluate_rates(time):
+                break
+            rates.append(self.rates.copy())
+        self.states[:] = point
+        if len(rates) <= len(point):
+            return None
+        with np.errstate(all="ignore"):
+            return (np.array(rates[1:]) - rates[0]).T / (point + shifts - point)
+
     def signs(self) -> list[bool]:
         """On which side of zero each event indicator is now."""
         self._get_indicators()

@@ -9,27 +9,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.errors import PlantError
 from .archive import from_omc
 from .cvode import ROOT_FOUND, Integrator
 from .exchange import ModelExchange
+from .exponential import ExponentialStepper
 from .stepping import DIVERGED, divergence
+from .tolerances import Tolerances
 from .watchdog import watched
 
-_MOTION_TOLERANCE = 1e-4
-"""The error allowed in a state, as a share of how far it has lately moved in a master's step."""
-_ROUNDING, _SMALLEST = 1e-12, 1e-18
-"""The least tolerance: this share of the state's largest value, plus this of its nominal."""
-_MOST_SLACK = 1e12
 _LOOK_AHEAD = 8
 """The solver's longest step, in the master's steps."""
 _RESTART_EVERY = 500
 """Steps of the master after which the tolerances are brought up to date in any case."""
-_STALL, _MOST_WORK, _EVENT_WORK = 1000, 300_000, 50
-_SAME_TIME = 1e-9
-_DELAY_POINTS = 32768
 _FINEST_HISTORY = 1 / 16
 """The solver's steps are reported to the FMU no more often than this share of a master's step."""
+_MOST_WORK, _CHECK_EVERY, _EVENT_WORK = 300_000, 1000, 50
+"""In the solver's steps, for one step of the master."""
+_SAME_TIME = 1e-9
+_DELAY_POINTS = 32768
 
 
 class ExchangePlant:
@@ -42,42 +41,47 @@ class ExchangePlant:
         inputs: Sequence[str],
         outputs: Sequence[str],
         held: Sequence[float],
-        start_time: float,
     ) -> None:
-        model.start(start_time)
-        self.model, self.time = model, start_time
+        self.model, self.time = model, 0.0
+        model.start(self.time)
         self.set_inputs, self.read_outputs = model.setter(inputs), model.getter(outputs)
         self._names, self._held = outputs, list(held)
         self._changed_at, self._shortest_hold = -math.inf, math.inf
-        self._integrator = Integrator(model)
-        self._peak = np.abs(model.states)
-        self._motion, self._earlier = np.zeros_like(self._peak), model.states.copy()
-        self._slack, self._steps, self._dt = 1.0, 0, 0.0
+        self._integrator, self._exponential = Integrator(model), ExponentialStepper(model)
+        self._tolerances = Tolerances(model.states, model.nominals)
+        self._steps, self._dt, self._longest_step = 0, 0.0, 0.0
         if from_omc(model.declared) and len(model.indicators):
             self._grow_delay_buffers()
-        self._after_event(start_time)
+        self._after_event(self.time)
 
     @watched
     def advance(self, inputs: Sequence[float], dt: float) -> list[float]:
         time, end = self.time, self.time + dt
-        stop = math.inf
-        if list(inputs) != self._held:
-            self._change_inputs(inputs, time)
-            # The next step will probably change them too, so looking ahead would be wasted.
-            stop = end
-        elif self._steps >= _RESTART_EVERY:
-            self._restart(time)
-        if dt != self._dt:
-            self._dt = dt
-            # A pulse that comes out of a delay must not fall between two of the solver's steps.
-            self._integrator.limit_step(max(dt, min(_LOOK_AHEAD * dt, self._shortest_hold / 2)))
         self._steps += 1
-        if self._integrator.horizon > end + _SAME_TIME * dt:
+        if list(inputs) != self._held:
+            controlled = dt == self._dt and time - self._changed_at < 1.5 * dt
+            self._dt = dt
+            self._change_inputs(inputs, time)
+            if not (controlled and self._step_exponentially(time, end)):
+                # The inputs may well change again, so looking ahead would be wasted.
+                self._integrate(time, end, stop=end)
+        elif self._horizon > end + _SAME_TIME * dt and dt == self._dt:
+            self._integrator.interpolate(end)
             self._accept(end)
         else:
-            self._integrate(time, end, stop)
+            self._dt = dt
+            self._integrate(time, end, stop=math.inf)
         self.time = end
         return self.outputs
+
+    @watched
+    def place(self, states: Array, inputs: Sequence[float]) -> None:
+        """Put the plant into another state, in no time."""
+        self.model.states[:] = states
+        self.model.move_to(self.time)
+        self._change_inputs(inputs, self.time)
+        self._changed_at, self._shortest_hold = -math.inf, math.inf
+        self._tolerances = Tolerances(self.model.states, self.model.nominals)
 
     def close(self) -> None:
         self._integrator.close()
@@ -93,41 +97,59 @@ class ExchangePlant:
 
     def _change_inputs(self, inputs: Sequence[float], time: float) -> None:
         self._held = list(inputs)
-        if time - self._changed_at < self._shortest_hold:
-            self._shortest_hold, self._dt = time - self._changed_at, 0.0
+        self._shortest_hold = min(self._shortest_hold, time - self._changed_at)
         self._changed_at = time
         self.model.begin_event(time)
         self.set_inputs(inputs)
         self.model.finish_event(time)
         self._after_event(time)
 
+    def _step_exponentially(self, time: float, end: float) -> bool:
+        done = self.model.next_event > end + _SAME_TIME * self._dt and self._exponential.attempt(
+            time, self._dt, self._tolerances.least, self._signs
+        )
+        if done:
+            self._accept(end)
+            if self._steps >= _RESTART_EVERY:
+                self._tolerances.update(self.model.states, self._steps)
+                self._steps = 0
+        return done
+
     def _integrate(self, time: float, end: float, stop: float) -> None:
-        integrator, model = self._integrator, self.model
-        margin = max(_SAME_TIME * self._dt, 4 * math.ulp(end))
+        integrator, model, dt = self._integrator, self.model, self._dt
+        # A pulse that comes out of a delay must not fall between two of the solver's steps.
+        longest = max(dt, min(_LOOK_AHEAD * dt, self._shortest_hold / 2))
+        if longest != self._longest_step:
+            self._longest_step = longest
+            integrator.limit_step(longest)
+        if self._steps >= _RESTART_EVERY:
+            self._horizon = -math.inf
+        margin = max(_SAME_TIME * dt, 4 * math.ulp(end))
         work, checked_work, checked_time = 0, 0, time
         while time < end:
-            if integrator.horizon <= time and not self._root_ahead:
-                if model.next_event - time <= margin or end - time <= margin:
+            if self._horizon == -math.inf:
+                time = self._restart()
+            if self._horizon <= time and not self._root_ahead:
+                if min(model.next_event, end) - time <= margin:
                     time = self._skip(time, end, margin)
                     continue
                 flag = integrator.step(end, min(stop, model.next_event))
-                if flag < 0:
-                    time = self._loosen(time)
-                    continue
-                self._root_ahead = flag == ROOT_FOUND
+                self._horizon, self._root_ahead = integrator.horizon, flag == ROOT_FOUND
                 work += 1 + _EVENT_WORK * self._root_ahead
-                if work - checked_work > _STALL:
-                    if self._stalls(time, work, time - checked_time):
-                        time = self._loosen(time)
+                stalls = False
+                if work - checked_work > _CHECK_EVERY:
+                    stalls = time - checked_time < dt * _CHECK_EVERY / _MOST_WORK
                     checked_work, checked_time = work, time
-            if integrator.horizon > time or self._root_ahead:
-                time = min(integrator.horizon, end)
-                if self._root_ahead or time >= min(
-                    end - margin,
-                    model.next_event - margin,
-                    self._shown + _FINEST_HISTORY * self._dt,
-                ):
-                    self._accept(time)
+                if (flag < 0 or stalls) and self._tolerances.loosen():
+                    self._horizon = -math.inf
+                    continue
+                if flag < 0 or work > _MOST_WORK:
+                    raise self._unsolvable(time) if flag < 0 else self._stuck(time)
+            time = min(self._horizon, end)
+            report_at = min(end, model.next_event, self._shown + _FINEST_HISTORY * dt) - margin
+            if self._root_ahead or time >= report_at:
+                integrator.interpolate(time)
+                self._accept(time)
         if model.next_event - end <= margin:
             self._skip(end, end, margin)
 
@@ -141,14 +163,13 @@ class ExchangePlant:
         return due
 
     def _accept(self, time: float) -> None:
-        """Make the solution up to ``time`` final, and handle an event that is due then."""
-        self._integrator.interpolate(time)
+        """Make the model's states final for ``time``, and handle an event that is due then."""
         model = self.model
         self._show(time)
         if (
             model.complete_step(time)
             or time >= model.next_event
-            or (self._root_ahead and time >= self._integrator.horizon)
+            or (self._root_ahead and time >= self._horizon)
             # omc updates some indicators only with the outputs, where the solver cannot see it.
             or (self._signs and model.signs() != self._signs)
         ):
@@ -171,45 +192,29 @@ class ExchangePlant:
 
     def _after_event(self, time: float) -> None:
         self._show(time)
-        self._signs = self.model.signs()
-        self._restart(time)
+        self._signs: list[bool] = self.model.signs()
+        # How far CVode knows the solution: nowhere, until it is restarted.
+        self._horizon, self._root_ahead = -math.inf, False
 
-    def _restart(self, time: float) -> None:
-        states = self.model.states
-        if self._steps:
-            # Over many steps the mean may overstate the latest motion, so it counts for less.
-            moved = np.abs(states - self._earlier) / self._steps**2
-            self._motion = np.maximum(moved, 0.9**self._steps * self._motion)
-            self._peak = np.maximum(self._peak, np.abs(states))
-            self._earlier, self._steps = states.copy(), 0
-            self._slack = max(1.0, 0.9 * self._slack)
-        least = _ROUNDING * self._peak + _SMALLEST * self.model.nominals
-        if self._slack > 1:
-            least = np.minimum(self._slack * least, 1e-6 * (self._peak + self.model.nominals))
-        self._integrator.restart(time, _MOTION_TOLERANCE * self._motion + least)
-        self._root_ahead = False
-
-    def _loosen(self, time: float) -> float:
-        """Go back to what is final and widen the tolerances: the FMU may be coarser than they."""
-        model = self.model
-        if self._slack >= _MOST_SLACK:
-            if np.isnan(model.rates).any():
-                raise PlantError(
-                    f"The plant gave NaN (not a number) for a derivative at time {time:.6g}. Its "
-                    "equations may not hold there: check the working point and the limits."
-                )
-            raise model.failure(
-                f"at time {time:.6g}: it diverged, or its equations have no solution"
-            )
-        self._slack *= 100
-        model.states[:] = self._shown_states
-        self._restart(self._shown)
+    def _restart(self) -> float:
+        """Start CVode from the last that is final, and return the time of that."""
+        self.model.states[:] = self._shown_states
+        tolerance = self._tolerances.update(self._shown_states, self._steps)
+        self._integrator.restart(self._shown, tolerance)
+        self._horizon, self._root_ahead, self._steps = self._shown, False, 0
         return self._shown
 
-    def _stalls(self, time: float, work: int, progress: float) -> bool:
-        if work > _MOST_WORK:
-            raise PlantError(
-                f"{self.model.label} makes next to no progress at time {time:.6g}: it chatters "
-                f"between events, or oscillates far faster than a step of {self._dt:.3g}."
+    def _unsolvable(self, time: float) -> PlantError:
+        error = self.model.failure(f"at time {time:.6g}: it diverges, or has no solution there")
+        if np.isnan(self.model.rates).any():
+            return PlantError(
+                f"The plant gave NaN (not a number) for a derivative at time {time:.6g}. Its "
+                "equations may not hold there: check the working point and the actuator's limits."
             )
-        return progress < self._dt * _STALL / _MOST_WORK and self._slack < _MOST_SLACK
+        return error
+
+    def _stuck(self, time: float) -> PlantError:
+        return PlantError(
+            f"{self.model.label} makes next to no progress at time {time:.6g}: it chatters "
+            f"between events, or oscillates far faster than a step of {self._dt:.3g}."
+        )

@@ -32,7 +32,7 @@ def open_fmu(
         with closing(ModelExchange(fmu, "plant")) as model:
             model.initialize(values)
             held = [float(values[name]) for name in inputs]
-            with closing(ExchangePlant(model, inputs, outputs, held, 0.0)) as exchange_plant:
+            with closing(ExchangePlant(model, inputs, outputs, held)) as exchange_plant:
                 yield exchange_plant
         return
 
@@ -43,9 +43,9 @@ def open_fmu(
 
     step = _own_step(fmu, declared, sample_time)
     plant = (
-        FixedStepPlant(instantiate(), inputs, outputs, 0.0, step)
+        FixedStepPlant(instantiate(), inputs, outputs, step)
         if step
-        else CheckedPlant(instantiate, inputs, outputs, 0.0)
+        else CheckedPlant(instantiate, inputs, outputs)
     )
     with closing(plant):
         yield plant
