@@ -35,7 +35,7 @@ _MOST_SCANNED = 3
 
 
 def design_robust(model: Model, spec: Spec, *, filtered: bool = True) -> Design:
-    """One controller for each loop; TuningError, with the best Ms found, if the bound is too tight.
+    """One controller for each loop; TuningError, with the best Ms found, if none meets the bound.
 
     ``filtered=False`` designs the ideal PID of the textbooks, with ``tf = 0``.
     """
@@ -139,7 +139,8 @@ def _several_loops(
     search = Search(models, spec, limits)
     scanners = _scanned(models, spec, limits, share)
     starts = [start for scanner in scanners for start in scanner.several(spec.controller == "pid")]
-    outcomes = [search.run(start.gains) for start in _stable_on_all(starts, search, 2)]
+    distinct = {np.round(start.logs, 1).tobytes(): start for start in starts}
+    outcomes = [search.run(s.gains) for s in _stable_on_all([*distinct.values()], search, 2)]
     found = [outcome for outcome in outcomes if outcome]
     return (min(found, key=lambda outcome: outcome.merit), search) if found else None
 

@@ -10,7 +10,7 @@ from ..analysis.frequency import diagonal, graded_grid, inverse, plant_matrix
 from ..analysis.nyquist import ClosedLoop
 from ..analysis.sampled import held_plant
 from ..analysis.uncertainty import response_changes
-from ..core.arrays import Array, ComplexArray
+from ..core.arrays import Array, ComplexArray, Indices
 from ..core.controller import Spec
 from ..core.model import Model
 from .robust_gains import Gains
@@ -20,7 +20,8 @@ JOINT_PEAK = 2.0
 
 TestPoints = tuple[list[Model], Array]
 
-_BAND = 16
+_CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+_BAND = 5
 _BAND_SIGMAS = 0.7
 """Small enough that a band's constraint follows from that of the whole grid."""
 
@@ -69,8 +70,9 @@ class Peaks:
         self._bands = np.minimum(np.arange(-(-count // _BAND) * _BAND), count - 1).reshape(
             -1, _BAND
         )
-        edge = np.any(self._spinning[2:] != self._spinning[:-2], axis=1)
-        self._smooth = np.concatenate([[False], ~edge, [False]])
+        # Between grid points i and i + 1, a cubic may be drawn through the four nearest.
+        edge = np.any(self._spinning[3:] != self._spinning[:-3], axis=1)
+        self._smooth = np.concatenate([[False], ~edge, [False, False]])
         self._allowance = np.zeros((count, len(self.bounds)))
 
         feedback = start.response(self.s, self._period)
@@ -97,14 +99,28 @@ class Peaks:
             figures.append(_radius_estimate(sensitivity)[..., None])
         heights = np.concatenate(figures, axis=-1) + self._allowance
 
-        # Each band's highest grid point and its neighbours, by point, band, figure and side.
-        top = heights[:, self._bands].argmax(axis=2) + self._bands[:, :1]
-        at = top[..., None] + np.arange(-1, 2) * self._smooth[top][..., None]
-        values, slopes = self._measure(gains, gain, sensitivity, at)
-        shares = _parabola(values)
-        return self._statistics(
-            np.sum(shares * values, axis=-1), np.einsum("...s,...sk->...k", shares, slopes)
+        # Bands that stay near 1 bind nothing: they get neither a closer look nor a gradient.
+        banded = heights[:, self._bands]
+        peaks = banded.max(axis=2)
+        slopes = np.zeros((*peaks.shape, gains.logs.size))
+        near = np.flatnonzero(np.any(peaks > 1 + (self.bounds - 1) / 4, axis=(0, 2)))
+        if len(near):
+            top = banded[:, near].argmax(axis=2) + self._bands[near, :1]
+            at = self._around(top, heights)
+            values, gradients = self._measure(gains, gain, sensitivity, at)
+            shares = _crest(values)
+            peaks[:, near] = np.sum(shares * values, axis=-1)
+            slopes[:, near] = (shares[..., None, :] @ gradients)[..., 0, :]
+        return self._statistics(peaks, slopes)
+
+    def _around(self, top: Indices, heights: Array) -> Indices:
+        """The four grid points around each peak, by test point, band, figure and neighbour."""
+        before, after = (
+            np.take_along_axis(heights, np.clip(top + side, 0, len(self.s) - 1), 1)
+            for side in (-1, 1)
         )
+        left = (top - (before > after))[..., None]
+        return np.where(self._smooth[left], left + np.arange(-1, 3), top[..., None])
 
     @staticmethod
     def _encircles(ratio: ComplexArray) -> bool:
@@ -118,7 +134,7 @@ class Peaks:
         return gain
 
     def _measure(
-        self, gains: Gains, gain: ComplexArray, sensitivity: ComplexArray, at: Array
+        self, gains: Gains, gain: ComplexArray, sensitivity: ComplexArray, at: Indices
     ) -> tuple[Array, Array]:
         """Each figure and its gradient at the frequencies ``at``.
 
@@ -177,12 +193,17 @@ def _grid(loop: ClosedLoop, fineness: int, period: float) -> Array:
     )
 
 
-def _parabola(values: Array) -> Array:
-    """The weights on three evenly spaced values that give the top of the parabola through them."""
-    before, middle, after = np.moveaxis(values, -1, 0)
-    bend = 2 * middle - before - after
-    offset = np.clip((after - before) / (2 * np.maximum(bend, 1e-12)), -0.5, 0.5)
-    return np.stack([offset * (offset - 1) / 2, 1 - offset**2, offset * (offset + 1) / 2], axis=-1)
+def _crest(values: Array) -> Array:
+    """The weights on four values that give the top of their spline between the middle two.
+
+    A parabola through three would jump as the peak moves along the grid, and stall the search.
+    """
+    linear, square, cube = np.moveaxis(values @ _CATMULL_ROM[1:].T, -1, 0)
+    root = np.sqrt(np.maximum(square**2 - 3 * cube * linear, 0.0))
+    crest = np.clip(linear / np.maximum(root - square, 1e-14), 0.0, 1.0)
+    weights = (crest[..., None] ** np.arange(4)) @ _CATMULL_ROM
+    lower = np.sum(weights * values, axis=-1) < values[..., 2]
+    return np.where(lower[..., None], np.eye(4)[2], weights)
 
 
 def _determinant(matrices: ComplexArray) -> ComplexArray:

@@ -30,6 +30,7 @@ _BOX = 1.4
 _MOST_ROUNDS = 10
 _SETTLED = 0.1
 _FINEST = 8
+_PATIENCE, _PROGRESS = 20, 2e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +137,7 @@ class _Round:
         self._free = np.column_stack([np.ones((self._loops, 2)), start.derivative]).ravel() > 0
         self._start = start
         self._at: bytes | None = None
+        self._stalled = 0
         self._best: Outcome | None = None
         self._visit(np.zeros(self._free.sum() + 1))
         assert self._best is not None
@@ -173,6 +175,10 @@ class _Round:
             self._visit(x)
             return np.column_stack([self._room_slope, np.full(len(self._room), _SLACK_SCALE)])
 
+        def stop_if_stalled(_: Array) -> None:
+            if self._stalled > _PATIENCE + len(first):
+                raise StopIteration
+
         minimize(
             objective,
             first,
@@ -180,6 +186,7 @@ class _Round:
             method="SLSQP",
             bounds=[*zip(low, high, strict=True), (0.0, None)],
             constraints={"type": "ineq", "fun": room, "jac": room_slope},
+            callback=stop_if_stalled,
             options={"maxiter": 25 + 2 * len(first), "ftol": 2e-6 * self._loops**3},
         )
         assert self._best is not None
@@ -189,6 +196,7 @@ class _Round:
         if x[:-1].tobytes() == self._at:
             return
         self._at = x[:-1].tobytes()
+        self._stalled += 1
         logs = self._start.logs.flatten()
         logs[self._free] += x[:-1]
         gains = self._start.moved_to(logs.reshape(-1, 3))
@@ -199,10 +207,13 @@ class _Round:
             self._cost, self._room = self.outcome.merit + 10.0, np.full_like(self._room, -1.0)
             return
 
-        heights = np.maximum(np.concatenate([pair[0] for pair in stable]), 0.1)
+        heights = np.concatenate([pair[0] for pair in stable])
         slopes = np.concatenate([pair[1] for pair in stable])[..., self._free]
-        self._room: Array = (1 / heights - 1 / self._peaks[0].bounds).ravel()
-        self._room_slope = (-slopes / heights[..., None] ** 2).reshape(len(self._room), -1)
+        # The reciprocal of Ms is a distance in the Nyquist plane, and nearly linear in the gains.
+        floor = np.maximum(heights, 0.5)
+        self._room: Array = (1 / floor - 1 / self._peaks[0].bounds).ravel()
+        slopes *= (-1.0 * (heights > 0.5) / floor**2)[..., None]
+        self._room_slope = slopes.reshape(len(self._room), -1)
         costs = [cost(gains) for cost in self._costs] or [integral_gain_cost(gains)]
         self._cost: float = sum(cost for cost, _ in costs) / len(costs) / self._loops
         self._slope = np.mean([slope for _, slope in costs], axis=0)[self._free] / self._loops
@@ -213,5 +224,7 @@ class _Round:
             float(heights[:, : 2 * self._loops].max()),
             float(heights[:, 2 * self._loops :].max(initial=0.0)),
         )
+        if self._best is None or outcome.merit < self._best.merit - _PROGRESS:
+            self._stalled = 0
         if self._best is None or outcome.merit < self._best.merit:
             self._best = outcome

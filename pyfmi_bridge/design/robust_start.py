@@ -6,6 +6,7 @@ near crossover and above: an aircraft's loops have the wrong sign in steady stat
 them is stable until the others are closed too.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -23,7 +24,7 @@ from ..analysis.frequency import (
 from ..analysis.interaction import part
 from ..analysis.loop import is_stable
 from ..analysis.poles import merge_shared_poles
-from ..core.arrays import Array, ComplexArray
+from ..core.arrays import Array, ComplexArray, Indices
 from ..core.controller import Spec
 from ..core.model import Model
 from .robust_gains import Gains
@@ -31,9 +32,10 @@ from .robust_gains import Gains
 _INTEGRAL_TIMES = (0.06, 0.17, 0.45, 1.1, 2.5, 6.0, 20.0)
 """These and the next are relative to the crossover frequency."""
 _DERIVATIVE_TIMES = (0.04, 0.12, 0.3, 0.7, 1.6, 4.0)
-_PER_DECADE = 8
+_STEP = 10 ** (1 / 8)
+_PER_BATCH = 3
 _EXCESS_WEIGHT = 100.0
-_MOST_STABILITY_TESTS = 100
+_CHANCES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ class Scanner:
             for loop in range(self._size):
                 alone = alone.with_loop(loop, self._local_choice(self._open(), loop, kinds, reach))
             together = alone
-            for loop in [*range(self._size)] * 2:
+            for loop in range(self._size):
                 together = together.with_loop(
                     loop, self._local_choice(together, loop, kinds, reach)
                 )
@@ -125,7 +127,7 @@ class Scanner:
         if shift not in self._lines:
             omega = self._omega
             if shift:
-                omega = np.append(0.0, omega[omega > shift / 10])
+                omega = np.append(0.0, omega[omega > shift / 5])
             s = shift + 1j * omega
             hold = np.exp(-s * self._spec.sample_time / 2)[:, None, None]
             self._lines[shift] = s, plant_matrix(merge_shared_poles(self._model), s) * hold
@@ -154,66 +156,67 @@ class Scanner:
             gains = gains and self._stable_choice(gains, int(loop), kinds)
         return gains
 
-    def _scan(
+    def _candidates(
         self, loop: int, kinds: Sequence[bool], seen: ComplexArray
-    ) -> Iterator[tuple[Gains, Array, ComplexArray]]:
-        """For each decade from the top: candidates, their crossovers, and ``1 + L``."""
+    ) -> Iterator[tuple[Gains, Array]]:
+        """From the top, an octave or so at a time: controllers, and the crossovers meant."""
         shapes = [
             (sign, ti, td)
             for sign, ti, derivative in product((1.0, -1.0), _INTEGRAL_TIMES, kinds)
             for td in (_DERIVATIVE_TIMES if derivative else (0.0,))
             if td <= self._limits.ratio * ti
         ]
+        signs, ti, td = np.tile(shapes, (_PER_BATCH, 1)).T
+        shape = np.abs(1 + 1 / (1j * ti) + 1j * td / (1 + 1j * td * self._filter_share))
+        steps = np.repeat(_STEP ** -np.arange(_PER_BATCH), len(shapes))
+        size = np.log(np.abs(seen) + 1e-300)
         top = self._tops[loop]
         while top > self._bottom:
-            steps = top * 10 ** (-np.arange(_PER_DECADE) / _PER_DECADE)
-            signs, ti, td = np.tile(shapes, (_PER_DECADE, 1)).T
-            crossover = np.repeat(steps, len(shapes))
-            ratio = np.where(td > 0, td / ti, 1.0)
-            shape = np.abs(1 + 1 / (1j * ti) + 1j * td / (1 + 1j * td * self._filter_share))
-            size = np.exp(
-                np.interp(np.log(crossover), np.log(self._omega), np.log(np.abs(seen) + 1e-300))
-            )
-            ti = np.maximum(ti / crossover, self._limits.shortest_ti[loop])
-            logs = np.log([1 / (shape * size), ti, ratio]).T
+            crossover = top * steps
+            gain = -np.interp(np.log(crossover), np.log(self._omega), size) - np.log(shape)
+            times = np.log(np.maximum(ti / crossover, self._limits.shortest_ti[loop]))
+            logs = np.column_stack([gain, times, np.log(np.where(td > 0, td / ti, 1.0))])
             batch = Gains(logs, signs, 1.0 * (td > 0), self._filter_share)
-            logs[:, 0] = np.minimum(
-                logs[:, 0], np.log(self._limits.gain[loop] / batch.amplification)
-            )
-            gain = (batch.response(1j * self._omega) * seen[:, None]).T
-            spinning = self._spinning[:, loop]
-            gain[:, spinning] = -np.minimum(np.abs(gain[:, spinning]), 0.999)
-            yield batch, crossover, 1 + gain
-            top /= 10
+            logs[:, 0] = np.minimum(gain, np.log(self._limits.gain[loop] / batch.amplification))
+            yield batch, crossover
+            top /= _STEP**_PER_BATCH
 
-    def _merit(self, batch: Gains, difference: ComplexArray, counted: Array | bool) -> Array:
-        """Lower is better: within the bound by integral gain, beyond it by the excess."""
-        worst = np.maximum(1.0, np.abs(difference - 1)) / np.abs(difference)
-        excess = np.maximum(np.max(worst * counted, axis=1) / (1.03 * self._spec.ms), 1.0)
-        slowness = batch.logs[:, 1] - batch.logs[:, 0]
-        return np.column_stack([1 - 1 / excess, slowness])
+    def _loop_gains(self, batch: Gains, loop: int, seen: ComplexArray, at: slice) -> ComplexArray:
+        """By candidate and frequency; at its worst phase where the grid cannot follow the delay."""
+        gain = (batch.response(1j * self._omega[at]) * seen[at, None]).T
+        spinning = self._spinning[at, loop]
+        gain[:, spinning] = -np.minimum(np.abs(gain[:, spinning]), 0.999)
+        return gain
+
+    def _merit(self, batch: Gains, gain: ComplexArray) -> Array:
+        """Lower is better: near the bound by integral gain, beyond it by the excess."""
+        distance = np.min(np.abs(1 + gain) / np.maximum(1.0, np.abs(gain)), axis=1)
+        excess = np.maximum(1 - 1.03 * self._spec.ms * distance, 0.0)
+        return np.where(excess < 0.98, _EXCESS_WEIGHT * excess + _slowness(batch), np.inf)
 
     def _local_choice(self, gains: Gains, loop: int, kinds: Sequence[bool], reach: float) -> Gains:
         """One loop's best controller, if modes below ``reach`` and its crossover may diverge."""
         best, least = _one(gains, loop), np.inf
-        for batch, crossover, difference in self._scan(loop, kinds, self._seen(gains, loop)):
-            merit = self._merit(batch, difference, self._omega >= crossover[:, None] / 4)
-            total = merit @ [_EXCESS_WEIGHT, 1.0]
-            # A candidate whose gain the limit has cut does not cross over where it was meant to.
-            reached = np.abs(difference - 1) * (self._omega >= crossover[:, None] / 1.5)
-            total[reached.max(axis=1) < 0.7] = np.inf
-            shifts = np.minimum(crossover / 4, reach) / self._bottom
-            shifts = 2.0 ** np.floor(np.log2(shifts)) * self._bottom
-            for shift in np.unique(shifts[total < least]):
-                group = np.flatnonzero((shifts == shift) & (total < least))
-                s, _ = self._line(shift)
-                shifted = 1 + batch.response(s)[:, group].T * self._seen(gains, loop, shift)
-                turn = np.angle(shifted[:, 1:] / shifted[:, :-1]).sum(axis=1)
-                total[group[np.abs(turn) > np.pi / 2]] = np.inf
-            if total.min() < least:
-                best, least = _one(batch, total.argmin()), total.min()
-            if least < merit[:, 1].min():
+        seen = self._seen(gains, loop)
+        for batch, crossover in self._candidates(loop, kinds, seen):
+            if least < _slowness(batch).min():
                 break
+            above = slice(int(np.searchsorted(self._omega, crossover.min() / 3)), None)
+            gain = self._loop_gains(batch, loop, seen, above)
+            merit = self._merit(batch, gain)
+            # A candidate whose gain the limit has cut does not cross over where it was meant to.
+            reached = np.abs(gain) * (self._omega[above] >= crossover[:, None] / 1.5)
+            merit[reached.max(axis=1) < 0.7] = np.inf
+            hopeful = np.flatnonzero(merit < least)
+            if not len(hopeful):
+                continue
+            shift = min(crossover.min() / 3, reach)
+            feedback = _some(batch, hopeful).response(self._line(shift)[0])
+            shifted = 1 + feedback.T * self._seen(gains, loop, shift)
+            sound = hopeful[np.abs(_turn(shifted)) < np.pi / 2]
+            if len(sound):
+                at = sound[merit[sound].argmin()]
+                best, least = _one(batch, at), merit[at]
         return best
 
     def _stable_choice(self, gains: Gains, loop: int, kinds: Sequence[bool]) -> Gains | None:
@@ -223,32 +226,54 @@ class Scanner:
         few need the exact test.
         """
         best, least = None, np.inf
-        failures: dict[tuple[float, int], int] = {}
+        unstable: set[tuple[float, int]] = set()
+        doubtful: list[tuple[float, tuple[float, int], Gains, int]] = []
         seen = self._seen(gains, loop)
-        for batch, _, difference in self._scan(loop, kinds, seen):
-            merit = self._merit(batch, difference, True)
-            total = merit @ [_EXCESS_WEIGHT, 1.0]
-            turns = np.angle(difference[:, 1:] / difference[:, :-1]).sum(axis=1)
-            origin = np.angle(difference[:, 0] / (batch.signs * seen[0] * -1j))
-            windings = np.round((turns + origin - np.angle(difference[:, -1])) / np.pi + 0.25)
-            for at in np.argsort(total):
-                family = (batch.signs[at], int(windings[at]))
-                if total[at] >= least or sum(failures.values()) > _MOST_STABILITY_TESTS:
-                    break
-                if failures.get(family, 0) >= 2 or merit[at, 0] > 0.97:
-                    continue
+        for batch, _ in self._candidates(loop, kinds, seen):
+            if least < _slowness(batch).min():
+                break
+            gain = self._loop_gains(batch, loop, seen, slice(None))
+            merit = self._merit(batch, gain)
+            robust = merit - _slowness(batch) < 0.3 * _EXCESS_WEIGHT
+            origin = np.angle((1 + gain[:, 0]) / (batch.signs * seen[0] * -1j))
+            turns = (_turn(1 + gain) + origin - np.angle(1 + gain[:, -1])) / np.pi
+            for at in np.argsort(merit)[: np.sum(merit < least)]:
+                family = (batch.signs[at], int(np.floor(turns[at] + 0.75)))
+                if not robust[at]:
+                    doubtful.append((merit[at], family, batch, at))
+                elif merit[at] < least and family not in unstable:
+                    trial = gains.with_loop(loop, _one(batch, at))
+                    if self._is_stable(trial):
+                        best, least = trial, merit[at]
+                    else:
+                        unstable.add(family)
+        if best:
+            return best
+        # So near -1 this grid may miscount, and each family gets several chances.
+        failures: Counter[tuple[float, int]] = Counter()
+        for _, family, batch, at in sorted(doubtful, key=lambda entry: entry[0]):
+            if family not in unstable and failures[family] < _CHANCES:
                 trial = gains.with_loop(loop, _one(batch, at))
                 if self._is_stable(trial):
-                    best, least = trial, total[at]
-                else:
-                    failures[family] = failures.get(family, 0) + 1
-            if least < merit[:, 1].max() - 4:
-                break
-        return best
+                    return trial
+                failures[family] += 1
+        return None
 
 
-def _one(batch: Gains, index: int | np.intp) -> Gains:
-    at = [int(index)]
+def _slowness(batch: Gains) -> Array:
+    """The logarithm of the integrated error, below which no IAE can be."""
+    return batch.logs[:, 1] - batch.logs[:, 0]
+
+
+def _turn(values: ComplexArray) -> Array:
+    return np.angle(values[:, 1:] * values[:, :-1].conj()).sum(axis=1)
+
+
+def _some(batch: Gains, at: Indices) -> Gains:
     return replace(
         batch, logs=batch.logs[at], signs=batch.signs[at], derivative=batch.derivative[at]
     )
+
+
+def _one(batch: Gains, index: int | np.intp) -> Gains:
+    return _some(batch, np.array([index]))
