@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array, ComplexArray
-from .simulation import Fractions, Held, roots
+from .simulation import Drift, Fractions, Held, Response, roots
 from .structures import Structure
 
 
@@ -26,6 +26,7 @@ class Role(Enum):
     UPSET = auto()
     """A step that enters anywhere else, up to the output itself."""
     DRIFT = auto()
+    """A polynomial in time, added to the output."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Channel:
     lag: float = 0.0
     """A time constant of this channel alone, such as an actuator's; 0 for none."""
     input: int = -1
+    degree: int = 0
+    """Of a drift."""
 
     @property
     def has_delay(self) -> bool:
@@ -63,15 +66,13 @@ class Block:
         return Fractions(self.den, self.poles)
 
     def fractions(self, channel: Channel) -> Fractions:
-        if channel.role is Role.DRIFT:
-            return _RAMP
         if not channel.lag:
             return self._shared_fractions
         den = np.convolve(self.den, [1.0, channel.lag])
         return Fractions(den, np.append(self.poles, -1 / channel.lag))
 
     def powers(self, channel: Channel) -> range:
-        """The powers of s in the channel's numerator."""
+        """The powers of s in the channel's numerator, or those of time in a drift."""
         order = self.structure.order
         match channel.role:
             case Role.INPUT | Role.LOAD:
@@ -82,7 +83,12 @@ class Block:
                 return range(1, order + 1)
             case Role.UPSET:
                 return range(order + 1)
-        return range(1)
+        return range(1, channel.degree + 1)
+
+    def respond(self, channel: Channel, time: Array) -> "Response | Drift":
+        if channel.role is Role.DRIFT:
+            return Drift(time)
+        return Response(self.fractions(channel), channel.signal, time - channel.delay)
 
     @property
     def size(self) -> int:
@@ -123,9 +129,6 @@ class Block:
         split = len(self.den)
         pairs = zip(self.channels, values[split:].reshape(-1, 2).tolist(), strict=True)
         channels = tuple(
-            Channel(c.role, c.signal, delay, lag, c.input) for c, (delay, lag) in pairs
+            Channel(c.role, c.signal, delay, lag, c.input, c.degree) for c, (delay, lag) in pairs
         )
         return Block(self.structure, values[:split], channels)
-
-
-_RAMP = Fractions(np.array([0.0, 1.0]), np.zeros(1, complex))

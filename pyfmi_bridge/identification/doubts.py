@@ -155,11 +155,31 @@ def doubts(record: Record, rows: Sequence[Row]) -> Iterator[str]:
         )
 
 
+def _disturbances(row: Row) -> Iterator[str]:
+    trial, scales = row.trial, row.samples.scales
+    for (block, channel), place in zip(trial.channels(), trial.places, strict=True):
+        size = np.std(trial.gains[place] @ trial.columns[place]) / max(trial.shares().values())
+        # A step within the dead time is the input's own, from before the first row.
+        is_step = channel.has_delay and channel.delay > 1.1 * block.channels[0].delay
+        if is_step and channel.role is not Role.INPUT and size > _NOTABLE_MISFIT:
+            yield (
+                f"Near time {scales.start + channel.delay * scales.span:.4g}, a disturbance seems "
+                f"to have reached {row.name!r}, or the plant behaved differently from there on. "
+                "The fit allows for a step."
+            )
+        if channel.role is Role.DRIFT and size > _MOST_MISFIT:
+            yield (
+                f"{row.name!r} drifts in a way that the input does not explain. The fit allows "
+                "for that, but its static gain is less certain than its fast response."
+            )
+
+
 def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
     """What the user should know of a model that may still be used."""
     for output, row in enumerate(rows):
         scales = row.samples.scales
-        spikes = np.count_nonzero(np.isfinite(record.y[:, output]) & ~row.samples.sound)
+        # At either end, a true step looks like a spike.
+        spikes = np.count_nonzero((np.isfinite(record.y[:, output]) & ~row.samples.sound)[3:-3])
         if spikes:
             samples = "sample" if spikes == 1 else "samples"
             yield f"The fit of {row.name!r} leaves out {spikes} {samples} that stood far off."
@@ -168,13 +188,7 @@ def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
                 f"The model of {row.name!r} rests on the liveliest part of the long record, from "
                 f"time {scales.start:.6g} to {scales.start + scales.span:.6g}."
             )
-        for _, channel in row.trial.channels():
-            if channel.role in (Role.LOAD, Role.UPSET):
-                time = scales.start + channel.delay * scales.span
-                yield (
-                    f"Near time {time:.4g}, a disturbance seems to have reached {row.name!r}, or the "
-                    "plant behaved differently from there on. The fit allows for a step."
-                )
+        yield from _disturbances(row)
         if row.trial.blocks and _NOTABLE_MISFIT < (share := misfit(row.trial)) <= _MOST_MISFIT:
             yield (
                 f"Beyond the noise, the model misses {row.name!r} by {share:.0%} of the response "

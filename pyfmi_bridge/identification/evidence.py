@@ -4,13 +4,19 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .blocks import Role
 from .output_error import Trial
+from .simulation import roots
 
 _PRICE = 6.0
 """What a parameter must add to twice the log-likelihood: Schwarz's price for 400 samples."""
 _FEWEST_INDEPENDENT = 8
 _FEWEST_FOR_AN_ELEMENT = 40
 """That an input acts on an output is likely from the start, so it needs less evidence."""
+_SLOW = 2 * np.pi
+"""The frequency of one cycle in the whole record."""
+_DIPOLE_ODDS = 6.0
+"""The factor by which a model with a dipole must lower the loss, beyond its parameters' price."""
 _SLIGHT = 0.04
 """A misfit, relative to the output's deviation, that any real plant's nonlinearity may cause."""
 
@@ -40,6 +46,23 @@ def _independent_samples(trial: Trial) -> float:
     return max(count / max(length, 1.0), _FEWEST_INDEPENDENT)
 
 
+def dipoles(trial: Trial) -> int:
+    """Zeros that nearly cancel a pole, or that pair with one beyond what the record can show.
+
+    Such a pair barely touches the response to the input, and so is free to mimic a disturbance.
+    """
+    count = 0
+    for (block, channel), num in zip(trial.channels(), trial.numerators, strict=True):
+        if channel.role is Role.INPUT and block.structure.zeros and num[block.structure.zeros]:
+            poles = block.poles.tolist()
+            for zero in roots(num[: block.structure.zeros + 1]).tolist():
+                pole = poles[int(np.abs(np.subtract(poles, zero)).argmin())]
+                if max(abs(pole), abs(zero)) < _SLOW or abs(pole - zero) < 0.2 * abs(pole):
+                    count += 1
+                    poles.remove(pole)
+    return count
+
+
 def _costs(trial: Trial) -> tuple[float, float]:
     """The parameters that refine first-order dynamics, and all the others."""
     refining = total = 0.0
@@ -50,6 +73,8 @@ def _costs(trial: Trial) -> tuple[float, float]:
         total += form.unstable + 0.5 * form.zeros * len(block.inputs)
         # A delay is searched for, so it fits by chance more easily than other parameters do.
         total += block.size + sum(channel.has_delay for channel in block.channels)
+        # The terms of a wandering drift come as one set, and claim nothing about the plant.
+        total -= 0.5 * sum(max(channel.degree - 1, 0) for channel in block.channels)
         # An exact integrator is a strong claim: slight evidence of a leak is enough against it.
         total += 0.7 * form.integrating
     return refining, total - refining
@@ -86,6 +111,8 @@ def preferred(trials: Iterable[Trial], *, wary: bool = True) -> Trial:
             sure = unsure = len(closer.residual)
         if _inputs(trial) != _inputs(best):
             sure = max(sure, _FEWEST_FOR_AN_ELEMENT)
+        if wary and not is_adequate(closer):
+            gain -= np.log(_DIPOLE_ODDS) * (min(dipoles(trial), 2) - min(dipoles(best), 2))
         if gain > _PRICE * (refining / unsure + other / sure):
             best_costs, best = costs, trial
     return best

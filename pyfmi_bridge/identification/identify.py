@@ -7,9 +7,8 @@ from ..core.model import Model
 from ..core.record import Fit, Record
 from .doubts import Row, doubts, require_fittable, warnings
 from .elements import row_of
-from .evidence import preferred
 from .excitation import CONFOUNDED, independence
-from .output_error import Trial, refine
+from .output_error import refine
 from .prediction import predict
 from .rows import fit_row
 from .samples import prepare
@@ -53,10 +52,6 @@ def _fit_output(record: Record, output: int) -> Row:
     samples = prepare(record, output)
     # A wild starting point may overflow. Its loss is then infinite, and it is dropped.
     with np.errstate(all="ignore"):
-        if len(samples.inputs) == 1:
-            trials = fit_single(samples)
-            best = preferred([Trial(trials[0].problem, []), *trials])
-        else:
-            best = fit_row(samples)
+        best = fit_single(samples) if len(samples.inputs) == 1 else fit_row(samples)
         best = refine(best, finely=True)
     return Row(name, samples, best, *row_of(best, samples.scales))

@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 from ..core.arrays import Array
 from .blocks import Block, Channel, Role
 from .samples import Samples
-from .simulation import Response
+from .simulation import Drift
 
 _RIDGE = 1e-13
 _LEAST_DAMPING = 1e-11
@@ -79,8 +79,7 @@ class Trial:
         self._responses = []
         columns = [np.empty((0, len(problem.time)))]
         for block, channel in self.channels():
-            instants = problem.time - channel.delay
-            response = Response(block.fractions(channel), channel.signal, instants)
+            response = block.respond(channel, problem.time)
             self._responses.append(response)
             columns.append(response.columns(block.powers(channel)))
         ends = np.cumsum([len(rows) for rows in columns]).tolist()
@@ -133,8 +132,8 @@ class Trial:
         """Each channel's, in rising powers and as long as its denominator."""
         numerators = []
         for (block, channel), place in zip(self.channels(), self.places, strict=True):
-            num = np.zeros(2 if channel.role is Role.DRIFT else len(block.den) + (channel.lag > 0))
             powers = block.powers(channel)
+            num = np.zeros(max(len(block.den) + (channel.lag > 0), powers.stop))
             num[powers.start : powers.stop] = self.gains[place]
             numerators.append(num)
         return numerators
@@ -149,7 +148,7 @@ class Trial:
             table = np.zeros((split + 2 * len(block.channels), len(self.residual)))
             for number, channel in enumerate(block.channels):
                 response, num = next(parts)
-                if channel.role is Role.DRIFT or split == 1:
+                if isinstance(response, Drift) or split == 1:
                     continue
                 changes = np.eye(split)
                 if channel.lag:

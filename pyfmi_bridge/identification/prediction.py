@@ -1,5 +1,7 @@
 """A fitted row's output over the whole record, which may be far longer than what was fitted."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.arrays import Array
@@ -7,12 +9,11 @@ from ..core.record import Record
 from .blocks import Block, Channel, Role
 from .output_error import Trial
 from .samples import Samples, held_inputs
-from .simulation import Held, Response
+from .simulation import Held
 
 
 def _columns(block: Block, channel: Channel, signal: Held, time: Array) -> Array:
-    response = Response(block.fractions(channel), signal, time - channel.delay)
-    return response.columns(block.powers(channel))
+    return block.respond(replace(channel, signal=signal), time).columns(block.powers(channel))
 
 
 def predict(record: Record, output: int, samples: Samples, trial: Trial) -> Array:

@@ -5,16 +5,16 @@ other do not stall the search, and each step still costs only one element's simu
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Array
 from .blocks import Block, Channel, Role, disturbance
+from .disturbances import drifts, with_channels, with_step, without_needless
 from .evidence import is_adequate, is_settled, preferred
+from .ladder import STABLE, UNSTABLE, climb
 from .output_error import Problem, Trial, refine
 from .samples import Samples
-from .search import STABLE, UNSTABLE, climb, with_step
 from .shared_poles import fit_shared_poles
 from .structures import Structure
 
@@ -130,11 +130,6 @@ def _shared(best: Trial, sources: Sequence[Channels], common: Channels) -> Trial
     return preferred([best, *fit_shared_poles(best.problem, channels, _by_importance(best), best)])
 
 
-def _adding(trial: Trial, channels: Channels, blocks: Sequence[Block]) -> Trial:
-    grown = [block.adding(*channels) if block in blocks else block for block in trial.blocks]
-    return refine(Trial(trial.problem, grown))
-
-
 def _is_separate(trial: Trial) -> bool:
     """Whether each element has its own poles."""
     return all(len(block.inputs) == 1 for block in trial.blocks)
@@ -144,7 +139,7 @@ def _not_at_rest(best: Trial, sources: Sequence[Channels], unknown: Channels) ->
     """The search once more, with the state free at the start and after gaps."""
     options = [best]
     if best.blocks and not best.blocks[0].has(Role.STATE):
-        options.append(_adding(best, unknown, _by_importance(best)[:1]))
+        options.append(with_channels(best, best.blocks.index(_by_importance(best)[0]), unknown))
     if _is_separate(best) or best.loss > _FAIR**2:
         unsettled = [(*channels, *unknown) for channels in sources]
         options.append(_second_order(_first_order(best.problem, unsettled), unsettled))
@@ -153,20 +148,16 @@ def _not_at_rest(best: Trial, sources: Sequence[Channels], unknown: Channels) ->
         best = _shared(best, sources, unknown)
     if not is_settled(best) and _is_separate(best):
         best = preferred([best, _with_unstable_element(best)])
-    for index, block in enumerate(best.blocks):
-        # A free state often helps the search, and then turns out not to be needed.
-        if block.disturbances and not block.structure.unstable:
-            blocks = list(best.blocks)
-            blocks[index] = replace(block, channels=block.inputs)
-            best = preferred([refine(Trial(best.problem, blocks)), best])
     return best
 
 
 def _loaded(best: Trial, sources: Sequence[Channels]) -> Trial:
     """The fit with a drift or a load step, if the data call for one."""
-    main = _by_importance(best)[0]
-    drifting = _adding(best, (disturbance(Role.DRIFT),), [main])
-    richer = preferred([best, drifting, with_step(best, best.blocks.index(main), Role.LOAD)])
+    if not best.blocks or is_settled(best):
+        return best
+    main = best.blocks.index(_by_importance(best)[0])
+    drifting = [with_channels(best, main, [drift]) for drift in drifts(best.problem.samples)]
+    richer = preferred([best, *drifting, with_step(best, main, Role.LOAD)])
     return _second_order(richer, sources) if richer is not best and _is_separate(richer) else richer
 
 
@@ -181,11 +172,13 @@ def fit_row(samples: Samples) -> Trial:
     unknown = [disturbance(Role.GAP, time) for time in samples.gaps]
     if not samples.starts_at_rest:
         unknown.append(disturbance(Role.STATE))
-    if unknown and not is_settled(best):
-        best = _not_at_rest(best, sources, tuple(unknown))
-    if best.blocks and not is_settled(best):
-        best = _loaded(best, sources)
-    return preferred([plain, best])
+    loaded = _loaded(best, sources)
+    if unknown and not is_settled(loaded):
+        unsettled = _not_at_rest(best, sources, tuple(unknown))
+        if unsettled is not best:
+            loaded = preferred([loaded, _loaded(unsettled, sources)])
+    best = loaded
+    return preferred([plain, without_needless(best)])
 
 
 def _with_unstable_element(trial: Trial) -> Trial:

@@ -208,3 +208,13 @@ class Response:
             through = num[-1] * changes[:, -1:] / parts.den[-1] ** 2
             rows = rows - through * self._signal.at(self._instants)
         return rows
+
+
+class Drift:
+    """Legendre polynomials over the time from 0 to 1."""
+
+    def __init__(self, time: Array) -> None:
+        self._time = 2 * np.clip(time, 0.0, 1.0) - 1
+
+    def columns(self, powers: range) -> Array:
+        return np.polynomial.legendre.legvander(self._time, powers.stop - 1).T[powers.start :]
