@@ -63,7 +63,7 @@ def write_result(result: Result, folder: str | Path) -> None:
     write_document(folder / RESULT, document)
 
 
-def read_result(folder: str | Path) -> Result:
+def read_result(folder: str | Path, *, find_plant: bool = True) -> Result:
     """The result that was written to ``folder``.
 
     If its FMU is gone or has changed, the result has no rig, and a last warning that says why.
@@ -82,11 +82,21 @@ def read_result(folder: str | Path) -> Result:
                 f"{folder} has no {ARCHIVE}, so only the model and the controllers are known.",
             )
         result = read_archive(folder / ARCHIVE, document["files"][ARCHIVE])
+        if not find_plant:
+            return replace(result, rig=None)
         return _with_fmu(result, document["fmu"], folder) if "fmu" in document else result
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path} is damaged. Run the command that wrote it again.") from error
+
+
+def point_to_fmu(folder: Path, fmu: Path) -> None:
+    """Say where the FMU is, in a result that was made on another machine."""
+    document = read_document(folder / RESULT)
+    if "fmu" in document:
+        places = _fmu_reference(fmu, folder) | {"sha256": document["fmu"]["sha256"]}
+        write_document(folder / RESULT, document | {"fmu": places})
 
 
 def origin_of_record(log: Path) -> Result | None:

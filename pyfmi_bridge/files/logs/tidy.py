@@ -83,7 +83,7 @@ def with_inputs_held(samples: Samples) -> Samples:
 
 def without_gaps(samples: Samples) -> Samples:
     """Drop the rows that have no measurement, unless an input moves in them."""
-    moves = np.diff(samples.u, axis=0, prepend=samples.u[:1]).any(axis=1)
+    moves = np.count_nonzero(np.diff(samples.u, axis=0, prepend=samples.u[:1]), axis=1) > 0
     moves[:-1] |= moves[1:] & (np.cumsum(moves)[:-1] == 0)  # The level before the first move.
     return samples.take(moves | ~np.isnan(samples.y).all(axis=1))
 

@@ -1,0 +1,83 @@
+"""What a campaign found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .controller import Controller
+
+FIGURES = ("ms", "mt", "iae", "overshoot", "rise_time", "peak", "deviation")
+"""What a requirement can bound."""
+
+
+@dataclass(frozen=True, slots=True)
+class LoopFigures:
+    """One loop of one case. None means that there is no such figure."""
+
+    input: str
+    output: str
+    controller: Controller | None = None
+    ms: float | None = None
+    mt: float | None = None
+    iae: float | None = None
+    overshoot: float | None = None
+    rise_time: float | None = None
+    peak: float | None = None
+    """The output's largest deviation after a unit load step."""
+    deviation: float | None = None
+    """The output's largest deviation during the experiment."""
+
+
+@dataclass(frozen=True, slots=True)
+class CaseResult:
+    name: str
+    status: str
+    """``passed``; ``failed`` for no controller or a broken requirement; ``error`` for no answer."""
+    reason: str | None
+    result: str
+    """The case's folder, relative to the campaign's."""
+    group: str
+    """The name in the campaign file, which all cases of a sweep share."""
+    point: Mapping[str, Any]
+    """The values of the swept keys."""
+    loops: tuple[LoopFigures, ...]
+    report: str | None
+    """The file in the case's folder that a person should open."""
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The controllers of a sweep over working points, and one set that serves them all."""
+
+    name: str
+    table: str
+    """The CSV file, relative to the campaign's folder."""
+    keys: tuple[str, ...]
+    """The swept keys that make a working point."""
+    cases: tuple[CaseResult, ...]
+    """One for each working point."""
+    single: tuple[Controller, ...] = ()
+    single_figures: tuple[tuple[LoopFigures, ...], ...] = ()
+    """For each working point, what ``single`` achieves on its model."""
+    reason: str | None = None
+    """Why there is no ``single``."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class CampaignResult:
+    """The outcome of ``campaign``."""
+
+    source: str
+    cases: tuple[CaseResult, ...]
+    schedules: tuple[Schedule, ...] = ()
+    reused: int = 0
+    """How many of the cases an earlier run had finished."""
+
+    @property
+    def ok(self) -> bool:
+        return all(case.status == "passed" for case in self.cases)
+
+    def count(self, status: str) -> int:
+        return sum(case.status == status for case in self.cases)

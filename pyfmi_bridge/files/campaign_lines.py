@@ -1,0 +1,79 @@
+"""A campaign file's tables, and the line on which each key stands, which tomllib does not tell."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError
+from .text import MEGABYTE, read_text
+
+_MAX_BYTES = 10 * MEGABYTE
+_HEADER = re.compile(r"""\s*(\[\[?)\s*["']?([\w-]+)["']?\s*(\.[^\]]*)?\]\]?\s*$""")
+_CODE = re.compile(r"""(?:"(?:[^"\\]|\\.)*"|'[^']*'|[^#])*""")
+
+Section = int | str | None
+"""A case's index, ``"defaults"``, or None for the whole file."""
+
+
+class CampaignText:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        text = read_text(path, _MAX_BYTES)
+        try:
+            self.tables: dict[str, Any] = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise self._syntax_error(str(error), text) from None
+        except (RecursionError, ValueError):
+            raise InputError(f"{path} is nested too deeply, or has too long a number.") from None
+        self._text = text
+
+    def error(self, section: Section, key: str, cause: str | InputError) -> InputError:
+        """An error at ``key``, which a case may also have from the defaults."""
+        own, defaults = self._lines(section), self._lines("defaults")
+        line = _find(key, own) or _find(key, defaults) or (own[0][0] if own else None)
+        return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+
+    def _lines(self, section: Section) -> list[tuple[int, str]]:
+        current: Section = None
+        cases, lines = 0, []
+        for number, line in enumerate(self._text.split("\n"), 1):
+            code = match[0] if (match := _CODE.match(line)) else line
+            if header := _HEADER.match(code):
+                cases += header[1] == "[[" and header[2] == "case" and not header[3]
+                current = cases - 1 if header[2] == "case" else header[2]
+            if section in (None, current) or (isinstance(section, int) and not cases):
+                lines.append((number, code, current))
+        # Without [[case]] headers, the cases are inline tables at the top of the file.
+        return [line[:2] for line in lines if section in (None, line[2]) or not cases]
+
+    def _syntax_error(self, message: str, text: str) -> InputError:
+        place = re.search(r" \(at line (\d+), column \d+\)", message)
+        if not place:
+            return InputError(f"{self.path} is not valid TOML: {message}.")
+        line = text.split("\n")[int(place[1]) - 1].strip()
+        cure = ""
+        if re.search("[“”‘’]", line):
+            cure = " Use straight quotes."
+        elif re.search(r'"[^"]*\\', line):
+            cure = " Write a path with / or in single quotes."
+        elif "Invalid value" in message:
+            cure = " Text needs quotes, a number a digit before its point, and true is lower case."
+        elif re.search(r"= *-?\d+,\d", line):
+            cure = " Write decimals with a point."
+        return InputError(
+            f"{self.path}, line {place[1]}: {line[:80]!r} is not valid TOML "
+            f"({message[: place.start()]}).{cure}"
+        )
+
+
+def _find(key: str, lines: list[tuple[int, str]]) -> int | None:
+    """The line of a dotted key, which may be spread over a header and a line below it."""
+    found, start = None, 0
+    for part in key.split("."):
+        pattern = re.compile(rf"""(^|[\s{{,.\["']){re.escape(part)}["']?\s*[=.\]]""")
+        index = next((i for i in range(start, len(lines)) if pattern.search(lines[i][1])), None)
+        if index is None:
+            return None
+        found, start = lines[index][0], index
+    return found
