@@ -15,8 +15,8 @@ _FEWEST_FOR_AN_ELEMENT = 40
 """That an input acts on an output is likely from the start, so it needs less evidence."""
 _SLOW = 2 * np.pi
 """The frequency of one cycle in the whole record."""
-_DIPOLE_ODDS = 6.0
-"""The factor by which a model with a dipole must lower the loss, beyond its parameters' price."""
+_LONG_ODDS = 6.0
+"""The factor by which each coincidence in a model must lower the loss, beyond the usual price."""
 _SLIGHT = 0.04
 """A misfit, relative to the output's deviation, that any real plant's nonlinearity may cause."""
 
@@ -61,6 +61,12 @@ def dipoles(trial: Trial) -> int:
                     count += 1
                     poles.remove(pole)
     return count
+
+
+def _coincidences(trial: Trial) -> int:
+    """Dipoles, and initial states that happen to leave the output flat at the start."""
+    states = sum(block.has(Role.STATE) and not block.structure.unstable for block in trial.blocks)
+    return min(dipoles(trial), 2) + states * trial.problem.samples.looks_at_rest
 
 
 def _costs(trial: Trial) -> tuple[float, float]:
@@ -112,7 +118,7 @@ def preferred(trials: Iterable[Trial], *, wary: bool = True) -> Trial:
         if _inputs(trial) != _inputs(best):
             sure = max(sure, _FEWEST_FOR_AN_ELEMENT)
         if wary and not is_adequate(closer):
-            gain -= np.log(_DIPOLE_ODDS) * (min(dipoles(trial), 2) - min(dipoles(best), 2))
+            gain -= np.log(_LONG_ODDS) * (_coincidences(trial) - _coincidences(best))
         if gain > _PRICE * (refining / unsure + other / sure):
             best_costs, best = costs, trial
     return best

@@ -137,10 +137,10 @@ def _is_separate(trial: Trial) -> bool:
 
 def _not_at_rest(best: Trial, sources: Sequence[Channels], unknown: Channels) -> Trial:
     """The search once more, with the state free at the start and after gaps."""
-    options = [best]
+    options, samples = [best], best.problem.samples
     if best.blocks and not best.blocks[0].has(Role.STATE):
         options.append(with_channels(best, best.blocks.index(_by_importance(best)[0]), unknown))
-    if _is_separate(best) or best.loss > _FAIR**2:
+    if (_is_separate(best) or best.loss > _FAIR**2) and (samples.gaps or not samples.looks_at_rest):
         unsettled = [(*channels, *unknown) for channels in sources]
         options.append(_second_order(_first_order(best.problem, unsettled), unsettled))
     best = preferred(options)

@@ -1,6 +1,7 @@
 """A record made ready for fitting: free of units and spikes, and of a bounded size."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -49,6 +50,19 @@ class Samples:
     """Whether the record was too long, so that only its liveliest stretch is here."""
     starts_at_rest: bool
     """Whether the user vouches for that."""
+
+    @cached_property
+    def looks_at_rest(self) -> bool:
+        """Whether the output is seen to lie flat until an input first moves."""
+        first = min(signal.times[np.argmax(signal.values != 0)] for signal in self.inputs)
+        before = self.time <= first
+        time, output = self.time[before], self.output[before]
+        if len(time) < 8:
+            return False
+        time = time - time.mean()
+        slope = abs(time @ output) / (time @ time) + 2 * output.std() / np.sqrt(time @ time)
+        # At that slope, the whole record would not move the output by twice its deviation.
+        return bool(slope < 2.0)
 
 
 def input_origins(record: Record) -> Array:

@@ -44,7 +44,9 @@ STRUCTURES = (
 
 def general(order: int, *, unstable: bool = False) -> Structure:
     """Any strictly proper transfer function of this order: the form of a row with shared poles."""
-    return Structure("state-space", order, order - 1, unstable=unstable)
+    if order == 1:
+        return next(s for s in STRUCTURES if s.order == 1 and s.unstable == unstable)
+    return Structure("general", order, order - 1, unstable=unstable)
 
 
 def grid(structure: Structure, step: float) -> list[Array]:
