@@ -80,12 +80,12 @@ def _advice(result: Result) -> Iterator[str]:
     """General cures for the stage at which the run ended; the reason names the particular one."""
     from_log = result.rig is None and result.record is not None
     if result.fit is not None and result.fit.doubt is None:
-        if result.verification is None:
+        if result.spec.rule != "robust":
+            yield "Use --rule robust, which designs on the whole model and its uncertainty."
+        elif result.verification is None:
             yield "Allow a higher --ms, if the loop can do with less robustness."
         else:
             yield "Ask for a gentler controller, with a lower --ms or with --controller pi."
-        if result.spec.rule != "robust":
-            yield "Use --rule robust, which designs on the whole model and its uncertainty."
         if len(result.loops) > 1:
             yield "Let --pairing auto choose which input serves which output."
         yield "Check that the model below is what you expect of this plant."

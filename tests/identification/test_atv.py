@@ -74,6 +74,20 @@ def test_nothing_depends_on_units():
         assert figures[key] == pytest.approx(factor * plain[key], rel=1e-3)
 
 
+def test_a_relay_that_chatters_at_a_crossing_has_switched_once():
+    record = atv_record(PAPER_PLANTS[0], STEP)
+    u = record.u.copy()
+    switch = np.flatnonzero(np.diff(u[:, 0]))[-3] + 1
+    u[[switch - 1, switch]] = u[[switch, switch - 1]]
+    assert fit_atv(replace(record, u=u))[1]["pu"] == pytest.approx(12.14, rel=0.02)
+
+
+def test_a_record_that_the_cycle_does_not_explain_is_doubted():
+    record = atv_record(PAPER_PLANTS[0], STEP)
+    bump = 2 * np.sin(record.time) * np.exp(-(((record.time - 30) / 8) ** 2))
+    assert "misses" in fit_atv(replace(record, y=record.y + bump[:, None]))[0].doubt
+
+
 def test_an_integrator_is_refused():
     with pytest.raises(TuningError, match="no finite static gain"):
         fit_atv(atv_record(TransferFunction((1,), (1, 0), 1), 0.01))

@@ -12,7 +12,7 @@ from ...core.model import Model, TransferFunction
 from ...core.record import Fit, Record
 from ..samples import input_origins
 from ..simulation import Fractions, Held, Response, roots
-from .groups import classify
+from .groups import best_second_order, classify
 from .reading import Reading, read_cycle
 
 __all__ = ["fit_atv"]
@@ -54,7 +54,11 @@ def fit_atv(record: Record) -> tuple[Fit, dict[str, Any]]:
     }
     predicted = reading.y0 + _simulate(found.model, record)
     residual = float(np.std(record.y[:, 0] - predicted))
-    misfit = np.sqrt(max(residual**2 - reading.noise**2, 0)) / np.std(record.y)
+    # Group I's model is right at two frequencies only, so it cannot test the reading itself.
+    unexplained = np.var(
+        record.y[:, 0] - _simulate(best_second_order(cycle, gain), record) * reading.sign
+    )
+    misfit = np.sqrt(max(unexplained - reading.noise**2, 0)) / np.std(record.y)
     fit = Fit(
         Model.single(found.model),
         predicted[:, None],
@@ -71,6 +75,7 @@ def _simulate(model: TransferFunction, record: Record) -> Array:
     den = np.array(model.den[::-1]) / span ** np.arange(len(model.den))
     u = Held(time, record.u[:, 0] - input_origins(record)[0], 1.0)
     instants = time - model.delay / span
+    den = np.trim_zeros(den, "b")
     if len(den) == 1:
         return model.num[0] * u.at(instants)
     return model.num[0] * Response(Fractions(den, roots(den)), u, instants).columns(range(1))[0]
@@ -82,7 +87,7 @@ def _doubt(reading: Reading, misfit: float) -> str | None:
     if reading.inverse_gain_error > 0.25 * reading.inverse_gain:
         return f"Noise hides the static gain in the integrals of the input and output. {_CURE}"
     if misfit > 0.5:
-        return f"Huang's model misses {misfit:.0%} of the output's movement. {_CURE}"
+        return f"The plant read from the cycle misses {misfit:.0%} of the record. {_CURE}"
     return None
 
 

@@ -17,6 +17,7 @@ _QUIET = 0.005
 """Below this ratio of noise to amplitude, only the last and best converged periods are used."""
 _MOST_HARMONICS = 32
 _SAME_LEVEL = 0.01
+_CHATTER = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,10 @@ def _symmetric_switches(u: Array) -> np.ndarray:
         level = levels[-1, 1]
         odd = np.flatnonzero(np.abs(levels - [0, level]).max(axis=1) > _SAME_LEVEL * level)
         rows = rows[odd[-1] + 1 if len(odd) else 0 :]
+    if len(rows) > 1:
+        # Noise can throw a relay back and forth at one crossing; that counts as one switch.
+        gaps = np.diff(rows)
+        rows = rows[np.append(True, gaps > _CHATTER * np.average(gaps, weights=gaps))]
     if len(rows) <= 2 * _LEAST_PERIODS:
         raise TuningError(
             f"The record does not end in {_LEAST_PERIODS} periods of a symmetric relay, which "
