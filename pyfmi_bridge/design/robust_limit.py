@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.frequency import corners, roots, trimmed
+from ..analysis.frequency import corners, finite_roots, roots, trimmed
 from ..core.arrays import Array
 from ..core.controller import FILTER_RATIO, Spec
 from ..core.errors import InputError
@@ -17,6 +17,8 @@ _CLEAR_OF_NOISE = 100.0
 """The ratio of energies at which a band of frequencies counts as measured: 10% in amplitude."""
 _LEAST_NOISE = 1e-3
 """No output is trusted to a finer share of its range."""
+_UNFELT = 300.0
+"""A lag this many times faster than the record can show is an accident of the fit."""
 _HIGHEST_TURN = 0.5
 """The most radians for each sample at which a record supports a crossover."""
 
@@ -41,9 +43,8 @@ def limits_for(models: list[Model], spec: Spec) -> Limits:
 
 
 def default_max_gain(element: TransferFunction) -> float:
-    """The gain that puts the crossover at ten times the fastest lag, or at 30/delay."""
-    fastest = max(_fastest(element), 3 / element.delay if element.delay else 0.0)
-    return 1 / _straight_line_gain(element, _BEYOND_CORNERS * fastest)
+    """The gain that puts the crossover at ten times the frequency of the fastest lag."""
+    return 1 / _straight_line_gain(element, _BEYOND_CORNERS * _fastest(element))
 
 
 def resonance(element: TransferFunction) -> float:
@@ -85,6 +86,11 @@ def _supported_gain(record: Record, fit: Fit, loop: int) -> float:
     floor = _CLEAR_OF_NOISE * max(noise, _LEAST_NOISE * np.ptp(y)) ** 2 * step
     seen = np.exp(np.interp(np.log(floor), np.log(above + 1e-300), np.log(omega[::-1])))
     top = min(float(seen), highest)
+    # However clean the record, it is no reason to run far ahead of both plant and experiment.
+    smooth = y - residual
+    excited = np.sqrt(np.mean((np.diff(smooth) / np.diff(time)) ** 2)) / (np.std(smooth) or np.inf)
+    felt = [corner for corner in _lags(element) if corner < _UNFELT * top]
+    top = min(top, max(_BEYOND_CORNERS * max(felt, default=0.0), 3 * excited, omega[0]))
 
     # A plant with lag to spare needs the derivative, whose gain comes on top of k. Without that
     # lag a PI would turn the same allowance into a crossover far beyond the data.
@@ -113,15 +119,17 @@ def _lag(element: TransferFunction, omega: float) -> float:
     return float(element.delay * omega + turn(poles).sum() - leads)
 
 
-def _fastest(element: TransferFunction) -> float:
-    """The fastest feature that adds lag, or failing that any other.
-
-    An integrator or a pure gain has no time scale; 1 radian for each unit of time stands in.
-    """
-    found = corners([element])
+def _lags(element: TransferFunction) -> list[float]:
+    """The frequencies of all that adds lag: poles, unstable zeros, and half a turn of delay."""
+    found = np.abs(finite_roots(element))
     zeros = roots(element)[0]
     lagging = found[~np.isin(found, np.abs(zeros[zeros.real < 0]))]
-    return float(max(lagging, default=max(found, default=1.0)))
+    return [*lagging, *([np.pi / element.delay] if element.delay else [])]
+
+
+def _fastest(element: TransferFunction) -> float:
+    """An integrator or a pure gain has no time scale; 1 radian for each unit of time stands in."""
+    return float(max(_lags(element), default=max(corners([element]), default=1.0)))
 
 
 def _straight_line_gain(element: TransferFunction, omega: float) -> float:

@@ -36,6 +36,8 @@ _STEP = 10 ** (1 / 8)
 _PER_BATCH = 3
 _EXCESS_WEIGHT = 100.0
 _CHANCES = 4
+_LOOSEST_START = 1.7
+"""Beyond this Ms the greatest integral gain is a poor guide to the least IAE."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +193,7 @@ class Scanner:
     def _merit(self, batch: Gains, gain: ComplexArray) -> Array:
         """Lower is better: near the bound by integral gain, beyond it by the excess."""
         distance = np.min(np.abs(1 + gain) / np.maximum(1.0, np.abs(gain)), axis=1)
-        excess = np.maximum(1 - 1.03 * self._spec.ms * distance, 0.0)
+        excess = np.maximum(1 - 1.03 * min(self._spec.ms, _LOOSEST_START) * distance, 0.0)
         return np.where(excess < 0.98, _EXCESS_WEIGHT * excess + _slowness(batch), np.inf)
 
     def _local_choice(self, gains: Gains, loop: int, kinds: Sequence[bool], reach: float) -> Gains:
