@@ -98,10 +98,11 @@ block AutoTuner "A PID controller that tunes itself from a relay experiment"
   output Types.Time Td = tuning.gains[3] "Derivative time";
   output Types.Time Tf = Td/10 "Time constant of the derivative's filter";
   output Real b = tuning.gains[4] "Setpoint weight";
-  output Boolean tuned = sequencer.tuned "The latest tuning succeeded";
+  output Boolean tuned(start=false, fixed=true) = sequencer.tuned "The latest tuning succeeded";
   output Boolean failed = state == State.Failed "The latest tuning failed";
   output State state = sequencer.state "What the block is doing";
-  output Failure failure = sequencer.failure "Why the latest tuning failed";
+  output Failure failure(start=Failure.None, fixed=true) = sequencer.failure
+    "Why the latest tuning failed";
   output Real process[5] = tuning.process
     "{b0, b1, a2, a0, L} of the model (b1*s + b0)/(a2*s^2 + s + a0)*exp(-L*s)";
   output Real y_model = steadyState.y0 + relayExperiment.recorder.predicted
@@ -162,7 +163,7 @@ protected
     switches=relayExperiment.relay.switches, finished=relayExperiment.finished,
     trouble=if not sampler.finite then Failure.NotFinite
       elseif relayExperiment.finished then tuning.failure else relayExperiment.failure,
-    period=relayExperiment.cycle.tOn + relayExperiment.cycle.tOff) "The state machine";
+    period=pre(relayExperiment.cycle.tOn) + pre(relayExperiment.cycle.tOff)) "The state machine";
   Components.PID pid(
     tick=clock.tick, uMin=uMin, uMax=uMax, bumplessStart=steadyStateInit,
     uStart=min(uMax, max(uMin, if controlled then u_init else u_const)),
@@ -182,6 +183,7 @@ protected
     or state == State.Comparison "The relay drives the plant";
 
 initial equation
+  pre(keepSignal) = false;
   assert(uMin < uMax, "AutoTuner: uMin must be below uMax.");
   assert(controlled or u_const >= uMin and u_const <= uMax,
     "AutoTuner: u_const, the input at the working point, must lie between uMin and uMax.");

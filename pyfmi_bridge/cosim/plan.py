@@ -49,6 +49,8 @@ def block_values(plan: Plan, found: Survey, index: int, u0: float) -> dict[str, 
         values["d_start"] = _amplitude(loop, probe, plan.boldness)
     if plan.boldness > 1 and plan.experiment == "short":
         values |= {"force_conv": True, "nbr_switch_force": 8}
+    if probe.gain and (probe.inverse or len(found.probes) > 1):
+        values["gainSign"] = "Positive" if probe.gain > 0 else "Negative"
     if len(found.probes) > 1:
         values |= _among_others(plan, found, index)
     return values | dict(plan.overrides[index])
@@ -75,8 +77,6 @@ def _among_others(plan: Plan, found: Survey, index: int) -> dict[str, Value]:
     }
     if not plan.has_starting_pi:
         values |= {"ss_mode": "Fixed", "t_ss": 0.0}
-    if probe.gain:
-        values["gainSign"] = "Positive" if probe.gain > 0 else "Negative"
     if plan.sequential and probe.gain:
         # A cautious PI holds each loop until its turn, and after it if the block cannot tune.
         values |= {"init_mode": "Controlled", "k": 0.15 / probe.gain, "T_i": 4 * probe.time_scale}

@@ -38,6 +38,8 @@ class Probe:
     """Of all the steps made."""
     deviations: tuple[float, ...] = ()
     """The greatest that they caused in each loop's output."""
+    inverse: bool = False
+    """The output first moved the wrong way."""
 
 
 def probe(rig: Rig, index: int, boldness: float = 1.0, max_time: float | None = None) -> Probe:
@@ -115,7 +117,8 @@ def _step(rig: Rig, index: int, size: float, max_time: float | None) -> Probe:
             if judge.done or time >= end or abs(judge.response) > bound / 2:
                 break
     time_scale = min(judge.time or time, time) / _SHARE_OF_PERIOD
-    return Probe(time_scale, judge.response / size, noise, time, tuple(deviations.tolist()))
+    gain = judge.response / size
+    return Probe(time_scale, gain, noise, time, tuple(deviations.tolist()), judge.inverse)
 
 
 class _ExactResponse:
@@ -127,11 +130,11 @@ class _ExactResponse:
 
     def __init__(self) -> None:
         self.time = self.response = 0.0
-        self.done = False
+        self.done = self.inverse = False
         self._last = (0.0, 0.0)
         self._first_power: float | None = None
         self._steep = self._bent = False
-        self._greatest, self._last_power = 0.0, math.inf
+        self._greatest, self._least_power = 0.0, math.inf
 
     def add(self, time: float, response: float, floor: float) -> None:
         (last_time, last), self._last = self._last, (time, response)
@@ -143,13 +146,15 @@ class _ExactResponse:
         if self._first_power is None:
             self._first_power = power
         self._greatest = max(self._greatest, abs(response))
-        if power > 2.5 or response * self.response < 0:
+        self.inverse |= response * self.response < 0
+        if power > 2.5 or self.inverse:
             self._steep, self._bent = True, False
         if not self._bent:
             self.time, self.response = time, response
         if self._steep:
             # An unstable response grows steeper again before it has got down to 2.
-            self.done = power <= 2.2 or self._steepens(power)
+            self.done = power <= 2.2 or 1.5 * self._least_power < power < math.inf
+            self._least_power = min(self._least_power, power)
         elif self._bent:
             turned = abs(response) < 0.8 * self._greatest
             self.done = time > (10 if turned else 3) * self.time
@@ -157,10 +162,6 @@ class _ExactResponse:
             change = abs(power - self._first_power)
             self._bent = change > 0.6 or (self._first_power < 0.5 and change > 0.1)
             self.done = time >= _SCALE_FREE_TIME and change < 1e-7
-        self._last_power = power
-
-    def _steepens(self, power: float) -> bool:
-        return 1.01 * self._last_power < power < 1.06 * self._last_power
 
 
 class _NoisyResponse:
@@ -168,7 +169,7 @@ class _NoisyResponse:
 
     def __init__(self, noise: float) -> None:
         self.time = self.response = 0.0
-        self.done = False
+        self.done = self.inverse = False
         self._noise = noise
         self._times, self._areas = [0.0], [0.0]
         self._area_variance = 0.0
@@ -186,6 +187,7 @@ class _NoisyResponse:
         stands_out = abs(mean) > floor + 7 * self._noise * math.sqrt(2 / count)
         if not stands_out and abs(self._areas[-1]) < floor * time + 7 * self._area_variance**0.5:
             return
+        self.inverse |= mean * self.response < 0
         self.time, self.response = middle, mean
         steepness = middle * mean / area if mean * area > 0 else math.inf
         clear = stands_out and abs(mean) >= 6 * self._noise

@@ -27,6 +27,9 @@ protected
   discrete Real before(start=1, fixed=true) "The share that caused this crest";
 algorithm
   when change(tick) then
+    d1 := pre(d1);
+    share := pre(share);
+    swing := pre(swing);
     if starting then
       d1 := min(first, room);
       swing := 0;

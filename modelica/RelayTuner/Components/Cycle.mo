@@ -25,6 +25,9 @@ protected
   Integer switchTicks[2](each start=0, each fixed=true) "Ticks of the latest two switches";
 algorithm
   when change(tick) then
+    tOn := pre(tOn);
+    tOff := pre(tOff);
+    area := pre(area);
     thisHalf := thisHalf + (z + lastZ)/2*dt;
     lastZ := z;
     if starting then

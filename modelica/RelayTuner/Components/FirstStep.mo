@@ -31,6 +31,10 @@ protected
   discrete Real leastSteepness(start=0, fixed=true) "Since y answered";
 algorithm
   when change(tick) then
+    amplitude := pre(amplitude);
+    began := pre(began);
+    duration := pre(duration);
+    response := pre(response);
     done := false;
     silent := false;
     if active and not wasActive then

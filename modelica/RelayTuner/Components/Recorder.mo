@@ -24,6 +24,8 @@ protected
   discrete Real offset(start=0, fixed=true) "From the model to the plant at the period's start";
 algorithm
   when change(tick) then
+    misfit := pre(misfit);
+    error := pre(error);
     if recording then
       Functions.append(data, time, e, v);
     else

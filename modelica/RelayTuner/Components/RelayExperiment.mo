@@ -105,6 +105,7 @@ algorithm
 algorithm
   // The relay's settings.
   when change(tick) then
+    hysteresis := pre(hysteresis);
     retuned := false;
     if firstStep.done then
       polarity := firstStep.polarity;

@@ -1,4 +1,6 @@
 within RelayTuner.Components;
 partial block Sampled "A part that acts at each tick of the clock"
   input Integer tick "Counts the samples";
+initial equation
+  pre(tick) = 0;
 end Sampled;

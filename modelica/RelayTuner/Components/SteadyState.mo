@@ -39,6 +39,10 @@ protected
   discrete Real dY(start=0, fixed=true) "This sample's y from the mean";
 algorithm
   when change(tick) then
+    y0 := pre(y0);
+    u0 := pre(u0);
+    noise := pre(noise);
+    drift := pre(drift);
     if active and not wasActive then
       began := time;
       length := window;

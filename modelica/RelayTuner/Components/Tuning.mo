@@ -14,11 +14,11 @@ block Tuning "Turns the experiment into a model and gains, or into a reason why 
   input Real error "Its whole error, over y's spread";
   input Types.Time tOn "Latest half period at the larger amplitude";
   input Types.Time tOff "Latest half period at the smaller one";
-  input Integer samples "In those two";
+  input Integer samples(start=0, fixed=true) "In those two";
   input Real area "Integral of the deviation over those two";
   input Real d1 "The larger amplitude";
   input Real h "Hysteresis";
-  input Integer polarity "Sign of the plant's gain";
+  input Integer polarity(start=1, fixed=true) "Sign of the plant's gain";
   input Types.Time period "The controller's sample period";
   discrete output Real process[5](each start=0, each fixed=true) "Model of the last good tuning";
   discrete output Real gains[4](start={0, 1, 0, 1}, each fixed=true) "Its K, Ti, Td and b";
@@ -32,6 +32,8 @@ protected
   discrete Types.Time halfPeriod(start=0, fixed=true) "Of the relay";
 algorithm
   when change(tick) then
+    peak := pre(peak);
+    tau := pre(tau);
     if finished then
       halfPeriod := min(tOn, tOff);
       // The relay says little about frequencies far above its own, the less so the worse the fit.
