@@ -117,7 +117,7 @@ def _move_off_limits(settler: Settler) -> None:
     )
     lacking = inside - settler.inputs
     cramped = np.flatnonzero(np.abs(lacking) > (_CLEARANCE - _CRAMPED) * span)
-    for index in cramped:
+    for index in cramped.tolist():
         step = forecast.steps["setpoint", index]
         final = step.final_input[index]
         # No setpoint changes the steady input of an integrating plant.

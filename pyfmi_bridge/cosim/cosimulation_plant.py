@@ -131,15 +131,19 @@ class CheckedPlant:
         while not (excess := self._excess(coarse, fine)) <= 1:
             self._longest = dt / self._parts(dt) / 2
             self._calm, self._exact = 0, 0
-            if self._parts(dt) > _MOST_PARTS or self._replayed > _MOST_REPLAYED:
-                _finite(self._names, fine, self.time)
-                raise self._refusal()
+            broken = not all(abs(value) < DIVERGED for value in fine)
+            # What has just broken down at a much shorter step is seldom the solver's fault.
+            budget = _MOST_REPLAYED / (10 if broken else 1) - self._replayed
+            if self._parts(dt) > _MOST_PARTS or 3 * self.time / self._longest > budget:
+                raise self._refusal(fine if broken else None)
             coarse, fine = self._replay()
         self._note(_finite(self._names, fine, self.time))
         self._relax(excess, coarse, dt)
         return fine
 
     def _parts(self, dt: float) -> int:
+        if dt / self._longest > _MOST_REPLAYED:
+            raise self._refusal(None)
         return max(1, math.ceil(dt / self._longest - 1e-9))
 
     def _replay(self) -> tuple[list[float], list[float]]:
@@ -195,7 +199,12 @@ class CheckedPlant:
                 self._fine.instance.close()
                 self._fine, self._trusted = None, proven
 
-    def _refusal(self) -> PlantError:
+    def _refusal(self, broken: list[float] | None) -> PlantError:
+        if broken:
+            return PlantError(
+                f"{divergence(self._names, broken, self.time)} If the FMU's own solver may be the "
+                "cause, export it as Model Exchange."
+            )
         return PlantError(
             f"The outputs of {self._coarse.instance.label} at time {self.time:.6g} depend on the "
             f"step, even one of {self._longest:.3g}: its own solver cannot be trusted, or it "

@@ -89,7 +89,7 @@ class ModelExchange(Instance):
         if self._complete() > WARNING:
             raise self.failure(f"at time {time:.6g}")
         if self._wants_end:
-            raise self._ended(time)
+            raise self.ended(time)
         return bool(self._wants_event)
 
     def begin_event(self, time: float) -> None:
@@ -103,7 +103,7 @@ class ModelExchange(Instance):
                 raise self.failure(f"at an event at time {time:.6g}")
             again, end, next_event = self._event_outcome()
             if end:
-                raise self._ended(time)
+                raise self.ended(time)
             if not again:
                 break
         else:
@@ -119,11 +119,6 @@ class ModelExchange(Instance):
             return info.newDiscreteStatesNeeded, info.terminateSimulation, due
         again, end, _, _, defined, due = (flag.value for flag in self._flags)
         return again, end, due if defined else math.inf
-
-    def _ended(self, time: float) -> PlantError:
-        return PlantError(
-            f"{self.label} ended the simulation by itself at time {time:.6g}.{self.last_words()}"
-        )
 
     def _bind_vector(self, function: str, vector: Array) -> Any:
         if not len(vector):

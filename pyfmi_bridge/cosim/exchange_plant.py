@@ -27,6 +27,7 @@ _FINEST_HISTORY = 1 / 16
 """The solver's steps are reported to the FMU no more often than this share of a master's step."""
 _MOST_WORK, _CHECK_EVERY, _EVENT_WORK = 300_000, 1000, 50
 """In the solver's steps, for one step of the master."""
+_CREEP, _MOST_CREEPING = 1e-14, 50
 _SAME_TIME = 1e-9
 _DELAY_POINTS = 32768
 
@@ -50,6 +51,9 @@ class ExchangePlant:
         self._integrator, self._exponential = Integrator(model), ExponentialStepper(model)
         self._tolerances = Tolerances(model.states, model.nominals)
         self._steps, self._dt, self._longest_step = 0, 0.0, 0.0
+        # How far CVode knows the solution (nowhere, until it is restarted), and what awaits there.
+        self._horizon, self._root_ahead = -math.inf, False
+        self._signs: list[bool] = []
         if from_omc(model.declared) and len(model.indicators):
             self._grow_delay_buffers()
         self._after_event(self.time)
@@ -125,7 +129,7 @@ class ExchangePlant:
         if self._steps >= _RESTART_EVERY:
             self._horizon = -math.inf
         margin = max(_SAME_TIME * dt, 4 * math.ulp(end))
-        work, checked_work, checked_time = 0, 0, time
+        work, creeping, checked_work, checked_time = 0, 0, 0, time
         while time < end:
             if self._horizon == -math.inf:
                 time = self._restart()
@@ -136,15 +140,18 @@ class ExchangePlant:
                 flag = integrator.step(end, min(stop, model.next_event))
                 self._horizon, self._root_ahead = integrator.horizon, flag == ROOT_FOUND
                 work += 1 + _EVENT_WORK * self._root_ahead
-                stalls = False
+                # Up against a wall, CVode takes ever shorter steps and never gives up.
+                creeps = self._horizon - time < _CREEP * max(time, dt) and not self._root_ahead
+                creeping = creeping + 1 if creeps else 0
+                failed, stalls = flag < 0 or creeping > _MOST_CREEPING, False
                 if work - checked_work > _CHECK_EVERY:
                     stalls = time - checked_time < dt * _CHECK_EVERY / _MOST_WORK
                     checked_work, checked_time = work, time
-                if (flag < 0 or stalls) and self._tolerances.loosen():
-                    self._horizon = -math.inf
+                if (failed or stalls) and self._tolerances.loosen():
+                    self._horizon, creeping = -math.inf, 0
                     continue
-                if flag < 0 or work > _MOST_WORK:
-                    raise self._unsolvable(time) if flag < 0 else self._stuck(time)
+                if failed or work > _MOST_WORK:
+                    raise self._unsolvable(time) if failed else self._stuck(time)
             time = min(self._horizon, end)
             report_at = min(end, model.next_event, self._shown + _FINEST_HISTORY * dt) - margin
             if self._root_ahead or time >= report_at:
@@ -192,8 +199,7 @@ class ExchangePlant:
 
     def _after_event(self, time: float) -> None:
         self._show(time)
-        self._signs: list[bool] = self.model.signs()
-        # How far CVode knows the solution: nowhere, until it is restarted.
+        self._signs = self.model.signs()
         self._horizon, self._root_ahead = -math.inf, False
 
     def _restart(self) -> float:
@@ -205,8 +211,12 @@ class ExchangePlant:
         return self._shown
 
     def _unsolvable(self, time: float) -> PlantError:
-        error = self.model.failure(f"at time {time:.6g}: it diverges, or has no solution there")
-        if np.isnan(self.model.rates).any():
+        model, ahead = self.model, 1e-6 * self._dt
+        if np.isfinite(model.rates).all():
+            model.states += ahead * model.rates
+            model.evaluate_rates(time + ahead)
+        error = model.failure(f"at time {time:.6g}: it diverges, or has no solution there")
+        if np.isnan(model.rates).any():
             return PlantError(
                 f"The plant gave NaN (not a number) for a derivative at time {time:.6g}. Its "
                 "equations may not hold there: check the working point and the actuator's limits."

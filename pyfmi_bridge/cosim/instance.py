@@ -169,6 +169,11 @@ class Instance:
         self._running = False
         return PlantError(f"{self.label} failed {action}.{self.last_words()}")
 
+    def ended(self, time: float) -> PlantError:
+        return PlantError(
+            f"{self.label} ended the simulation by itself at time {time:.6g}.{self.last_words()}"
+        )
+
     def last_words(self) -> str:
         """A sentence with what the FMU last logged, to append to a message."""
         latest = list(dict.fromkeys(self.messages))[-3:]
@@ -215,8 +220,10 @@ class CoSimulation(Instance):
     def do_step(self, time: float, dt: float) -> None:
         self._time.value = time
         self._dt.value = dt
-        if self._step() > WARNING or self._ended:
+        if self._step() > WARNING:
             raise self.failure(f"to step on from time {time:.6g}")
+        if self._ended:
+            raise self.ended(time + dt)
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..core.arrays import Array
 from ..core.errors import TuningError
 from .feedback import Feedback, Trace
 from .forecast import Forecast
@@ -108,7 +108,9 @@ class Settler:
         imperfect = any(loop.noise or loop.quantization for loop in self.feedback.loops)
         return imperfect or bool(self.forecast.own_noise.any())
 
-    def _what_was_seen(self, trace: Trace, window: Array, worst: int, growing: bool) -> str:
+    def _what_was_seen(
+        self, trace: Trace, window: NDArray[np.bool_], worst: int, growing: bool
+    ) -> str:
         loop, setpoint = self.feedback.loops[worst], self.feedback.setpoints[worst]
         name, y = repr(loop.output.name), trace.y[window, worst]
         applied = trace.u[window] + self.feedback.loads
