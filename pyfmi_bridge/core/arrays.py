@@ -4,5 +4,5 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-ComplexArray = NDArray[np.complexfloating]
+ComplexArray = NDArray[np.complex128]
 Indices = NDArray[np.intp]
