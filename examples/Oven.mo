@@ -29,7 +29,7 @@ model Oven "An oven whose PI is tuned too hard, so that its temperature swings"
 
   parameter Real ambient(unit = "degC") = 20;
   parameter Real setpoint(unit = "degC") = 180;
-  LimPID pid(k = 60, Ti = 60, yMax = 3000) "Sets the heater's power in W";
+  LimPID pid(k = 40, Ti = 80, yMax = 3000) "Sets the heater's power in W";
   Real heater(unit = "degC", start = ambient, fixed = true);
   Real air(unit = "degC", start = ambient, fixed = true);
   Real probe(unit = "degC", start = ambient, fixed = true);

@@ -80,7 +80,9 @@ class Setting:
 
     @property
     def differentiates_setpoint(self) -> bool:
-        return not self.pid.can_set("wd") and self.values.get("wd", 1.0) != 0
+        if "wd" in self.values:
+            return self.values["wd"] != 0 and not self.pid.can_set("wd")
+        return "wp" not in self.values
 
     @property
     def controller(self) -> Controller:

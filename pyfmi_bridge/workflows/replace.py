@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, TuningError
-from ..core.record import Signal
-from ..core.result import Candidate, LoopResult, Result, Verification
+from ..core.result import Candidate, Result, Verification
 from ..files.atomic import write_text
 from ..openmodelica.instance import instantiate
 from ..openmodelica.pids import find_pids, pid_at
@@ -17,7 +16,7 @@ from ..openmodelica.wrappers import WRITTEN_MARK, ClosedLoopModel
 from .conclude import failed, publish, warned
 from .options import TuneOptions
 from .replace_check import CheckedLoop, check_written_model
-from .replace_stage import Stage, Stages
+from .replace_stage import Stage, Stages, untuned
 from .wiring import MOST_LOOPS
 
 Source = str | PathLike[str] | None
@@ -37,8 +36,7 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
     try:
         stages = Stages(model, options)
     except TuningError as error:
-        loops = (LoopResult(Signal(each.drive), Signal(each.measured)) for each in model.ports)
-        return failed(Result(model.sources.model, tuple(loops)), error)
+        return failed(Result(model.sources.model, tuple(map(untuned, model.ports))), error)
 
     done: list[Stage] = []
     for number, members in enumerate(stages.order, start=1):
@@ -124,9 +122,7 @@ def _joined(model: ClosedLoopModel, stages: Sequence[Stage], has_folders: bool) 
     """A cascade's loops in the order of ``--replace``. Records and plots stay with the stages."""
     places = {i: (stage.result, n) for stage in stages for n, i in enumerate(stage.members)}
     loops = tuple(
-        places[index][0].loops[places[index][1]]
-        if index in places
-        else LoopResult(Signal(ports.drive), Signal(ports.measured))
+        places[index][0].loops[places[index][1]] if index in places else untuned(ports)
         for index, ports in enumerate(model.ports)
     )
     last = stages[-1].result

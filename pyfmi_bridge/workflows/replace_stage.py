@@ -7,9 +7,10 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import TypeVar
 
+from ..analysis.loop import is_stable, predict
 from ..core.errors import InputError, TuningError
 from ..core.record import Signal
-from ..core.result import LoopResult, Result
+from ..core.result import Candidate, LoopResult, Result
 from ..core.rig import Loop, Rig, Value
 from ..cosim.description import check_values, describe
 from ..cosim.isolation import isolated
@@ -23,6 +24,7 @@ from .replace_watch import Watched, WorkingPoint, find_cascades, find_working_po
 from .tune import tune_rig
 
 _Default = TypeVar("_Default")
+_RINGING_MS = 4.0
 _UNLIMITED = 1e30
 _DEFAULT_LIMIT = 10.0
 _PER_LOOP = (
@@ -90,8 +92,7 @@ class Stages:
             point = self._working_point(fmu) if self.modifiers else self._first_point
             loops, notes = zip(*(self._loop(fmu, index, point) for index in members), strict=True)
         except TuningError as error:
-            ports = (model.ports[index] for index in members)
-            named = tuple(LoopResult(Signal(each.drive), Signal(each.measured)) for each in ports)
+            named = tuple(untuned(model.ports[index]) for index in members)
             return Stage(members, failed(Result(source, named), error))
 
         values = dict(point.values)
@@ -143,7 +144,9 @@ class Stages:
             found.append(
                 Watched(
                     ports.drive,
-                    *(ports.own(name) for name in ("cutTime", "output", "setpoint")),
+                    cut_time=ports.own("cutTime"),
+                    output=ports.own("output"),
+                    setpoint=ports.own("setpoint"),
                     measured=ports.measured,
                     gain=setting.controller.k,
                     span=0.0 if low is None or high is None else high - low,
@@ -187,6 +190,10 @@ class Stages:
         note = f"The limits of {path} were taken as {low:g} to {high:g}. Give {missing}."
         loop = Loop(*signals, low, high, u0, setpoint, flag["max_deviation"], *imperfections)
         return loop, note if missing else None
+
+
+def untuned(ports: Ports) -> LoopResult:
+    return LoopResult(Signal(ports.drive), Signal(ports.measured))
 
 
 def _either(given: float | None, default: _Default) -> float | _Default:
@@ -269,11 +276,19 @@ def _as_realised(result: Result, settings: Sequence[Setting]) -> Result:
 
 
 def _with_current(result: Result, settings: Sequence[Setting]) -> Result:
-    assert result.record
+    assert result.record and result.fit
     # Results are strict JSON, so an integral time beyond all relevance stands for none.
     never = 1e6 * float(result.record.time[-1] - result.record.time[0])
-    present = [setting.controller for setting in settings]
-    row = score(result, "current", [replace(c, ti=min(c.ti, never)) for c in present])
-    if any(math.isinf(each.ti) for each in present) and row.predicted:
-        row = replace(row, stable=True, note="It has no integral action, so an offset remains.")
+    present = tuple(replace(s.controller, ti=min(s.controller.ti, never)) for s in settings)
+    loop = result.fit.model, present, result.spec.sample_time
+    if not is_stable(*loop):
+        row = Candidate("current", present, False, note="It is unstable on the identified model.")
+    elif any(controller.ti == never for controller in present):
+        note = "It has no integral action, so an offset remains."
+        row = Candidate("current", present, True, predict(*loop), note=note)
+    elif max(each.ms for each in predict(*loop)) > _RINGING_MS:
+        row = score(replace(result, rig=None), "current", present)
+        row = replace(row, note="It rings for so long that its steps were made on the model.")
+    else:
+        row = score(result, "current", present)
     return replace(result, candidates=(row,))

@@ -26,6 +26,8 @@ _MOST_DOUBLINGS = 24
 _STILL = 1e-3
 """A signal is at rest when it moves by less than this share of all that it has moved."""
 _SOLVER_NOISE = 1e-6
+_MOST_CYCLES = 12
+"""Every later run repeats the way to the working point, so that way must not be long."""
 _DETUNINGS = (4.0, 32.0)
 
 
@@ -140,13 +142,14 @@ def _run_to_rest(
             history = np.concatenate(stretches)
             noise = _noise(history, loops)
             moved = np.ptp(history, axis=0)
+            still = _STILL * moved + noise
             # The model's own steps may be yet to come, unless the user has named the time.
             ahead = 0 if start_time else 1 if stop_time else 2 if (moved > noise).any() else 10
             if (index := len(stretches) - 1 - ahead) >= 0:
                 since = history[(index + 1) * (_SAMPLES + 1) - _SAMPLES // 4 :]
-                if (np.ptp(since, axis=0) <= _STILL * moved + noise).all():
+                if (np.ptp(since, axis=0) <= still).all():
                     return point(index, stretches[index][-1], at_rest=True)
-            if len(stretches) > 1 and (cycles := _lasting_cycles(stretches[-2], stretch, noise)):
+            if len(stretches) > 1 and (cycles := _lasting_cycles(stretches[-2], stretch, still)):
                 return point(-1, stretch[cycles].mean(axis=0), at_rest=False)
     raise PlantError(f"It was still drifting at time {ends[-1]:.3g}.")
 
@@ -159,16 +162,18 @@ def _noise(history: Array, loops: Sequence[Watched]) -> Array:
     return np.asarray(_SOLVER_NOISE * size)
 
 
-def _lasting_cycles(before: Array, now: Array, noise: Array) -> slice | None:
-    """The whole cycles of an oscillation in ``now`` that is not dying out; None without one."""
+def _lasting_cycles(before: Array, now: Array, still: Array) -> slice | None:
+    """The whole cycles of an oscillation in ``now`` that is not dying out soon, if there is one."""
     half = _SAMPLES // 2
     for loop in range(now.shape[2]):
         signal = now[:, 0, loop]
         rises = np.flatnonzero(np.diff((signal > signal.mean()).astype(int)) > 0)
         swing = np.ptp(signal[half:])
-        if len(rises) >= 4 and swing > max(0.7 * np.ptp(before[half:, 0, loop]), noise[0, loop]):
-            if swing > 10 * np.ptp(signal[:half]):
-                raise PlantError("Its oscillation grows without bound.")
+        if len(rises) < 4 or swing <= still[0, loop]:
+            continue
+        if swing > 10 * np.ptp(signal[:half]):
+            raise PlantError("Its oscillation grows without bound.")
+        if len(rises) >= _MOST_CYCLES or swing > 0.7 * np.ptp(before[half:, 0, loop]):
             return slice(rises[0], rises[-1])
     return None
 
