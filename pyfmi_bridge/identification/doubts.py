@@ -10,7 +10,9 @@ from ..core.errors import TuningError
 from ..core.model import TransferFunction
 from ..core.record import Record
 from .blocks import Role
+from .evidence import is_settled
 from .excitation import CONFOUNDED, independence
+from .feedback import shows_controller
 from .output_error import Trial
 from .samples import Samples, moves, noise_level
 
@@ -72,10 +74,13 @@ def require_fittable(record: Record) -> None:
 
 def misfit(trial: Trial) -> float:
     """What is neither model nor white noise, relative to the response to the inputs."""
+    if is_settled(trial):
+        return 0.0
     driven = float(np.std(np.sum(list(trial.responses().values()), axis=0)))
     # A response that only cancels a fitted disturbance, as an integrator's may, does not count.
     size = min(driven, float(np.std(trial.problem.target)))
-    excess = max(trial.loss - min(noise_level(trial.residual), trial.problem.noise) ** 2, 0.0)
+    noise = min(noise_level(trial.residual), trial.problem.noise)
+    excess = max(trial.loss - noise**2 * (1 + 4 / np.sqrt(len(trial.residual))), 0.0)
     return float(np.sqrt(excess) / max(size, 1e-300))
 
 
@@ -114,13 +119,22 @@ def _row_doubts(record: Record, row: Row, uncertainties: Array) -> Iterator[str]
             "these are the right signals, or move the input further."
         )
         return
-    if (share := misfit(row.trial)) > _MOST_MISFIT:
+    strongest, share = int(uncertainties.argmin()), misfit(row.trial)
+    # A controller's inverse has no dead time, so a close fit with one is the plant.
+    delayed = row.elements[strongest].delay > 1.5 * row.samples.step * row.samples.scales.span
+    if not (delayed and share < _NOTABLE_MISFIT) and shows_controller(row.trial, strongest):
+        yield (
+            f"The record shows {_named(record, [strongest])} following {row.name!r}, not driving "
+            "it: a controller answers disturbances, and nothing excites the plant from outside. "
+            "Record a setpoint change or a step in manual; if there is one, check that input and "
+            "output are not swapped, and sample faster."
+        )
+    if share > _MOST_MISFIT:
         yield (
             f"The model does not predict {row.name!r}: beyond the noise, it misses by {share:.0%} "
             "of the response to the input. A disturbance acted, or the plant is far from linear. "
             "Repeat the test when the plant is quiet, or use an undisturbed part of the record."
         )
-    strongest = int(uncertainties.argmin())
     if _watched(row, strongest) < _FEWEST_DELAYS * row.elements[strongest].delay:
         yield (
             f"The record is too short: it ends soon after {row.name!r} starts to respond. "
@@ -181,8 +195,10 @@ def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
         # At either end, a true step looks like a spike.
         spikes = np.count_nonzero((np.isfinite(record.y[:, output]) & ~row.samples.sound)[3:-3])
         if spikes:
-            samples = "sample" if spikes == 1 else "samples"
-            yield f"The fit of {row.name!r} leaves out {spikes} {samples} that stood far off."
+            yield (
+                f"The fit of {row.name!r} leaves out spikes, dropouts or readings at the end of "
+                f"the sensor's range: {spikes} of {len(record.time)} samples."
+            )
         if row.samples.is_excerpt:
             yield (
                 f"The model of {row.name!r} rests on the liveliest part of the long record, from "

@@ -42,7 +42,7 @@ def _parameter_covariance(trial: Trial) -> Array:
     middle = basis @ coloured.T
     # The fit has taken up this share of the noise, which the residuals therefore lack.
     absorbed = min((np.trace(middle) + spectrum[0]) / count, 0.75)
-    inverse = left / np.maximum(singular, 1e-8) / lengths
+    inverse = left / np.maximum(singular, 1e-6) / lengths
     return inverse @ middle @ inverse.T * trial.loss / (1 - absorbed)
 
 
@@ -78,6 +78,13 @@ def _element(
     return element, units[:, None] * by_parameters
 
 
+def _jump_variance(trial: Trial, channel: Channel, place: slice) -> float:
+    """Of a delay with no lag: known to within a sample, or to as many as noise can fake a jump."""
+    jumps = trial.gains[place] * np.diff(channel.signal.values, prepend=0.0)
+    samples = 4 * trial.loss / max(jumps @ jumps, 1e-300)
+    return float(trial.problem.step**2 * (1 / 12 + samples**2))
+
+
 def row_of(trial: Trial, scales: Scales) -> tuple[tuple[TransferFunction, ...], Array]:
     """One element for each input, and the covariance of their coefficients, joined in order.
 
@@ -105,8 +112,7 @@ def row_of(trial: Trial, scales: Scales) -> tuple[tuple[TransferFunction, ...], 
                 elements[channel.input] = element
                 maps[channel.input] = derivatives @ np.eye(total)[indices]
                 if block.structure.order == 0:
-                    # Without a lag, the delay is known only to within a sample.
-                    covariance[start, start] = trial.problem.step**2 / 12
+                    covariance[start, start] = _jump_variance(trial, channel, place)
             start += 2
     joined = np.vstack(maps)
     result = joined @ covariance @ joined.T

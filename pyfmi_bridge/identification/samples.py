@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..core.arrays import Array
 from ..core.record import Record
+from .outliers import sound_samples
 from .simulation import Held
 
 _QUIET_POINTS, _FEWEST_POINTS, _MOST_POINTS = 500, 1000, 4000
@@ -45,7 +45,7 @@ class Samples:
     """The times at which the longest gaps end."""
     scales: Scales
     sound: NDArray[np.bool_]
-    """For each of the record's rows, whether the output is a number and no spike."""
+    """For each of the record's rows, whether the output is a true measurement."""
     is_excerpt: bool
     """Whether the record was too long, so that only its liveliest stretch is here."""
     starts_at_rest: bool
@@ -89,18 +89,6 @@ def noise_level(values: Array) -> float:
     return float(np.abs(np.diff(values, 3)).mean() / np.sqrt(20 * 2 / np.pi))
 
 
-def _spikes(values: Array) -> NDArray[np.bool_]:
-    """Up to three samples in a row that stand far off a running median, which keeps true steps."""
-    padded = np.pad(values, 3, mode="reflect")
-    median = np.partition(sliding_window_view(padded, 7), 3, axis=1)[:, 3]
-    excess = np.abs(values - median)
-    steps = np.abs(np.diff(values))
-    # The third term spares a quantised sensor's flicker, which the other two do not see.
-    least = steps[steps > 0].min() if np.ptp(median) else np.inf
-    usual = max(4 * np.quantile(steps, 0.8), 0.05 * np.ptp(median), 2.5 * least)
-    return excess > usual
-
-
 def _means(values: Array, width: int) -> Array:
     return values[: len(values) // width * width].reshape(-1, width).mean(axis=1)
 
@@ -115,9 +103,10 @@ def _widest_bin(values: Array, wanted: int, *, exact: bool) -> int:
     while width > 1:
         means, variance = _means(values, width), noise**2 / width
         slope = np.mean(np.diff(means) ** 2) - 2 * variance
-        bend = np.mean(np.diff(means, 2) ** 2) - 6 * variance
-        resolved = bend < max(0.1 * slope, variance)
-        if resolved and (not exact or bend / 24**2 < 0.05 * variance):
+        bends = np.diff(means, 2) ** 2
+        resolved = bends.mean() - 6 * variance < max(0.1 * slope, variance)
+        # A mean is off by 1/24 of the second difference.
+        if resolved and (not exact or bends.max() / 24**2 < 0.4 * variance):
             break
         width = width * 2 // 3
     return max(width, 1)
@@ -157,8 +146,7 @@ def _gaps(time: Array) -> tuple[float, ...]:
 def prepare(record: Record, output: int) -> Samples:
     """The samples of one output. Each input must move, and the output must vary."""
     values = record.y[:, output]
-    sound = np.isfinite(values)
-    sound[sound] = ~_spikes(values[sound])
+    sound = sound_samples(values)
     moving = moves(record)
 
     # A long wait adds little, and what the plant did early in it may be far from linear.
@@ -196,7 +184,11 @@ def prepare(record: Record, output: int) -> Samples:
     noise, step = noise_level(seen), float(np.median(np.diff(seen_at)))
     if noise < _QUIET:
         count = int(np.clip(10 * jumps, _QUIET_POINTS, _FEWEST_POINTS))
-    if len(seen) > 1.5 * count:
+    # Means would hide which of output and input came first, and so whether a controller is seen.
+    restless = width == 1 and max(len(signal.times) for signal in inputs) > 0.2 * len(seen)
+    if restless:
+        count = max(count, _MOST_POINTS // 2)
+    if len(seen) > 1.5 * count and not restless:
         width = _widest_bin(seen, -(-len(seen) // count), exact=True)
         seen_at, seen = _means(seen_at, width), _means(seen, width)
         noise, step = noise / width**0.5, step * width
