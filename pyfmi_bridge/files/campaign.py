@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.campaign import FIGURES
+from ..core.controller import FILTER_RATIO, Controller
 from ..core.errors import InputError, unknown_name
 from ..core.model import Model
 from .campaign_lines import CampaignText, Section
@@ -35,7 +36,7 @@ class Case:
     plant: Path | Model | None
     """None for a model that is found on the library path."""
     flags: Mapping[str, Any]
-    pid: str | None
+    pid: str | tuple[Controller, ...] | None
     require: Mapping[str, tuple[float, ...]]
     report: bool
     schedule: bool
@@ -165,10 +166,7 @@ class _Reader:
             if key in settings and not holds:
                 raise self.text.error(index, key, f"{key} must be {what}, not {settings[key]!r}.")
 
-        pid, timeout = settings.get("pid"), settings.get("timeout")
-        if isinstance(pid, list) and all(map(_is_number, pid)):
-            pid = ",".join(map(str, pid))
-        expect("pid", isinstance(pid, str), 'text such as "0.69,1.49,0.51"')
+        timeout = settings.get("timeout")
         expect("timeout", _is_number(timeout) and 0 < settings["timeout"] < 1e9, "seconds above 0")
         for key in ("report", "schedule"):
             expect(key, isinstance(settings.get(key), bool), "true or false")
@@ -193,12 +191,31 @@ class _Reader:
             source,
             plant,
             flags,
-            pid,
+            self.pid(index, settings["pid"]) if "pid" in settings else None,
             settings.get("require", {}),
             settings.get("report", True),
             settings.get("schedule", True),
             timeout,
         )
+
+    def pid(self, index: int, value: Any) -> str | tuple[Controller, ...]:
+        """Text as for ``--pid``, or controllers with the keys that result.json gives them."""
+        if isinstance(value, str):
+            return value
+        entries = value if isinstance(value, list) and value else [value]
+        if all(map(_is_number, entries)):
+            return ",".join(map(str, entries))
+        controllers = []
+        for entry in entries:
+            if isinstance(entry, dict):
+                self.check_keys(index, "pid.", entry, ("k", "ti", "td", "tf", "b"), "pid")
+                if entry.keys() >= {"k", "ti"} and all(map(_is_number, entry.values())):
+                    gains = {"tf": entry.get("td", 0) / FILTER_RATIO} | entry
+                    controllers.append(Controller(**{key: float(x) for key, x in gains.items()}))
+        if len(controllers) < len(entries):
+            cause = 'Write pid = "K,TI,TD", or pid = { k = 2, ti = 10, td = 1, b = 0.5 }.'
+            raise self.text.error(index, "pid", cause)
+        return tuple(controllers)
 
     def path(self, text: str) -> Path:
         """A file that was written on Windows runs elsewhere too."""
@@ -228,7 +245,7 @@ class _Reader:
 
 
 def _is_number(value: Any) -> bool:
-    return type(value) in (int, float) and value == value
+    return type(value) in (int, float) and (abs(value) < 1e300 or value == math.inf)
 
 
 def _nested(point: Mapping[str, Any]) -> dict[str, Any]:

@@ -93,11 +93,12 @@ def _schedule_blocks(schedule: Schedule) -> Iterator[Block]:
     if not schedule.single:
         yield Paragraph(f"There is no single controller for all of them. {schedule.reason}")
         return
-    gains = "/".join(",".join(number(x, 4) for x in (c.k, c.ti, c.td)) for c in schedule.single)
-    weights = "/".join(fixed(controller.b) for controller in schedule.single)
-    yield Code(
-        f"The best single controller, with setpoint weight b = {weights}", f'pid = "{gains}"'
-    )
+    tables = [
+        "{ " + ", ".join(f"{key} = {number(x, 4)}" for key, x in pid.to_dict().items()) + " }"
+        for pid in schedule.single
+    ]
+    gains = tables[0] if len(tables) == 1 else "[\n" + ",\n".join(tables) + "\n]"
+    yield Code("The best single controller", f"pid = {gains}")
     yield Paragraph(
         "Its figures are those of the identified models. "
         "To run it on the plant, add that line to a copy of the case."

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..analysis.loop import is_stable, predict
 from ..core.campaign import CaseResult, LoopFigures
+from ..core.controller import Controller
 from ..core.errors import InputError, TuningError
 from ..core.result import Candidate, Result
 from ..files.atomic import WriteError, cannot_write, write_text
@@ -102,12 +103,14 @@ def _own(result: Result) -> tuple[Candidate | None, str | None]:
     return Candidate("tuned", controllers, True, predicted, result.verification), None
 
 
-def _fixed(result: Result, pid: str) -> tuple[Candidate | None, str | None]:
+def _fixed(
+    result: Result, pid: str | tuple[Controller, ...]
+) -> tuple[Candidate | None, str | None]:
     """The user's controllers. That the tuner found none of its own does not count against them."""
-    controllers = read_gains(pid, len(result.loops)).controllers
+    given = read_gains(pid, len(result.loops))
     if not (known_plant(result) or (result.fit and not result.fit.doubt)):
         return None, f"There is no model on which to judge the controller. {result.reason}"
-    candidate = score(result, pid, controllers)
+    candidate = score(result, given.name, given.controllers)
     if not candidate.stable:
         return candidate, candidate.note or "The loop is unstable with this controller."
     return candidate, candidate.note
@@ -130,6 +133,9 @@ def _figures(result: Result, judged: Candidate | None) -> Iterator[LoopFigures]:
                 rise_time=seen.rise_time,
                 peak=seen.peak,
             )
+            if figures.ms and judged.verification.ms and not known_plant(result):
+                # A plant that is less kind than its model must not pass on the model's figure.
+                figures = replace(figures, ms=max(figures.ms, judged.verification.ms[index]))
         yield figures
 
 

@@ -88,7 +88,8 @@ def _check(case: Case, is_readable: bool) -> None:
         if is_readable:
             loops = len(wire(case.plant, options)[0].loops)
     if case.pid is not None:
-        given = len(read_gains(case.pid, case.pid.count("/") + 1).controllers)
+        given = case.pid.count("/") + 1 if isinstance(case.pid, str) else len(case.pid)
+        read_gains(case.pid, given)
         if loops and given != loops:
             raise InputError(
                 f"pid has gains for {given} loop(s) and the case has {loops}. "

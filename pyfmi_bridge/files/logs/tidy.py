@@ -10,6 +10,8 @@ from .numbers import Place
 from .table import Warn
 
 _MOST_STEPS_OUT_OF_ORDER = 3
+_INSTANT = 1e-10
+"""Of the whole log. A solver finds an event a hair after the grid point at which it is due."""
 _LONG_GAP = 20
 """In usual steps."""
 
@@ -45,7 +47,8 @@ def in_order(samples: Samples, place: Place) -> Samples:
 
 def without_repeats(samples: Samples, may_be_coarse: bool, warn: Warn) -> Samples:
     """One sample for each time: the output before that instant's events, and the input after."""
-    first = np.flatnonzero(np.diff(samples.time, prepend=-np.inf) > 0)
+    instant = _INSTANT * np.ptp(samples.time) if len(samples.time) else 0.0
+    first = np.flatnonzero(np.diff(samples.time, prepend=-np.inf) > instant)
     if len(first) == len(samples.time):
         return samples
     last = np.append(first[1:], len(samples.time)) - 1
