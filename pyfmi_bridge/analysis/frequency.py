@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
@@ -68,6 +70,11 @@ def as_transfer_function(controller: Controller) -> TransferFunction:
     return TransferFunction(tuple(num), (tf, 1.0, 0.0))
 
 
+def on_axis(omega: Array) -> ComplexArray:
+    """The values of ``s`` at these angular frequencies."""
+    return np.asarray(1j * omega, dtype=complex)
+
+
 def evaluate(elements: Sequence[TransferFunction], s: ComplexArray) -> ComplexArray:
     """The elements' values, indexed by frequency and element."""
     column = np.asarray(s)[:, None]
@@ -97,10 +104,10 @@ def inverse(matrices: ComplexArray) -> ComplexArray:
         a, b, c, d = (matrices[..., i, j] for i in (0, 1) for j in (0, 1))
         adjugate = np.stack([d, -b, -c, a], axis=-1).reshape(matrices.shape)
         return adjugate / (a * d - b * c)[..., None, None]
-    return np.linalg.inv(matrices)
+    return np.linalg.inv(matrices).astype(complex, copy=False)
 
 
-def diagonal(matrices: ComplexArray) -> ComplexArray:
+def diagonal(matrices: NDArray[Any]) -> NDArray[Any]:
     return np.diagonal(matrices, axis1=-2, axis2=-1)
 
 

@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from ..core.arrays import Array, ComplexArray
+from .frequency import on_axis
 
 _DAMPING = 13.0
 _GROWTH = 4
@@ -40,7 +41,7 @@ class Window:
     @cached_property
     def s(self) -> ComplexArray:
         """Where the transform must be evaluated."""
-        return (_DAMPING + 2j * np.pi * np.arange(self.points // 2)) / (2 * self.end)
+        return on_axis(np.pi * np.arange(self.points // 2) / self.end) + _DAMPING / (2 * self.end)
 
     @property
     def _span(self) -> slice:
@@ -48,7 +49,7 @@ class Window:
 
     @cached_property
     def time(self) -> Array:
-        return self.step * np.arange(self.points)[self._span]
+        return np.arange(self.points, dtype=float)[self._span] * self.step
 
     @cached_property
     def weights(self) -> Array:

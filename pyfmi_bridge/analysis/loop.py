@@ -21,6 +21,7 @@ from .frequency import (
     diagonal,
     finite_roots,
     graded_grid,
+    on_axis,
     sign_changes,
 )
 from .nyquist import ClosedLoop, close, spectral_radius
@@ -67,7 +68,7 @@ def sensitivity_peaks(loop: ClosedLoop) -> Array:
 
     def magnitudes(omega: Array) -> Array:
         own = diagonal(loop.sensitivity(omega))
-        feedback = controller_values(loop.controllers, 1j * omega)
+        feedback = controller_values(loop.controllers, on_axis(omega))
         return np.abs(np.hstack([own, 1 - own, feedback * own]))
 
     return _peaks(magnitudes, loop.omega).reshape(3, -1)
@@ -119,7 +120,7 @@ def _margins(
     """The factor, the degrees and the delay by which one loop is short of instability."""
 
     def gain_at(omega: Array) -> ComplexArray:
-        return 1 / loop.sensitivity(omega)[:, index, index] - 1 if len(omega) else omega + 0j
+        return 1 / loop.sensitivity(omega)[:, index, index] - 1 if len(omega) else on_axis(omega)
 
     gain = 1 / sensitivity - 1
     followed = ~loop.spinning(loop.omega)[:, index]

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
@@ -23,6 +24,7 @@ from .frequency import (
     finite_roots,
     graded_grid,
     inverse,
+    on_axis,
     plant_matrix,
     sign_changes,
     trimmed,
@@ -56,7 +58,8 @@ class ClosedLoop:
         self._paths = [as_transfer_function(controller) for controller in controllers]
         self._parts = all_elements(self.model) + self._paths
         found = np.append(corners(self._parts), [2 / sample_time] if sample_time else [])
-        self._slowest, self._fastest = (found.min(), found.max()) if len(found) else (1.0, 1.0)
+        self._slowest = float(min(found, default=1.0))
+        self._fastest = float(max(found, default=1.0))
         self.resonances = np.concatenate([finite_roots(part) for part in self._parts])
 
     def gain(self, s: ComplexArray) -> ComplexArray:
@@ -66,13 +69,13 @@ class ClosedLoop:
 
     def sensitivity(self, omega: Array) -> ComplexArray:
         """``(I + P·C)⁻¹``. Where a loop's delay spins too fast to follow, at its worst phase."""
-        gain = self.gain(1j * omega)
+        gain = self.gain(on_axis(omega))
         own = diagonal(gain)
         index = np.arange(self.size)
         gain[:, index, index] = np.where(self.spinning(omega), -np.abs(own), own)
         return inverse(np.eye(self.size) + gain)
 
-    def spinning(self, omega: Array) -> Array:
+    def spinning(self, omega: Array) -> NDArray[np.bool_]:
         """For each frequency and loop, whether the grid has given up following the delay."""
         own = np.diag(self.delays)
         return np.asarray((omega[:, None] > np.diag(self._followed)) & (own > 0))
@@ -106,7 +109,7 @@ class ClosedLoop:
         """
         low, high = self._slowest / 100, self._fastest * 100
         for _ in range(12):
-            ends = np.abs(self.gain(1j * np.array([low, low * 10, high, high * 10])))
+            ends = np.abs(self.gain(on_axis(np.array([low, low * 10, high, high * 10]))))
             own = diagonal(ends).real
             slow = np.any((own[0] < 30) & (own[0] > 3 * own[1]))
             falling = ends[2] * (ends[2] > 3 * ends[3])
@@ -115,7 +118,7 @@ class ClosedLoop:
                 break
             low, high = low / (10 if slow else 1), high * (10 if fast else 1)
         omega = graded_grid(low, high, self.resonances, per_decade=15, phase_step=0.4)
-        gain = self.gain(1j * omega)
+        gain = self.gain(on_axis(omega))
         return omega, gain, gain / np.maximum(1.0, np.abs(diagonal(gain)))[:, None, :]
 
     @cached_property
@@ -195,7 +198,7 @@ class ClosedLoop:
         omega = np.concatenate([[0.0], grid[grid < top], [top]])
 
         def difference(omega: Array) -> ComplexArray:
-            return identity + self.gain(1j * omega - self._margin)
+            return identity + self.gain(on_axis(omega) - self._margin)
 
         values = difference(omega)
         turn = -np.angle(_eigenvalues(undo @ values[-1:])).sum()

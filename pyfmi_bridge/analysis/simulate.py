@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Indices
 from ..core.controller import Controller
 from ..core.errors import TuningError
 from ..core.model import Model
@@ -86,7 +86,7 @@ def _settled(time: Array, error: Array, loop: int) -> int:
     return int(np.searchsorted(time, 1.1 * time[last])) + 1
 
 
-def _thinned(time: Array, signals: Array) -> Array:
+def _thinned(time: Array, signals: Array) -> Indices:
     """The indices of the samples that it takes to draw the signals."""
     span = np.ptp(signals, axis=0)
     slopes = np.diff(signals / np.where(span > 0, span, 1.0), axis=0) / np.diff(time)[:, None]

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Array, ComplexArray
-from .frequency import controller_values, diagonal, inverse, plant_matrix
+from .frequency import controller_values, diagonal, inverse, on_axis, plant_matrix
 from .laplace import Window
 from .nyquist import ClosedLoop
 
@@ -113,7 +113,8 @@ def rings_unseen(loop: ClosedLoop, window: Window) -> bool:
 def _resonances(loop: ClosedLoop) -> tuple[Array, Array]:
     """The frequencies and decay rates of the sharp peaks in the responses to loads."""
     omega = loop.omega
-    height = np.abs(diagonal(loop.sensitivity(omega) @ plant_matrix(loop.model, 1j * omega)))
+    plant = plant_matrix(loop.model, on_axis(omega))
+    height = np.abs(np.einsum("fij,fji->fi", loop.sensitivity(omega), plant))
     inner = height[1:-1]
     tops = (inner > height[:-2]) & (inner > height[2:]) & (inner > 0.05 * height.max(axis=0))
     found = []

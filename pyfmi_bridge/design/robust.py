@@ -11,16 +11,17 @@ from functools import lru_cache
 import numpy as np
 
 from ..analysis.interaction import singular_reason
-from ..analysis.loop import is_stable
 from ..analysis.nyquist import close
 from ..analysis.transient import transients
 from ..analysis.uncertainty import sigma_models
+from ..core.arrays import Array
 from ..core.controller import FILTER_RATIO, Controller, Design, Spec
 from ..core.errors import InputError, TuningError
 from ..core.model import Model
+from .robust_advice import no_stable_start, shortfall, warnings_for
 from .robust_gains import Gains
 from .robust_limit import limits_for, resonance, spec_for_record
-from .robust_peaks import JOINT_PEAK, TestPoints
+from .robust_peaks import TestPoints
 from .robust_search import Outcome, Search
 from .robust_start import Limits, Scanner
 
@@ -32,6 +33,7 @@ _WORTH_A_NOTCH = 0.2
 _NOTCH_RATIO = 300.0
 _OVERSHOOT = 0.05
 _MOST_SCANNED = 3
+"""Of the starts from several models, only the most cautious are tried on them all."""
 
 
 def design_robust(model: Model, spec: Spec, *, filtered: bool = True) -> Design:
@@ -53,8 +55,8 @@ def _design(models: tuple[Model, ...], spec: Spec, filtered: bool) -> Design:
     outcome, search = optimum(models, spec, filtered)
     controllers = outcome.gains.controllers
     if not outcome.feasible:
-        raise TuningError(_shortfall(outcome, search))
-    warnings = _doubts(outcome, search) + _gain_warnings(outcome.gains, search.limits)
+        raise TuningError(shortfall(outcome, search))
+    warnings = warnings_for(outcome, search)
     return Design(_with_setpoint_weights(models, controllers, spec.sample_time), warnings)
 
 
@@ -69,7 +71,7 @@ def optimum(models: tuple[Model, ...], spec: Spec, filtered: bool) -> tuple[Outc
             models, spec, limits, share
         )
     if found is None:
-        raise TuningError(_no_start(models, spec))
+        raise TuningError(no_stable_start(models, spec))
     outcome, search = found
     return search.confirm(outcome), search
 
@@ -88,10 +90,6 @@ def _check(models: Sequence[Model], spec: Spec) -> None:
                     f"Input {i + 1} does not move output {i + 1}, with which it is paired. "
                     "Give the inputs in another order, or use --pairing auto."
                 )
-
-
-def _scanned(models: Sequence[Model], spec: Spec, limits: Limits, share: float) -> list[Scanner]:
-    return [Scanner(model, spec, limits, share) for model in models]
 
 
 def _stable_on_all(starts: Sequence[Gains | None], search: Search, keep: int) -> list[Outcome]:
@@ -113,13 +111,12 @@ def _one_loop(
     kinds = [(True, limits, _WORTH_A_DERIVATIVE)] if spec.controller == "pid" else []
     kinds.append((False, limits, 0.0))
     if spec.controller == "pid" and any(resonance(model.elements[0][0]) for model in models):
-        kinds.append(
-            (True, replace(limits, ratio=_NOTCH_RATIO, shortest_ti=np.zeros(1)), _WORTH_A_NOTCH)
-        )
+        notching = replace(limits, ratio=_NOTCH_RATIO, shortest_ti=np.zeros(1))
+        kinds.append((True, notching, _WORTH_A_NOTCH))
     best, least = None, np.inf
     for derivative, allowed, handicap in kinds:
         search = Search(models, spec, allowed)
-        starts = [scanner.single(derivative) for scanner in _scanned(models, spec, allowed, share)]
+        starts = [Scanner(model, spec, allowed, share).single(derivative) for model in models]
         for start in _stable_on_all(starts, search, 1):
             outcome = search.run(start.gains)
             # Uncertainty only adds to the cost, so what loses without it need not be tried with it.
@@ -137,11 +134,17 @@ def _several_loops(
     models: Sequence[Model], spec: Spec, limits: Limits, share: float
 ) -> tuple[Outcome, Search] | None:
     search = Search(models, spec, limits)
-    scanners = _scanned(models, spec, limits, share)
-    starts = [start for scanner in scanners for start in scanner.several(spec.controller == "pid")]
-    distinct = {np.round(start.logs, 1).tobytes(): start for start in starts}
-    outcomes = [search.run(s.gains) for s in _stable_on_all([*distinct.values()], search, 2)]
-    found = [outcome for outcome in outcomes if outcome]
+    scanners = [Scanner(model, spec, limits, share) for model in models]
+    found: list[Outcome] = []
+    for guess in (Scanner.several, Scanner.cautious):
+        starts = [
+            start for scanner in scanners for start in guess(scanner, spec.controller == "pid")
+        ]
+        distinct = {np.round(start.logs, 1).tobytes(): start for start in starts}
+        best_starts = _stable_on_all([*distinct.values()], search, 2)
+        found += filter(None, (search.run(start.gains) for start in best_starts))
+        if any(outcome.feasible for outcome in found):
+            break
     return (min(found, key=lambda outcome: outcome.merit), search) if found else None
 
 
@@ -155,76 +158,15 @@ def _with_setpoint_weights(
     models: Sequence[Model], controllers: Sequence[Controller], sample_time: float
 ) -> tuple[Controller, ...]:
     """The greatest ``b`` up to 1 that overshoots by 5% at most, or by little more than 0 does."""
+
+    def own_steps(model: Model, b: float) -> Array:
+        weighted = [replace(controller, b=b) for controller in controllers]
+        return np.einsum("iit->it", transients(close(model, weighted, sample_time)).y[1])
+
     weights = np.ones(len(controllers))
     for model in models:
-        none, full = (
-            np.einsum(
-                "iit->it",
-                transients(close(model, [replace(c, b=b) for c in controllers], sample_time)).y[1],
-            )
-            for b in (0.0, 1.0)
-        )
+        none, full = own_steps(model, 0.0), own_steps(model, 1.0)
         ceiling = np.maximum(1 + _OVERSHOOT, none.max(axis=1, keepdims=True) + _OVERSHOOT / 2)
-        weights = np.minimum(
-            weights, ((ceiling - none) / np.maximum(full - none, 1e-9)).min(axis=1)
-        )
+        allowed = (ceiling - none) / np.maximum(full - none, 1e-9)
+        weights = np.minimum(weights, allowed.min(axis=1))
     return tuple(replace(c, b=float(b)) for c, b in zip(controllers, weights, strict=True))
-
-
-def _at_gain_limit(gains: Gains, limits: Limits) -> list[int]:
-    reached = np.exp(gains.logs[:, 0]) * gains.amplification > 0.99 * limits.gain
-    return [int(loop) for loop in np.flatnonzero(reached)]
-
-
-def _gain_warnings(gains: Gains, limits: Limits) -> tuple[str, ...]:
-    several = len(limits.gain) > 1
-    return tuple(
-        f"{f'In loop {loop + 1} the' if several else 'The'} plant would allow a faster controller, "
-        f"but the controller's high-frequency gain is bounded at {limits.gain[loop]:.4g}. "
-        "Change that with --max-gain: more rejects loads faster, and moves the actuator more."
-        for loop in _at_gain_limit(gains, limits)
-    )
-
-
-def _doubts(outcome: Outcome, search: Search) -> tuple[str, ...]:
-    """A peak says nothing of a test point that is unstable, so those are counted separately."""
-    controllers, risk = outcome.gains.controllers, 0.0
-    for models, weights in filter(None, search.points):
-        unstable = [not is_stable(m, controllers, search.spec.sample_time) for m in models]
-        risk = max(risk, float(weights @ unstable))
-    text = f"The loop is unstable on {risk:.0%} of the models that fit the data about as well"
-    if risk > 0.1:
-        raise TuningError(f"{text}. A longer or stronger experiment would narrow them down.")
-    return (f"{text}.",) if risk > 0.01 else ()
-
-
-def _subject(models: Sequence[Model], spec: Spec) -> str:
-    name = spec.controller.upper()
-    return f"set of {name} controllers" if models[0].shape[0] > 1 else name
-
-
-def _no_start(models: Sequence[Model], spec: Spec) -> str:
-    plant = "all of these plants" if len(models) > 1 else "this plant"
-    cures = ["--controller pid"] if spec.controller == "pi" else []
-    cures += ["--pairing auto"] if models[0].shape[0] > 1 else []
-    advice = f" Try {' or '.join(cures)}." if cures else ""
-    return f"No {_subject(models, spec)} was found that makes {plant} stable.{advice}"
-
-
-def _shortfall(outcome: Outcome, search: Search) -> str:
-    spec, models = search.spec, search.models
-    plant = "all of these plants" if len(models) > 1 else "this plant"
-    uncertain = any(model.covariances is not None for model in models)
-    several = models[0].shape[0] > 1
-    joint = f" and the joint peak within {max(JOINT_PEAK, spec.ms):g}" if several else ""
-    text = (
-        f"No {_subject(models, spec)} keeps Ms and Mt within {spec.ms:g}{joint} on {plant}"
-        f"{', given the uncertainty of the model' if uncertain else ''}: the best Ms found is "
-        f"{outcome.peak:.2f}{f', with a joint peak of {outcome.joint_peak:.2f}' if several else ''}."
-    )
-    enough = max(outcome.peak, outcome.joint_peak if outcome.joint_peak > JOINT_PEAK * 1.2 else 0)
-    cures = [f"--ms {np.ceil(enough * 10.2) / 10:g} if you accept less robustness"]
-    cures += ["--controller pid"] if spec.controller == "pi" else []
-    cures += ["a higher --max-gain"] if _at_gain_limit(outcome.gains, search.limits) else []
-    cures += ["--pairing auto"] if several else []
-    return f"{text} Try {', or '.join(cures)}."

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.frequency import corners, finite_roots, roots, trimmed
-from ..core.arrays import Array
+from ..core.arrays import Array, ComplexArray
 from ..core.controller import FILTER_RATIO, Spec
 from ..core.errors import InputError
 from ..core.model import Model, TransferFunction
@@ -13,6 +13,7 @@ from ..core.record import Fit, Record
 from .robust_start import Limits
 
 _BEYOND_CORNERS = 10.0
+_BEYOND_EXPERIMENT = 3.0
 _CLEAR_OF_NOISE = 100.0
 """The ratio of energies at which a band of frequencies counts as measured: 10% in amplitude."""
 _LEAST_NOISE = 1e-3
@@ -86,19 +87,26 @@ def _supported_gain(record: Record, fit: Fit, loop: int) -> float:
     floor = _CLEAR_OF_NOISE * max(noise, _LEAST_NOISE * np.ptp(y)) ** 2 * step
     seen = np.exp(np.interp(np.log(floor), np.log(above + 1e-300), np.log(omega[::-1])))
     top = min(float(seen), highest)
+
     # However clean the record, it is no reason to run far ahead of both plant and experiment.
     smooth = y - residual
     excited = np.sqrt(np.mean((np.diff(smooth) / np.diff(time)) ** 2)) / (np.std(smooth) or np.inf)
     felt = [corner for corner in _lags(element) if corner < _UNFELT * top]
-    top = min(top, max(_BEYOND_CORNERS * max(felt, default=0.0), 3 * excited, omega[0]))
-
-    # A plant with lag to spare needs the derivative, whose gain comes on top of k. Without that
-    # lag a PI would turn the same allowance into a crossover far beyond the data.
-    lag = np.degrees(_lag(element, top))
-    allowance = (1 + FILTER_RATIO) ** np.clip((lag - 95) / 55, 0.0, 1.0)
-    by_frequency = allowance / _straight_line_gain(element, top)
+    ahead = _gain_for_crossover(element, max(_BEYOND_EXPERIMENT * excited, omega[0]))
+    if felt:
+        ahead = max(ahead, 1 / _straight_line_gain(element, _BEYOND_CORNERS * max(felt)))
     by_noise = np.ptp(u) / noise if noise and np.ptp(u) else np.inf
-    return float(min(by_frequency, by_noise))
+    return float(min(_gain_for_crossover(element, top), ahead, by_noise))
+
+
+def _gain_for_crossover(element: TransferFunction, omega: float) -> float:
+    """The high-frequency gain that goes with a crossover at ``omega``.
+
+    A plant with much lag there needs the derivative, whose gain comes on top of k. On one with
+    little, a PI would turn the same allowance into a crossover far beyond ``omega``.
+    """
+    need = np.clip((np.degrees(_lag(element, omega)) - 95) / 55, 0.0, 1.0)
+    return float((1 + FILTER_RATIO) ** need / _straight_line_gain(element, omega))
 
 
 def _measured(record: Record, fit: Fit, loop: int) -> tuple[Array, Array, Array]:
@@ -112,7 +120,7 @@ def _lag(element: TransferFunction, omega: float) -> float:
     """The phase lag, with every pole and every unstable zero counted as a lag."""
     zeros, poles = roots(element)
 
-    def turn(values: Array) -> Array:
+    def turn(values: ComplexArray) -> Array:
         return np.arctan2(omega - values.imag, np.abs(values.real))
 
     leads = np.where(zeros.real > 0, -1.0, 1.0) @ turn(zeros)

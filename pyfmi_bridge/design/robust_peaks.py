@@ -6,7 +6,7 @@ has two or three equal peaks, and a single maximum over them all would have a ki
 
 import numpy as np
 
-from ..analysis.frequency import diagonal, graded_grid, inverse, plant_matrix
+from ..analysis.frequency import diagonal, graded_grid, inverse, on_axis, plant_matrix, roots
 from ..analysis.nyquist import ClosedLoop
 from ..analysis.sampled import held_plant
 from ..analysis.uncertainty import response_changes
@@ -46,13 +46,13 @@ class Peaks:
         sampled: bool = False,
     ) -> None:
         self._period = spec.sample_time if sampled else 0.0
-        omega = _grid(loop, fineness, self._period)
-        self.s = 1j * omega
+        models, weights = points or ([], np.zeros(0))
+        omega = _grid(loop, models, fineness, self._period)
+        self.s = on_axis(omega)
         self._size = loop.size
         self._alpha = spec.alpha
         self._spinning = loop.spinning(omega)
         hold = np.exp(-self.s * spec.sample_time / 2)[:, None, None]
-        models, weights = points or ([], np.zeros(0))
         self._plants = np.array(
             [
                 held_plant(each, omega, self._period)
@@ -182,14 +182,18 @@ class Peaks:
         return mean + sigmas * std, np.sum(influence[..., None] * slopes, axis=0)
 
 
-def _grid(loop: ClosedLoop, fineness: int, period: float) -> Array:
+def _grid(loop: ClosedLoop, models: list[Model], fineness: int, period: float) -> Array:
+    # A sharp resonance lies elsewhere in each test point.
+    poles = [roots(model.elements[0][0])[1] for model in models]
+    sharp = [each[np.abs(each.real) < 0.05 * each.imag] for each in poles]
+    resonances = np.concatenate([loop.resonances, *sharp])
     low, high = loop.span
     ripples = loop.ripples()
     if period:
         high = np.pi / period
         ripples.append((2 * period, high))
     return graded_grid(
-        low, high, loop.resonances, ripples, per_decade=24 * fineness, phase_step=0.3 / fineness
+        low, high, resonances, ripples, per_decade=24 * fineness, phase_step=0.3 / fineness
     )
 
 

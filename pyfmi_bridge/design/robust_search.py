@@ -72,7 +72,7 @@ class Search:
     def assess(self, gains: Gains) -> Outcome | None:
         """None if some model is unstable with these controllers."""
         current = self._round(gains)
-        return current and current.outcome
+        return current.outcome if current else None
 
     def run(self, start: Gains) -> Outcome | None:
         current = self._round(start)
@@ -138,6 +138,8 @@ class _Round:
         self._start = start
         self._at: bytes | None = None
         self._stalled = 0
+        self._cost = 0.0
+        self._room: Array = np.zeros(0)
         self._best: Outcome | None = None
         self._visit(np.zeros(self._free.sum() + 1))
         assert self._best is not None
@@ -211,11 +213,11 @@ class _Round:
         slopes = np.concatenate([pair[1] for pair in stable])[..., self._free]
         # The reciprocal of Ms is a distance in the Nyquist plane, and nearly linear in the gains.
         floor = np.maximum(heights, 0.5)
-        self._room: Array = (1 / floor - 1 / self._peaks[0].bounds).ravel()
+        self._room = (1 / floor - 1 / self._peaks[0].bounds).ravel()
         slopes *= (-1.0 * (heights > 0.5) / floor**2)[..., None]
         self._room_slope = slopes.reshape(len(self._room), -1)
         costs = [cost(gains) for cost in self._costs] or [integral_gain_cost(gains)]
-        self._cost: float = sum(cost for cost, _ in costs) / len(costs) / self._loops
+        self._cost = sum(cost for cost, _ in costs) / len(costs) / self._loops
         self._slope = np.mean([slope for _, slope in costs], axis=0)[self._free] / self._loops
         outcome = Outcome(
             gains,

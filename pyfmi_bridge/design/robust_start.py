@@ -19,6 +19,7 @@ from ..analysis.frequency import (
     delays,
     finite_roots,
     graded_grid,
+    on_axis,
     plant_matrix,
 )
 from ..analysis.interaction import part
@@ -29,7 +30,7 @@ from ..core.controller import Spec
 from ..core.model import Model
 from .robust_gains import Gains
 
-_INTEGRAL_TIMES = (0.06, 0.17, 0.45, 1.1, 2.5, 6.0, 20.0)
+_INTEGRAL_TIMES = (0.002, 0.06, 0.17, 0.45, 1.1, 2.5, 6.0, 20.0)
 """These and the next are relative to the crossover frequency."""
 _DERIVATIVE_TIMES = (0.04, 0.12, 0.3, 0.7, 1.6, 4.0)
 _STEP = 10 ** (1 / 8)
@@ -100,9 +101,18 @@ class Scanner:
             if together.signs.all() and self._is_stable(together):
                 break
             reach = min(reach, 1 / np.exp(together.logs[:, 1]).min()) / 5
-        if not any(starts):
-            starts = [self._closed_in_turn(kinds)]
         return [start for start in starts if start]
+
+    def cautious(self, derivative: bool) -> list[Gains]:
+        """Sets that are stable at every stage as the loops are closed in turn, in either order."""
+        order = np.argsort(self._tops).tolist()
+        starts = []
+        for loops in (order[::-1], order):
+            gains: Gains | None = self._open()
+            for loop in loops:
+                gains = gains and self._stable_choice(gains, loop, sorted({False, derivative}))
+            starts += [gains] if gains else []
+        return starts
 
     def _top(self, loop: int, lag: float, found: Array) -> float:
         """A frequency above which this loop's crossover cannot lie."""
@@ -119,7 +129,7 @@ class Scanner:
         return Gains(np.zeros((self._size, 3)), zeros, zeros, self._filter_share)
 
     def _is_stable(self, gains: Gains) -> bool:
-        closed = np.flatnonzero(gains.signs)
+        closed = np.flatnonzero(gains.signs).tolist()
         model = self._model if len(closed) == self._size else part(self._model, closed, closed)
         controllers = [gains.controllers[i] for i in closed]
         return is_stable(model, controllers, self._spec.sample_time)
@@ -130,7 +140,7 @@ class Scanner:
             omega = self._omega
             if shift:
                 omega = np.append(0.0, omega[omega > shift / 5])
-            s = shift + 1j * omega
+            s = on_axis(omega) + shift
             hold = np.exp(-s * self._spec.sample_time / 2)[:, None, None]
             self._lines[shift] = s, plant_matrix(merge_shared_poles(self._model), s) * hold
         return self._lines[shift]
@@ -143,7 +153,7 @@ class Scanner:
         if not feedback.any():
             return plant[:, loop, loop]
         difference = np.eye(self._size) + plant * feedback[:, None, :]
-        return np.linalg.solve(difference, plant[:, :, loop, None])[:, loop, 0]
+        return np.linalg.solve(difference, plant[:, :, loop, None])[:, loop, 0].astype(complex)
 
     def _detuned(self, gains: Gains) -> Gains | None:
         for step in np.log([1, 2, 5]):
@@ -151,12 +161,6 @@ class Scanner:
             if gains.signs.all() and self._is_stable(trial):
                 return trial
         return None
-
-    def _closed_in_turn(self, kinds: Sequence[bool]) -> Gains | None:
-        gains: Gains | None = self._open()
-        for loop in np.argsort(self._tops)[::-1]:
-            gains = gains and self._stable_choice(gains, int(loop), kinds)
-        return gains
 
     def _candidates(
         self, loop: int, kinds: Sequence[bool], seen: ComplexArray
@@ -185,7 +189,7 @@ class Scanner:
 
     def _loop_gains(self, batch: Gains, loop: int, seen: ComplexArray, at: slice) -> ComplexArray:
         """By candidate and frequency; at its worst phase where the grid cannot follow the delay."""
-        gain = (batch.response(1j * self._omega[at]) * seen[at, None]).T
+        gain = (batch.response(on_axis(self._omega[at])) * seen[at, None]).T
         spinning = self._spinning[at, loop]
         gain[:, spinning] = -np.minimum(np.abs(gain[:, spinning]), 0.999)
         return gain

@@ -1,0 +1,26 @@
+import pytest
+from design_plants import entry
+from scoring import plants, score
+
+
+@pytest.mark.parametrize("plant", plants("batch")[::19], ids=lambda plant: plant["name"])
+def test_the_scorer_reproduces_the_batch_optima(plant):
+    best = plant["optimum"]
+    found = score(plant, best)
+    assert found.ms + found.mt + found.iae == pytest.approx(
+        (best["ms"], best["mt"], best["iae"]), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("plant", plants("multiloop")[:4], ids=lambda plant: plant["name"])
+def test_the_scorer_reproduces_the_blt_figures(plant):
+    found = score(plant, plant["blt"]["settings"])
+    assert found.iae == pytest.approx(plant["blt"]["iae"], rel=1e-3)
+
+
+def test_the_scorer_on_closed_forms():
+    assert score(entry([1], [1]), {"k": 2, "ti": 1}).iae == pytest.approx((0.5,), rel=5e-3)
+    assert score(entry([1], [1, 0], 1.0), {"k": 1.56, "ti": 1e5}, iae=False).stable
+    assert not score(entry([1], [1, 0], 1.0), {"k": 1.58, "ti": 1e5}).stable
+    assert not score(entry([1], [1, 0], 1.0), {"k": 1.56, "ti": 1e5}, 0.1).stable
+    assert not score(entry([1], [1], 1.0), {"k": 0.1, "ti": 1, "td": 1e-4}).stable
