@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from ..core.result import Candidate, Result
 from ..design.forms import to_parallel, to_series
 from .document import Block, Bullets, Table
-from .wording import ABSENT, fixed, loop_name, number, time_unit
+from .wording import ABSENT, fixed, loop_name, measured, number, time_unit
 
 
 def own_candidate(result: Result) -> Candidate:
@@ -63,29 +63,34 @@ def form_blocks(result: Result, rows: Sequence[Candidate]) -> Iterator[Block]:
             yield Table(header, tuple(cells), loop_name(loop))
 
 
+def _failure(row: Candidate) -> str:
+    """Only a controller that is stable on the model has predictions."""
+    return "unstable or unsettled" if row.predicted else "unstable"
+
+
 def _main(row: Candidate, index: int) -> tuple[str, ...]:
     if not row.controllers:
         return ("no controller",)
     controller = row.controllers[index]
     gains = tuple(number(value, 4) for value in (controller.k, controller.ti, controller.td))
     if not row.stable:
-        return *gains, "unstable"
+        return *gains, _failure(row)
     ms = fixed(row.predicted[index].ms) if row.predicted else ABSENT
     if not (row.verification and row.verification.performance):
         return *gains, ABSENT, ABSENT, "unsettled" if row.verification else ABSENT, ms
     seen = row.verification.performance[index]
-    return *gains, number(seen.rise_time), fixed(seen.overshoot, 1), number(seen.iae), ms
+    return *gains, measured(seen.rise_time), fixed(seen.overshoot, 1), measured(seen.iae), ms
 
 
 def _margins(row: Candidate, index: int) -> tuple[str, ...]:
     if not row.controllers:
         return ("no controller",)
     if not row.stable:
-        return ("unstable",)
+        return (_failure(row),)
     seen = row.verification.performance if row.verification else ()
-    effort = number(seen[index].effort) if seen else ABSENT
+    effort = measured(seen[index].effort) if seen else ABSENT
     if not row.predicted:
         return ABSENT, ABSENT, ABSENT, effort, ABSENT
     loop = row.predicted[index]
     margins = loop.gain_margin, loop.phase_margin, loop.delay_margin
-    return *map(number, margins), effort, number(loop.noise_gain)
+    return *map(measured, margins), effort, measured(loop.noise_gain)

@@ -13,6 +13,7 @@ from .wording import (
     fixed,
     formula,
     loop_name,
+    measured,
     number,
     printable,
     quantity,
@@ -147,10 +148,10 @@ def robustness_blocks(result: Result) -> Iterator[Block]:
             loop_name(loop),
             fixed(seen.ms),
             fixed(seen.mt),
-            number(seen.gain_margin),
+            measured(seen.gain_margin),
             quantity(seen.phase_margin, "deg"),
             quantity(seen.delay_margin, unit),
-            number(seen.noise_gain),
+            measured(seen.noise_gain),
         )
         for loop in result.loops
         if (seen := loop.predicted)
@@ -169,9 +170,9 @@ def verification_blocks(result: Result) -> Iterator[Block]:
     rows = tuple(
         (
             loop_name(loop),
-            number(seen.iae),
-            number(seen.peak),
-            number(seen.effort),
+            measured(seen.iae),
+            measured(seen.peak),
+            measured(seen.effort),
             quantity(seen.rise_time, time_unit(result)),
             f"{fixed(seen.overshoot, 1)}%",
             *map(fixed, verification.ms[index : index + 1]),

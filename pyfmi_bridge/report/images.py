@@ -26,6 +26,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.formatter.limits": (-3, 6),
     "axes.formatter.offset_threshold": 6,
+    "legend.fontsize": 9,
     "grid.color": "#e6e9ee",
     "lines.linewidth": 1.5,
     "xtick.labelcolor": _INK,

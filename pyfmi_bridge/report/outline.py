@@ -40,6 +40,8 @@ def comparison_document(comparison: Comparison) -> Document:
         verdict = "The steps were run on the identified model, not on the plant."
     source = "the identified model" if comparison.reference is None else "its transfer function"
     verdict += f" Ms and the margins are those of {source}."
+    if comparison.reference is None and base.fit and base.fit.doubt:
+        verdict += f" That model is in doubt, so do not rely on its figures: {base.fit.doubt}"
     if unstable := [row.name for row in rows if row.controllers and not row.stable]:
         verdict += f" Unstable: {'; '.join(unstable)}."
     sections = _sections(

@@ -23,6 +23,13 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{rounded:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
 
 
+def measured(value: float | None) -> str:
+    """To three digits with the zeros kept, so that 2.20 does not look rougher than 2.34."""
+    if value and 1e-3 <= abs(value) < 100:
+        return f"{value:#.3g}".rstrip(".")
+    return number(value)
+
+
 def fixed(value: float | None, decimals: int = 2) -> str:
     """For pure numbers of a known size, such as Ms, so that a column of them lines up."""
     if value is None or not abs(value) < 1e4:

@@ -61,6 +61,10 @@ def compare(
             f"{named[0][0]} is a cascade, whose loops were tuned one at a time. Name the folder of "
             f"one stage in it: {', '.join(stages)}."
         )
+    if base.rig is None and base.fit and base.fit.doubt:
+        raise InputError(
+            f"{named[0][0]} has neither a plant to run nor a model to trust. {base.fit.doubt}"
+        )
     entries = [entry for name, result in named for entry in _of_result(name, result, base)]
     own = [read_gains(gains, len(base.loops)) for gains in _each(pid)]
     if len(entries) + len(rules) + len(own) > _MOST_ROWS:

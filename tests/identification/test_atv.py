@@ -82,10 +82,10 @@ def test_a_relay_that_chatters_at_a_crossing_has_switched_once():
     assert fit_atv(replace(record, u=u))[1]["pu"] == pytest.approx(12.14, rel=0.02)
 
 
-def test_a_record_that_the_cycle_does_not_explain_is_doubted():
+def test_a_cycle_that_is_not_constant_is_doubted():
     record = atv_record(PAPER_PLANTS[0], STEP)
-    bump = 2 * np.sin(record.time) * np.exp(-(((record.time - 30) / 8) ** 2))
-    assert "misses" in fit_atv(replace(record, y=record.y + bump[:, None]))[0].doubt
+    slowing = record.time + 0.7 * np.maximum(record.time - (record.time[-1] - 13), 0)
+    assert "constant cycle" in fit_atv(replace(record, time=slowing))[0].doubt
 
 
 def test_an_integrator_is_refused():

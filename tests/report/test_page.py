@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from report_samples import single_loop, two_loops
 
+from pyfmi_bridge.core.controller import Controller
 from pyfmi_bridge.core.errors import InputError
 from pyfmi_bridge.core.record import Signal
 from pyfmi_bridge.core.result import Comparison, LoopResult, Result, Verification
@@ -22,6 +23,7 @@ from pyfmi_bridge.report import plots
 from pyfmi_bridge.report.page import page_html
 from pyfmi_bridge.report.tradeoff import tradeoff
 from pyfmi_bridge.report.write import write_reports
+from pyfmi_bridge.workflows.candidates import score
 
 SCRIPT = "<script>alert(1)</script>"
 EVERY_PLOT = [
@@ -165,6 +167,13 @@ def test_plots_draw_the_results_own_numbers_on_the_callers_axes():
         plots.plot_fit(ONE, plane)
     with pytest.raises(InputError, match="no record"):
         plots.plot_experiment(BARE)
+
+
+def test_a_sluggish_candidate_does_not_squeeze_the_others():
+    slow = score(ONE, "slow", [Controller.pid(0.01, 10)])
+    output, _ = plots.plot_response(replace(ONE, candidates=(slow,)), Figure().subplots(2))
+    assert slow.verification.responses[0].time[-1] > 3000
+    assert output.lines[0].get_xdata()[-1] > output.get_xlim()[1] / 6
 
 
 def test_a_long_record_keeps_its_spike_in_few_points():

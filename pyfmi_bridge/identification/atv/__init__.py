@@ -12,7 +12,7 @@ from ...core.model import Model, TransferFunction
 from ...core.record import Fit, Record
 from ..samples import input_origins
 from ..simulation import Fractions, Held, Response, roots
-from .groups import best_second_order, classify
+from .groups import classify
 from .reading import Reading, read_cycle
 
 __all__ = ["fit_atv"]
@@ -26,7 +26,8 @@ def fit_atv(record: Record) -> tuple[Fit, dict[str, Any]]:
     """The model of the plant's group, and the figures of the paper's Table 1.
 
     ``kcu`` and ``pu`` are moved from the cycle's own frequency to the one where the phase is
-    −180°, so they do not depend on the relay's hysteresis.
+    −180°, so they do not depend on the relay's hysteresis. The model is right at rest and at that
+    frequency only, so its residual is no test of the reading: judge a controller on a full fit.
     """
     if record.u.shape[1] != 1 or record.y.shape[1] != 1:
         raise TuningError(f"Huang's method reads the cycle of a single loop. {_CURE}")
@@ -54,16 +55,11 @@ def fit_atv(record: Record) -> tuple[Fit, dict[str, Any]]:
     }
     predicted = reading.y0 + _simulate(found.model, record)
     residual = float(np.std(record.y[:, 0] - predicted))
-    # Group I's model is right at two frequencies only, so it cannot test the reading itself.
-    unexplained = np.var(
-        record.y[:, 0] - _simulate(best_second_order(cycle, gain), record) * reading.sign
-    )
-    misfit = np.sqrt(max(unexplained - reading.noise**2, 0)) / np.std(record.y)
     fit = Fit(
         Model.single(found.model),
         predicted[:, None],
         (residual,),
-        _doubt(reading, misfit),
+        _doubt(reading),
         _warnings(reading),
     )
     return fit, figures
@@ -75,19 +71,16 @@ def _simulate(model: TransferFunction, record: Record) -> Array:
     den = np.array(model.den[::-1]) / span ** np.arange(len(model.den))
     u = Held(time, record.u[:, 0] - input_origins(record)[0], 1.0)
     instants = time - model.delay / span
-    den = np.trim_zeros(den, "b")
     if len(den) == 1:
         return model.num[0] * u.at(instants)
     return model.num[0] * Response(Fractions(den, roots(den)), u, instants).columns(range(1))[0]
 
 
-def _doubt(reading: Reading, misfit: float) -> str | None:
+def _doubt(reading: Reading) -> str | None:
     if np.std(reading.periods) > 0.15 * np.mean(reading.periods):
         return f"The relay did not reach a constant cycle: its periods vary by over 15%. {_CURE}"
     if reading.inverse_gain_error > 0.25 * reading.inverse_gain:
         return f"Noise hides the static gain in the integrals of the input and output. {_CURE}"
-    if misfit > 0.5:
-        return f"The plant read from the cycle misses {misfit:.0%} of the record. {_CURE}"
     return None
 
 

@@ -108,7 +108,7 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
     if not pairs:
         return
     # In characters of the legend's font; a handle and its gaps take six.
-    room = ax.bbox.width / ax.figure.dpi * 15
+    room = ax.bbox.width / ax.figure.dpi * 13.5
     lengths = np.array([len(name) + 6 for _, name in pairs])
     columns = max(
         count

@@ -24,6 +24,8 @@ from ._axes import (
     stack,
 )
 
+_SLOWEST_SHOWN = 5
+"""A sluggish candidate is followed for this many times the quickest one's response."""
 _SETTLED = 0.02
 _NOISE_BAND = 2.0
 """In multiples of the range of a response's last tenth, which is noise where it has settled."""
@@ -41,7 +43,8 @@ def plot_response(
     if not shown:
         raise InputError(f"There is no {kind!r} response of loop {loop} to plot.")
     *outputs, below = stack(axes, len(result.loops) + 1)
-    end = max(_end(row, response) for _, row, response in shown)
+    ends = [_end(row, response) for _, row, response in shown]
+    end = min(max(ends), _SLOWEST_SHOWN * min(ends))
     entries = []
     for index, row, response in shown:
         seen = slice(int(np.searchsorted(response.time, end)) + 1)
