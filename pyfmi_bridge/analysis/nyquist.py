@@ -181,7 +181,8 @@ class ClosedLoop:
         if direct is None:
             return None
         # The poles above the last frequency at which the loop gain can reach 1 are all stable.
-        coarse, gain, _ = self._survey
+        coarse = np.append(self._survey[0], self.span[1] * np.geomspace(2, 1e6, 20))
+        gain = self.gain(on_axis(coarse))
         identity = np.eye(self.size)
         undo = np.linalg.inv(identity + direct)
         radius = spectral_radius(np.abs(undo) @ np.abs(gain - direct))

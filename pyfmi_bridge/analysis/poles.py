@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array, ComplexArray
 from ..core.model import Model, TransferFunction
-from .frequency import all_elements, balance, corners, delays, plant_matrix, roots
+from .frequency import all_elements, balance, delays, plant_matrix, roots
 
 _SAME_ROOT = 1e-4
 """Roundoff splits a triple root by up to this much, relative to its size."""
@@ -127,8 +127,8 @@ def _copy(
         gradients = np.array([shift / slope, growth / np.polyval(num, pole) - bend / slope])
         std, error = np.sqrt(np.abs(np.sum(gradients @ covariance * gradients.conj(), axis=1)))
     # Near the origin a pole has no size of its own to be measured against.
-    faster = corners([element])
-    scale = min(faster[faster > 2 * abs(pole)], default=0.0)
+    lags = [*np.abs(roots(element)[1]), 1 / element.delay if element.delay else 0.0]
+    scale = min((lag for lag in lags if lag > 2 * abs(pole)), default=0.0)
     slack = _POLE_AGREEMENT * (abs(pole) + 0.1 * scale)
     return _Copy(place, pole, float(std), slack, float(np.nan_to_num(error, nan=1.0)))
 

@@ -23,6 +23,8 @@ from .robust import optimum
 _CLEARLY_BETTER = 1.5
 """The factor in IAE, or in the speed of the slowest loop, for which a user should rewire."""
 _MOST_RIVALS = 3
+_LEAST_RELATIVE_GAIN = 0.1
+_USELESSLY_SLOW = 100.0
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,8 @@ class _Trial:
     controllers: tuple[Controller, ...] = ()
     cost: float = np.inf
     crossovers: tuple[float, ...] = ()
-    reversed: bool = False
-    """Whether some loop works only because the others reverse its effect at its crossover."""
+    indirect: bool = False
+    """Whether, at the slowest crossover, some loop acts only by way of the others."""
 
 
 def best_pairing(model: Model, spec: Spec) -> tuple[int, ...]:
@@ -51,8 +53,8 @@ def pairing_warning(
         return None
     if not given.controllers:
         effect = "no controllers that meet the bounds were found for it"
-    elif given.reversed and not best.reversed:
-        effect = "a loop has to act against its own effect, and runs away if another is in manual"
+    elif given.indirect and not best.indirect:
+        effect = "a loop works only by way of the others, so none should be put in manual"
     elif min(best.crossovers) > _CLEARLY_BETTER * min(given.crossovers):
         ratio = min(best.crossovers) / min(given.crossovers)
         effect = f"its slowest loop is {ratio:.3g} times slower than it need be"
@@ -120,9 +122,9 @@ def _trial(model: Model, spec: Spec, order: tuple[int, ...]) -> _Trial:
         return _Trial(order)
     controllers = outcome.gains.controllers
     crossovers = crossover(paired, controllers)
-    tables = [relative_gains(matrix) for matrix in paired.response(np.array(crossovers))]
-    own = [table[i, i] for i, table in enumerate(tables) if table is not None]
-    return _Trial(order, controllers, outcome.cost, crossovers, min(own, default=0.0) < -0.1)
+    gains = relative_gains(paired.response(np.array([min(crossovers)]))[0])
+    indirect = gains is None or bool(np.diag(gains).min() < _LEAST_RELATIVE_GAIN)
+    return _Trial(order, controllers, outcome.cost, crossovers, indirect)
 
 
 def _beats(trial: _Trial, best: _Trial, factor: float) -> bool:
@@ -130,8 +132,8 @@ def _beats(trial: _Trial, best: _Trial, factor: float) -> bool:
     if not (trial.controllers and best.controllers):
         return bool(trial.controllers)
     speed = min(trial.crossovers) / min(best.crossovers)
-    if trial.reversed != best.reversed:
-        return speed > (10.0 if trial.reversed else 0.1)
+    if trial.indirect != best.indirect:
+        return speed > (_USELESSLY_SLOW if trial.indirect else 1 / _USELESSLY_SLOW)
     return speed > factor**2 or (best.cost - trial.cost > np.log(factor) and speed > 1 / factor)
 
 

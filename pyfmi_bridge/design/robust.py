@@ -14,7 +14,6 @@ from ..analysis.interaction import singular_reason
 from ..analysis.nyquist import close
 from ..analysis.transient import transients
 from ..analysis.uncertainty import sigma_models
-from ..core.arrays import Array
 from ..core.controller import FILTER_RATIO, Controller, Design, Spec
 from ..core.errors import InputError, TuningError
 from ..core.model import Model
@@ -158,15 +157,14 @@ def _with_setpoint_weights(
     models: Sequence[Model], controllers: Sequence[Controller], sample_time: float
 ) -> tuple[Controller, ...]:
     """The greatest ``b`` up to 1 that overshoots by 5% at most, or by little more than 0 does."""
-
-    def own_steps(model: Model, b: float) -> Array:
-        weighted = [replace(controller, b=b) for controller in controllers]
-        return np.einsum("iit->it", transients(close(model, weighted, sample_time)).y[1])
-
-    weights = np.ones(len(controllers))
+    unweighted = [replace(controller, b=0.0) for controller in controllers]
+    weights = [1.0] * len(controllers)
     for model in models:
-        none, full = own_steps(model, 0.0), own_steps(model, 1.0)
-        ceiling = np.maximum(1 + _OVERSHOOT, none.max(axis=1, keepdims=True) + _OVERSHOOT / 2)
-        allowed = (ceiling - none) / np.maximum(full - none, 1e-9)
-        weights = np.minimum(weights, allowed.min(axis=1))
+        steps = transients(close(model, unweighted, sample_time))
+        for i, controller in enumerate(controllers):
+            load, setpoint = steps.y[:, i, i]
+            # The weight acts like a load of k·b, once the controller has passed it on.
+            added = controller.k * np.interp(steps.time - sample_time / 2, steps.time, load, 0.0)
+            ceiling = max(1 + _OVERSHOOT, setpoint.max() + _OVERSHOOT / 2)
+            weights[i] = min(weights[i], np.min((ceiling - setpoint) / np.maximum(added, 1e-9)))
     return tuple(replace(c, b=float(b)) for c, b in zip(controllers, weights, strict=True))

@@ -121,7 +121,7 @@ def test_the_747s_shared_poles():
 
 
 def _one_shared_mode(poles, mismatch=0.0):
-    """Every element shows one mode, with residues of rank 1; a lag of its own is on the diagonal."""
+    """Every element shows one mode, with residues of rank 1; the diagonal adds a lag."""
     b, c = [1.0, 0.5], [1.0, 0.8]
     rows = []
     for i, pole in enumerate(poles):

@@ -37,7 +37,7 @@ def test_the_747_has_no_slow_mode(lags):
 def test_the_joint_peak_binds_where_each_loop_alone_looks_fine():
     own, cross = ([1], [10, 1], 1.0), 2.0
     plant = matrix([own, ([cross], [10, 1], 1.0)], [([-cross], [10, 1], 1.0), own])
-    assert robust_score(plant, ms=1.4).stable
+    assert robust_score(plant).joint_peak > 1.98
 
 
 def test_time_scales_a_hundred_times_apart():
