@@ -54,7 +54,12 @@ def _render(template: str, subject: Result | Comparison) -> str:
         )
         document = replace(document, sections=tuple(sections))
     parts = _parts(document, pictures)
-    return _environment().get_template(template).render(document=document, parts=parts)
+    loops = len((subject.base if isinstance(subject, Comparison) else subject).loops)
+    return (
+        _environment()
+        .get_template(template)
+        .render(document=document, parts=parts, across=3 if loops == 3 else 2)
+    )
 
 
 def _parts(document: Document, pictures: Sequence[Picture]) -> list[dict[str, Any]]:
