@@ -88,7 +88,8 @@ class CheckedPlant:
     ) -> None:
         self._new_run = lambda: _Run(instantiate(), inputs, outputs)
         self._names, self.time = outputs, 0.0
-        self._history: list[tuple[tuple[float, ...], float]] = []
+        self._history: list[tuple[float, ...]] = []
+        """Each step's inputs, and then its length."""
         self._coarse = self._new_run()
         self._fine: _Run | None = None
         self._longest = math.inf
@@ -101,11 +102,16 @@ class CheckedPlant:
         self._motion = [0.0] * len(outputs)
 
     def advance(self, inputs: Sequence[float], dt: float) -> list[float]:
-        self._history.append((tuple(inputs), dt))
+        step = (*inputs, dt)
+        history, run = self._history, self._coarse
         if dt > self._trusted:
+            history.append(step)
             return self._advance_twins(inputs, dt)
-        run = self._coarse
-        run.set_inputs(inputs)
+        if step == history[-1]:
+            history.append(history[-1])
+        else:
+            history.append(step)
+            run.set_inputs(inputs)
         run.instance.do_step(run.time, dt)
         self.time = run.time = run.time + dt
         self.outputs = outputs = run.read_outputs()
@@ -149,7 +155,7 @@ class CheckedPlant:
     def _replay(self) -> tuple[list[float], list[float]]:
         self.close()
         self._coarse, self._fine = self._new_run(), self._new_run()
-        for inputs, dt in self._history:
+        for *inputs, dt in self._history:
             parts = self._parts(dt)
             self._replayed += 3 * parts
             coarse = self._coarse.advance(inputs, dt, parts)
@@ -194,7 +200,7 @@ class CheckedPlant:
         )
         self._exact = self._exact + 1 if exact and self._longest >= dt else 0
         if self._exact >= _PROOF_STEPS and self._fine:
-            proven = 2 * min(step for _, step in self._history[-_PROOF_STEPS:])
+            proven = 2 * min(step[-1] for step in self._history[-_PROOF_STEPS:])
             if dt <= proven:
                 self._fine.instance.close()
                 self._fine, self._trusted = None, proven

@@ -159,7 +159,9 @@ class Integrator:
         _function("core", "SUNContext_Free")(byref(self._context))
 
     def _bind(self, name: str, *arguments: Any) -> Callable[[], int]:
-        return partial(_function("cvode", f"CVode{name}"), self._memory, *arguments)
+        return partial(
+            _function("cvode", f"CVode{name}"), c_void_p.from_param(self._memory.value), *arguments
+        )
 
     def _rates(self, time: float, deviation: int, rates: int, _: int) -> int:
         equations = self._equations

@@ -56,11 +56,11 @@ class ModelExchange(Instance):
     def move_to(self, time: float) -> bool:
         """Hand ``time`` and ``states`` to the FMU. Like the next two, returns whether it could."""
         self._time.value = time
-        return self._set_time() <= WARNING and self._set_states() <= WARNING
+        return self._set_time() | self._set_states() <= WARNING
 
     def evaluate_rates(self, time: float) -> bool:
         self._time.value = time
-        return max(self._set_time(), self._set_states(), self._get_rates()) <= WARNING
+        return self._set_time() | self._set_states() | self._get_rates() <= WARNING
 
     def evaluate_indicators(self, time: float) -> bool:
         return self.move_to(time) and self._get_indicators() <= WARNING
@@ -123,4 +123,6 @@ class ModelExchange(Instance):
     def _bind_vector(self, function: str, vector: Array) -> Any:
         if not len(vector):
             return int  # nothing to exchange: status 0
-        return self.bind(function, byref(np.ctypeslib.as_ctypes(vector)), c_size_t(len(vector)))
+        return self.bind(
+            function, byref(np.ctypeslib.as_ctypes(vector)), c_size_t.from_param(len(vector))
+        )

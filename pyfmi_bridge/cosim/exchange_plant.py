@@ -19,7 +19,7 @@ from .stepping import DIVERGED, divergence
 from .tolerances import Tolerances
 from .watchdog import watched
 
-_LOOK_AHEAD = 8
+_LOOK_AHEAD = 16
 """The solver's longest step, in the master's steps."""
 _RESTART_EVERY = 500
 """Steps of the master after which the tolerances are brought up to date in any case."""
@@ -28,7 +28,7 @@ _FINEST_HISTORY = 1 / 16
 _MOST_WORK, _CHECK_EVERY, _EVENT_WORK = 300_000, 1000, 50
 """In the solver's steps, for one step of the master."""
 _CREEP, _MOST_CREEPING = 1e-14, 50
-_SAME_TIME = 1e-9
+_SAME_TIME, _ROUNDING = 1e-9, 1e-15
 _DELAY_POINTS = 32768
 
 
@@ -50,18 +50,26 @@ class ExchangePlant:
         self._changed_at, self._shortest_hold = -math.inf, math.inf
         self._integrator, self._exponential = Integrator(model), ExponentialStepper(model)
         self._tolerances = Tolerances(model.states, model.nominals)
-        self._steps, self._dt, self._longest_step = 0, 0.0, 0.0
+        self._steps, self._dt, self._limited_for = 0, 0.0, (0.0, 0.0)
+        self._work, self._creeping, self._checked_at = 0, 0, 0.0
         # How far CVode knows the solution (nowhere, until it is restarted), and what awaits there.
         self._horizon, self._root_ahead = -math.inf, False
         self._signs: list[bool] = []
         if from_omc(model.declared) and len(model.indicators):
             self._grow_delay_buffers()
+        # omc's delay() has an event indicator. Any other tool's may be hidden.
+        self._keeps_history = bool(len(model.indicators)) or not from_omc(model.declared)
         self._after_event(self.time)
+        self._earlier = self._at_start = self._shown_states
 
     @watched
     def advance(self, inputs: Sequence[float], dt: float) -> list[float]:
         time, end = self.time, self.time + dt
         self._steps += 1
+        self._earlier, self._at_start = self._at_start, self._shown_states
+        if dt < self._dt / 2:
+            self._earlier = self._at_start
+            self._tolerances.forget_motion()
         if list(inputs) != self._held:
             controlled = dt == self._dt and time - self._changed_at < 1.5 * dt
             self._dt = dt
@@ -71,7 +79,7 @@ class ExchangePlant:
                 self._integrate(time, end, stop=end)
         elif self._horizon > end + _SAME_TIME * dt and dt == self._dt:
             self._integrator.interpolate(end)
-            self._accept(end)
+            (self._accept if self._keeps_history else self._show)(end)
         else:
             self._dt = dt
             self._integrate(time, end, stop=math.inf)
@@ -86,6 +94,7 @@ class ExchangePlant:
         self._change_inputs(inputs, self.time)
         self._changed_at, self._shortest_hold = -math.inf, math.inf
         self._tolerances = Tolerances(self.model.states, self.model.nominals)
+        self._at_start = self._shown_states
 
     def close(self) -> None:
         self._integrator.close()
@@ -115,50 +124,61 @@ class ExchangePlant:
         if done:
             self._accept(end)
             if self._steps >= _RESTART_EVERY:
-                self._tolerances.update(self.model.states, self._steps)
+                self._tolerances.update(self.model.states, self._at_start, self._steps)
                 self._steps = 0
         return done
 
     def _integrate(self, time: float, end: float, stop: float) -> None:
         integrator, model, dt = self._integrator, self.model, self._dt
-        # A pulse that comes out of a delay must not fall between two of the solver's steps.
-        longest = max(dt, min(_LOOK_AHEAD * dt, self._shortest_hold / 2))
-        if longest != self._longest_step:
-            self._longest_step = longest
-            integrator.limit_step(longest)
+        if (dt, self._shortest_hold) != self._limited_for:
+            self._limited_for = dt, self._shortest_hold
+            # A pulse that comes out of a delay must not fall between two of the solver's steps.
+            integrator.limit_step(max(dt, min(_LOOK_AHEAD * dt, self._shortest_hold / 2)))
         if self._steps >= _RESTART_EVERY:
             self._horizon = -math.inf
-        margin = max(_SAME_TIME * dt, 4 * math.ulp(end))
-        work, creeping, checked_work, checked_time = 0, 0, 0, time
+        gap = _FINEST_HISTORY * dt if self._keeps_history else dt
+        margin = _SAME_TIME * dt + _ROUNDING * end
+        self._work = self._creeping = 0
         while time < end:
             if self._horizon == -math.inf:
                 time = self._restart()
+            due = model.next_event
+            # The solver could not take a step that is only rounding.
+            last = (due if due < end else end) - margin
             if self._horizon <= time and not self._root_ahead:
-                if min(model.next_event, end) - time <= margin:
+                if time >= last:
                     time = self._skip(time, end, margin)
                     continue
-                flag = integrator.step(end, min(stop, model.next_event))
-                self._horizon, self._root_ahead = integrator.horizon, flag == ROOT_FOUND
-                work += 1 + _EVENT_WORK * self._root_ahead
-                # Up against a wall, CVode takes ever shorter steps and never gives up.
-                creeps = self._horizon - time < _CREEP * max(time, dt) and not self._root_ahead
-                creeping = creeping + 1 if creeps else 0
-                failed, stalls = flag < 0 or creeping > _MOST_CREEPING, False
-                if work - checked_work > _CHECK_EVERY:
-                    stalls = time - checked_time < dt * _CHECK_EVERY / _MOST_WORK
-                    checked_work, checked_time = work, time
-                if (failed or stalls) and self._tolerances.loosen():
-                    self._horizon, creeping = -math.inf, 0
+                if not self._solve(time, end, due if due < stop else stop):
                     continue
-                if failed or work > _MOST_WORK:
-                    raise self._unsolvable(time) if failed else self._stuck(time)
-            time = min(self._horizon, end)
-            report_at = min(end, model.next_event, self._shown + _FINEST_HISTORY * dt) - margin
-            if self._root_ahead or time >= report_at:
+            time = self._horizon if self._horizon < end else end
+            if time >= last or time >= self._shown + gap or self._root_ahead:
                 integrator.interpolate(time)
                 self._accept(time)
         if model.next_event - end <= margin:
             self._skip(end, end, margin)
+
+    def _solve(self, time: float, end: float, stop: float) -> bool:
+        """One step of CVode. False if it must start again, with wider tolerances."""
+        flag = self._integrator.step(end, stop)
+        self._horizon, self._root_ahead = self._integrator.horizon, flag == ROOT_FOUND
+        if self._work % _CHECK_EVERY == 0:
+            self._checked_at = time
+        self._work += _EVENT_WORK if self._root_ahead else 1
+        # Up against a wall, CVode takes ever shorter steps and never gives up.
+        creeps = self._horizon - time < _CREEP * time and not self._root_ahead
+        self._creeping = self._creeping + 1 if creeps else 0
+        failed = flag < 0 or self._creeping > _MOST_CREEPING
+        stalls = (
+            self._work % _CHECK_EVERY == 0
+            and time - self._checked_at < self._dt * _CHECK_EVERY / _MOST_WORK
+        )
+        if (failed or stalls) and self._tolerances.loosen():
+            self._horizon, self._creeping = -math.inf, 0
+            return False
+        if failed or self._work > _MOST_WORK:
+            raise self._unsolvable(time) if failed else self._stuck(time)
+        return True
 
     def _skip(self, time: float, end: float, margin: float) -> float:
         """Pass a stretch that is only rounding, up to a time event or to the end of the step."""
@@ -196,6 +216,7 @@ class ExchangePlant:
         self.model.begin_event(time)
         self.model.finish_event(time)
         self._after_event(time)
+        self._earlier = self._at_start = self._shown_states  # a jump of the states is no motion
 
     def _after_event(self, time: float) -> None:
         self._show(time)
@@ -205,7 +226,7 @@ class ExchangePlant:
     def _restart(self) -> float:
         """Start CVode from the last that is final, and return the time of that."""
         self.model.states[:] = self._shown_states
-        tolerance = self._tolerances.update(self._shown_states, self._steps)
+        tolerance = self._tolerances.update(self._shown_states, self._earlier, self._steps)
         self._integrator.restart(self._shown, tolerance)
         self._horizon, self._root_ahead, self._steps = self._shown, False, 0
         return self._shown

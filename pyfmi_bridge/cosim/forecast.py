@@ -52,9 +52,13 @@ class Forecast:
         omega = omega[omega < 10 * crossovers.max()]
         sensitivity = close(model, controllers, sample_time).sensitivity(omega)
         transfer = np.abs(np.eye(len(controllers)) - sensitivity)
-        own = np.diagonal(transfer, axis1=1, axis2=2).clip(max=10 if stable else 2)
-        amplified = np.abs(np.diagonal(sensitivity, axis1=1, axis2=2)).clip(1, 10 if stable else 2)
-        speed = max(float((omega[:, None] * own * amplified).max()), crossovers.max() / 2)
+        own = np.diagonal(transfer, axis1=1, axis2=2).clip(max=np.inf if stable else 2)
+        amplified = np.abs(np.diagonal(sensitivity, axis1=1, axis2=2)).clip(
+            1, None if stable else 2
+        )
+        # Beyond this a loop rings for so long that the accuracy would take minutes.
+        amplification = (own * amplified).clip(max=30)
+        speed = max(float((omega[:, None] * amplification).max()), crossovers.max() / 2)
         self.finest_step, self.coarsest_step = 2 * _FINEST / speed, 2 * _COARSEST / speed
 
         self.steps = {

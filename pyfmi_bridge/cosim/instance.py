@@ -26,7 +26,7 @@ from .description import Variable, check_values, describe
 from .watchdog import watched
 
 WARNING = 1
-"""The worst status after which an FMU may go on."""
+"""The worst status after which an FMU may go on. Statuses joined by ``|`` exceed it if any does."""
 
 _MOST_MESSAGES = 50
 _logs: dict[int, deque[str]] = {}

@@ -52,7 +52,7 @@ class Settler:
         dt = self.step
         while stepped is None and self._may_hurry and 2 * dt <= forecast.coarsest_step:
             dt *= 2
-        start, until = feedback.plant.time, max(expected, 16 * dt)
+        start, until = feedback.plant.time, max(expected / 4 if from_afar else expected, 16 * dt)
         trace = feedback.run(1, dt)
         while True:
             while (elapsed := feedback.plant.time - start) < until:

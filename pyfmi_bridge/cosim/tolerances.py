@@ -15,17 +15,14 @@ _MOST_SLACK = 1e12
 class Tolerances:
     def __init__(self, states: Array, nominals: Array) -> None:
         self._nominals, self._peak = nominals, np.abs(states)
-        self._earlier, self._motion = states.copy(), np.zeros_like(states)
+        self._motion = np.zeros_like(states)
         self._slack = 1.0
-        self.update(states, 0)
+        self.update(states, states, 0)
 
-    def update(self, states: Array, steps: int) -> Array:
-        """The absolute tolerances, for states that the master has reached in so many more steps."""
+    def update(self, states: Array, earlier: Array, steps: int) -> Array:
+        """The absolute tolerances, ``steps`` after the last call and one step after ``earlier``."""
         if steps:
-            # Over many steps the mean may overstate the latest motion, so it counts for less.
-            moved = np.abs(states - self._earlier) / steps**2
-            self._motion = np.maximum(moved, 0.9**steps * self._motion)
-            self._earlier = states.copy()
+            self._motion = np.maximum(np.abs(states - earlier), 0.9**steps * self._motion)
             self._slack = max(1.0, 0.9 * self._slack)
         self._peak = np.maximum(self._peak, np.abs(states))
         self.least = _OF_PEAK * self._peak + _OF_NOMINAL * self._nominals
@@ -33,6 +30,9 @@ class Tolerances:
             loosest = _LOOSEST * (self._peak + self._nominals)
             self.least = np.minimum(self._slack * self.least, loosest)
         return _OF_MOTION * self._motion + self.least
+
+    def forget_motion(self) -> None:
+        self._motion.fill(0.0)
 
     def loosen(self) -> bool:
         """Widen the least tolerance, as the FMU may be coarser than it. False if it cannot be."""
