@@ -91,9 +91,9 @@ def _identified(result: Result, row: int) -> Iterator[tuple[str, str]]:
 def _references(result: Result, row: int) -> Iterator[tuple[str, str]]:
     if result.linearized:
         yield from _formulas(result, result.linearized, row, "Linearised", "Linearised, from")
-    own, block = result.loops[row].model, result.loops[row].block
-    if result.fit and own and own != result.fit.model.elements[row][row]:
-        yield "The rule's model", formula(own)
+    basis, block = result.loops[row].model, result.loops[row].block
+    if result.fit and basis and basis != result.fit.model.elements[row][row]:
+        yield "The rule's model", formula(basis)
     if block and block.model:
         yield "Block's model", formula(block.model)
     if block and (own := block.controller):

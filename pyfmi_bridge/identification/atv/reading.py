@@ -138,7 +138,7 @@ def _static_gain(
     y_integral = np.cumsum((y + np.roll(y, 1)) / 2 * moving)
     weights = _window(time, edges)
     pairs = [_window(time, edges[at : at + 3]) for at in range(len(edges) - 2)]
-    rest_variance = np.var(y[:start]) / start if start > 1 else noise**2
+    rest_variance = float(np.var(y[:start])) / start if start > 1 else noise**2
 
     inverse, offset, offset_variance, residence = 0.0, 0.0, rest_variance, 0.0
     for _ in range(4):
@@ -151,8 +151,8 @@ def _static_gain(
         if rest_variance and len(pairs) > 1:
             # The cycles last longer than the lead-in, so they may know the rest level better.
             error = y - u / inverse
-            variance = 2 * np.var([pair @ error for pair in pairs], ddof=1) / len(pairs)
-            variance = max(variance, noise**2 * (weights @ weights))
+            variance = 2 * float(np.var([pair @ error for pair in pairs], ddof=1)) / len(pairs)
+            variance = max(variance, noise**2 * float(weights @ weights))
             share = rest_variance / (rest_variance + variance)
             offset, offset_variance = share * float(weights @ error), share * variance
     span = weights @ elapsed
