@@ -30,7 +30,7 @@ block AutoTuner "A PID controller that tunes itself from a relay experiment"
     "Greatest deviation of y; 0 is 12*h for the limit cycle, and otherwise no bound"
     annotation (Dialog(tab="Experiment", group="Relay"));
   parameter Real y_mindev(min=0) = 0
-    "Least swing of y; 0 is 2*h for the limit cycle, and otherwise clear of the noise"
+    "Least swing of y; 0 is automatic, and at least 2*h for the limit cycle"
     annotation (Dialog(tab="Experiment", group="Relay"));
   parameter Real gamma(min=0) = 0
     "Larger amplitude over the smaller; 0 is 1.5 for the short experiment, and otherwise 2"
@@ -105,8 +105,9 @@ block AutoTuner "A PID controller that tunes itself from a relay experiment"
     "Why the latest tuning failed";
   output Real process[5] = tuning.process
     "{b0, b1, a2, a0, L} of the model (b1*s + b0)/(a2*s^2 + s + a0)*exp(-L*s)";
-  output Real y_model = steadyState.y0 + relayExperiment.recorder.predicted
-    "The model's output in the comparison; otherwise the working point";
+  output Real y_model = if state == State.Comparison
+    then steadyState.y0 + relayExperiment.recorder.predicted else sampler.y
+    "The model's output during the comparison; otherwise y";
 
 protected
   final parameter Boolean classic = experiment == Experiment.LimitCycle "The limit cycle and AMIGO";
@@ -153,6 +154,11 @@ protected
     tOff=relayExperiment.cycle.tOff, samples=relayExperiment.cycle.samples,
     area=relayExperiment.cycle.area, d1=relayExperiment.amplitude.d1, h=relayExperiment.hysteresis,
     polarity=relayExperiment.polarity, period=max(pre(pace), sampler.dt)) "The model and the gains";
+  Components.Supervisor supervisor(
+    tick=clock.tick, y=sampler.smooth, y_s=setpoint, swing=relayExperiment.amplitude.swing,
+    active=phase == State.Control and gainSign == Types.GainSign.Unknown
+      and not relayExperiment.firstStep.steep,
+    saturated=pre(pid.u) <= uMin or pre(pid.u) >= uMax) "Withdraws gains that prove wrong";
   Components.Sequencer sequencer(
     tick=clock.tick, compare=compare, fixedWait=fixedWait, t_ss=t_ss, t_ss_comp=t_ss_comp,
     maxTime=if maxTime > 0 then maxTime else 1e4*timeScale + (if fixedWait then t_ss else 0),
@@ -161,6 +167,7 @@ protected
     runaway=steadyState.runaway and not controlled and not pre(sequencer.hasGains),
     answered=relayExperiment.firstStep.done, on=relayExperiment.relay.on,
     switches=relayExperiment.relay.switches, finished=relayExperiment.finished,
+    lost=supervisor.lost,
     trouble=if not sampler.finite then Failure.NotFinite
       elseif relayExperiment.finished then tuning.failure else relayExperiment.failure,
     period=pre(relayExperiment.cycle.tOn) + pre(relayExperiment.cycle.tOff)) "The state machine";

@@ -49,7 +49,7 @@ def block_values(plan: Plan, found: Survey, index: int, u0: float) -> dict[str, 
         values["d_start"] = _amplitude(loop, probe, plan.boldness)
     if plan.boldness > 1 and plan.experiment == "short":
         values |= {"force_conv": True, "nbr_switch_force": 8}
-    if probe.gain and (probe.inverse or len(found.probes) > 1):
+    if probe.gain and (probe.sure_of_sign or len(found.probes) > 1):
         values["gainSign"] = "Positive" if probe.gain > 0 else "Negative"
     if len(found.probes) > 1:
         values |= _among_others(plan, found, index)

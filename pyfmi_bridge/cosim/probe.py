@@ -6,7 +6,6 @@ which is near half of the period at which a relay would oscillate.
 """
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -14,16 +13,15 @@ import numpy as np
 
 from ..core.rig import Loop, Rig
 from .plant import open_plant
+from .response_shape import ExactResponse, NoisyResponse
 from .sensor import Sensor
 
 LONGEST_TIME = 1e7
 """After which a plant that has not answered counts as dead, unless --max-time says otherwise."""
 _FIRST_TIME = 1e-9
-_MOST_FIXED_STEPS = 200_000
+_MOST_FIXED_STEPS = 100_000
 _QUIET_SAMPLES = 60
 _SHARE_OF_PERIOD = 0.45
-_SCALE_FREE_TIME = 10.0
-"""A response that is still an exact power of time here, such as a ramp, has no scale of its own."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +36,8 @@ class Probe:
     """Of all the steps made."""
     deviations: tuple[float, ...] = ()
     """The greatest that they caused in each loop's output."""
-    inverse: bool = False
-    """The output first moved the wrong way."""
+    sure_of_sign: bool = False
+    """The step went on past the point where an inverse response would have turned."""
 
 
 def probe(rig: Rig, index: int, boldness: float = 1.0, max_time: float | None = None) -> Probe:
@@ -48,11 +46,11 @@ def probe(rig: Rig, index: int, boldness: float = 1.0, max_time: float | None = 
     span = loop.u_max - loop.u_min
     up = loop.u_max - loop.u0 >= min(loop.u0 - loop.u_min, 0.2 * span)
     room = loop.u_max - loop.u0 if up else loop.u0 - loop.u_min
-    found = _step(rig, index, 0.0, max_time)
+    found = _step(rig, index, 0.0, max_time, False)
     size = boldness * span * _first_share(loop, found.noise)
     while True:
         earlier, size = found, min(size, room)
-        found = _step(rig, index, size if up else -size, max_time)
+        found = _step(rig, index, size if up else -size, max_time, boldness > 1)
         found = replace(
             found,
             duration=earlier.duration + found.duration,
@@ -83,7 +81,7 @@ def horizon(fixed_step: float | None, max_time: float | None) -> float:
     return max_time or min(LONGEST_TIME, _MOST_FIXED_STEPS * (fixed_step or math.inf))
 
 
-def _step(rig: Rig, index: int, size: float, max_time: float | None) -> Probe:
+def _step(rig: Rig, index: int, size: float, max_time: float | None, patient: bool) -> Probe:
     """One step; with a size of 0, only the noise is measured."""
     resting = [loop.u0 for loop in rig.loops]
     stepped = [u + size * (number == index) for number, u in enumerate(resting)]
@@ -105,90 +103,19 @@ def _step(rig: Rig, index: int, size: float, max_time: float | None) -> Probe:
         if not size:
             return Probe(0.0, 0.0, noise, 0.0, tuple(deviations))
 
-        judge = _NoisyResponse(noise) if noise else _ExactResponse()
+        judge = NoisyResponse(noise, patient) if noise else ExactResponse(size, start)
         first = max(_FIRST_TIME, 1e-11 * still.time)
         steps = growing_steps(grid, first, 0.01 if noise else 0.04)
-        time, end = 0.0, horizon(still.fixed_step, max_time)
+        time, silence = 0.0, horizon(grid, max_time)
+        end = horizon(still.fixed_step, max_time)
         for dt in steps:
             response, time = difference(stepped, dt), time + dt
             deviations = np.maximum(deviations, np.abs(np.subtract(moved.outputs, still.outputs)))
             here = still.outputs[index]
             judge.add(time, response, 1e-10 * abs(here) + 1e-4 * abs(here - start))
-            if judge.done or time >= end or abs(judge.response) > bound / 2:
+            too_long = time >= (end if judge.response else silence)
+            if judge.done or too_long or judge.reach > bound / 2:
                 break
     time_scale = min(judge.time or time, time) / _SHARE_OF_PERIOD
     gain = judge.response / size
-    return Probe(time_scale, gain, noise, time, tuple(deviations.tolist()), judge.inverse)
-
-
-class _ExactResponse:
-    """Judges a response by its power n, as in t^n.
-
-    A delay or three lags start above 2. A response that starts lower has no phase crossover to
-    aim for, unless it is an inverse one, so its time is where it bends.
-    """
-
-    def __init__(self) -> None:
-        self.time = self.response = 0.0
-        self.done = self.inverse = False
-        self._last = (0.0, 0.0)
-        self._first_power: float | None = None
-        self._steep = self._bent = False
-        self._greatest, self._least_power = 0.0, math.inf
-
-    def add(self, time: float, response: float, floor: float) -> None:
-        (last_time, last), self._last = self._last, (time, response)
-        if abs(response) <= floor or not last_time:
-            return
-        power = math.inf
-        if response * last > 0:
-            power = math.log(response / last) / math.log(time / last_time)
-        if self._first_power is None:
-            self._first_power = power
-        self._greatest = max(self._greatest, abs(response))
-        self.inverse |= response * self.response < 0
-        if power > 2.5 or self.inverse:
-            self._steep, self._bent = True, False
-        if not self._bent:
-            self.time, self.response = time, response
-        if self._steep:
-            # An unstable response grows steeper again before it has got down to 2.
-            self.done = power <= 2.2 or 1.5 * self._least_power < power < math.inf
-            self._least_power = min(self._least_power, power)
-        elif self._bent:
-            turned = abs(response) < 0.8 * self._greatest
-            self.done = time > (10 if turned else 3) * self.time
-        else:
-            change = abs(power - self._first_power)
-            self._bent = change > 0.6 or (self._first_power < 0.5 and change > 0.1)
-            self.done = time >= _SCALE_FREE_TIME and change < 1e-7
-
-
-class _NoisyResponse:
-    """Judges a response by t·y/∫y, which is n + 1 for t^n and needs no derivative."""
-
-    def __init__(self, noise: float) -> None:
-        self.time = self.response = 0.0
-        self.done = self.inverse = False
-        self._noise = noise
-        self._times, self._areas = [0.0], [0.0]
-        self._area_variance = 0.0
-
-    def add(self, time: float, response: float, floor: float) -> None:
-        dt = time - self._times[-1]
-        self._times.append(time)
-        self._areas.append(self._areas[-1] + response * dt)
-        self._area_variance += 2 * (self._noise * dt) ** 2
-        back = min(bisect_left(self._times, 0.85 * time), len(self._times) - 2)
-        middle, count = (self._times[back] + time) / 2, len(self._times) - 1 - back
-        mean = (self._areas[-1] - self._areas[back]) / (time - self._times[back])
-        area = (self._areas[-1] + self._areas[back]) / 2
-        # The noise is known from few samples, and thousands are tested, so the bar is high.
-        stands_out = abs(mean) > floor + 7 * self._noise * math.sqrt(2 / count)
-        if not stands_out and abs(self._areas[-1]) < floor * time + 7 * self._area_variance**0.5:
-            return
-        self.inverse |= mean * self.response < 0
-        self.time, self.response = middle, mean
-        steepness = middle * mean / area if mean * area > 0 else math.inf
-        clear = stands_out and abs(mean) >= 6 * self._noise
-        self.done = steepness <= (3.2 if clear else 1.5)
+    return Probe(time_scale, gain, noise, time, tuple(deviations.tolist()), judge.sure_of_sign)

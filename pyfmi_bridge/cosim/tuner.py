@@ -9,7 +9,7 @@ from ..core.controller import Controller
 from ..core.model import TransferFunction
 from ..core.result import BlockAnswer
 from ..core.rig import Value
-from .instance import CoSimulation, open_cosimulation
+from .sampled_block import SampledBlock, open_block
 
 
 class State(IntEnum):
@@ -28,25 +28,19 @@ class State(IntEnum):
 class Tuner:
     """The block samples once in each call of ``sample``. Its own clock starts at 0."""
 
-    def __init__(self, instance: CoSimulation, info_file: Path) -> None:
+    def __init__(self, instance: SampledBlock, info_file: Path) -> None:
         self._instance, self.info_file = instance, info_file
-        self._set_y, self._get_u = instance.setter(["y"]), instance.getter(["u"])
-        self._get_state, self._get_model = instance.getter(["state"]), instance.getter(["y_model"])
-        self._time = 0.0
+        self._sample = instance.sampler("y", "u", "state")
+        self._get_model = instance.getter(["y_model"])
         self.state: int = State.INITIATION
 
     def sample(self, y: float, dt: float) -> float:
         """The input to apply, given the output as measured ``dt`` after the sample before."""
-        # The block fires at the end of a step, so the step that ends now must see this y.
-        self._set_y((y,))
-        self._instance.do_step(self._time, dt)
-        self._time += dt
-        (self.state,) = self._get_state()
-        u: float = self._get_u()[0]
+        u, self.state = self._sample(y, dt)
         return u
 
     def set(self, name: str, value: Value) -> None:
-        self._instance.setter([name])([value])
+        self._instance.set(name, value)
 
     @property
     def y_model(self) -> float:
@@ -73,7 +67,7 @@ class Tuner:
 def open_tuner(fmu: Path, name: str, values: Mapping[str, Value], folder: Path) -> Iterator[Tuner]:
     """A block that writes its info file into ``folder``. ``name`` must be safe in a file name."""
     values = {**values, "instanceName": name, "info_folder": str(folder)}
-    with open_cosimulation(fmu, name, values) as instance:
+    with open_block(fmu, name, values) as instance:
         yield Tuner(instance, folder / f"info_file_{name}.txt")
 
 

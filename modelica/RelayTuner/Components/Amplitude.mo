@@ -24,6 +24,8 @@ protected
   discrete Real peak(start=0, fixed=true) "Its present value";
   discrete Real crest(start=0, fixed=true) "Greatest deviation in this half period";
   discrete Real target(start=0, fixed=true) "The swing to aim for";
+  discrete Real factor(start=1, fixed=true) "The latest adjustment";
+  Boolean futile(start=false, fixed=true) "A larger amplitude did not widen the swing";
   discrete Real before(start=1, fixed=true) "The share that caused this crest";
 algorithm
   when change(tick) then
@@ -33,6 +35,8 @@ algorithm
     if starting then
       d1 := min(first, room);
       swing := 0;
+      factor := 1;
+      futile := false;
       share := 1;
       crest := 0;
       Functions.reset(comparator);
@@ -45,10 +49,13 @@ algorithm
         swing := peak;
         Functions.reset(comparator);
         target := if greatest > 0 then (least + greatest)/2 else 1.5*least;
+        // Without a delay the swing is little more than the hysteresis, whatever the amplitude.
+        futile := futile or factor > 1.1 and swing < (0.7 + 0.3*factor)*pre(swing);
         // A limit cycle's first period still shows the first step.
-        if (short or switches > 3) and (swing < least or greatest > 0 and swing > greatest) then
-          d1 := min(d1*min(2, max(0.4, target/max(swing, 1e-6*target))), room);
-        end if;
+        factor := if (short or switches > 3)
+          and (swing < least and not futile or greatest > 0 and swing > greatest)
+          then min(min(2, room/d1), max(0.4, target/max(swing, 1e-6*target))) else 1;
+        d1 := factor*d1;
       end if;
       if switched then
         before := share;

@@ -64,6 +64,7 @@ block RelayExperiment "Sets up the relay, runs it, and says when there is enough
     noise=noise) "Records and fits";
 protected
   constant Integer biased = 4 "Switches of ATV's starting disturbance";
+  constant Integer leastSamples = 60 "That the relay must run for";
   constant Integer mostSwitches = 100 "After which a limit cycle is given up";
   final parameter Boolean short = kind == Experiment.Short "The short experiment";
   final parameter Boolean classic = kind == Experiment.LimitCycle "The limit cycle";
@@ -75,6 +76,7 @@ protected
   Boolean retuned(start=false, fixed=true) "The sign or the hysteresis changed at this tick";
   Boolean atLimit(start=false, fixed=true) "The relay can give no more on its present side";
   Boolean enough(start=false, fixed=true) "The record suffices";
+  Integer firstTick(start=0, fixed=true) "When the relay took over";
   Integer reversals(start=0, fixed=true) "Of the sign";
   Integer void(start=0, fixed=true) "Switches made with the wrong sign";
   Integer needed(start=0, fixed=true) "Switches for the short experiment";
@@ -109,6 +111,7 @@ algorithm
     retuned := false;
     if firstStep.done then
       polarity := firstStep.polarity;
+      firstTick := tick;
       reversals := 0;
       void := 0;
       noisy := 100*noise > abs(firstStep.response);
@@ -131,8 +134,8 @@ algorithm
       elseif classic then 12*hysteresis else 0;
     least := if y_mindev > 0 then y_mindev
       else min(if greatest > 0 then greatest/2 else 1e300,
-        if classic then 2*hysteresis elseif noisy then 8*hysteresis
-        elseif d_start > 0 then 0 else greatest/4);
+        if classic then (if d_start > 0 then 2 else 5)*hysteresis
+        elseif noisy then 8*hysteresis elseif d_start > 0 then 0 else greatest/4);
     atLimit := pre(amplitude.d1)
       >= min(room, if pre(relay.on) then roomOn else gamma*roomOff);
   end when;
@@ -143,7 +146,8 @@ algorithm
     needed := if wanted > 0 then wanted elseif noisy then 6 else 3;
     enough := relaying and not keepExciting and (
       if short then relay.switches - void >= needed
-        and (wanted > 0 or amplitude.swing >= least/2 or relay.switches - void >= 2*needed)
+        and (wanted > 0 or tick - firstTick >= leastSamples and relay.switched
+          and (amplitude.swing >= least/2 or relay.switches - void >= 2*needed))
         or watchdog.helpless >= 4 and watchdog.returning
       else cycle.converged > (if classic then 0 elseif noisy then 16 else 6)
         or wanted > 0 and relay.switches >= max(3, wanted));

@@ -15,6 +15,7 @@ block Sequencer "The state machine"
   input Boolean on "The relay's state";
   input Integer switches "Of the relay";
   input Boolean finished "The experiment ends at this tick";
+  input Boolean lost "The tuned loop runs away";
   input Failure trouble "What has gone wrong, if anything";
   input Types.Time period "Of the relay";
   output State state(start=State.Initiation, fixed=true) "What the block is doing";
@@ -49,6 +50,11 @@ algorithm
       hasGains := hasGains or tuned;
       state := if not tuned then State.Failed
         elseif compare then State.GoSteadyState else State.Control;
+    elseif previous == State.Control and lost then
+      failure := Failure.RanAway;
+      concluded := true;
+      tuned := false;
+      state := State.Failed;
     elseif previous == State.Initiation then
       state := if tuning and measured
         and (if fixedWait then time - entered >= t_ss else steady or runaway)

@@ -2,7 +2,7 @@ within RelayTuner.Examples;
 model SteamTemperature "A stiff temperature loop of negative gain"
   extends Loop(
     setpoint(before=600),
-    autoTuner(uMin=0, uMax=1, u_const=0.6, experiment=Types.Experiment.LimitCycle, h=0.05));
+    autoTuner(uMin=0, uMax=1, u_const=0.6, experiment=Types.Experiment.LimitCycle, h=0.02));
   Plants.Superheater plant(inletStep=3, loadTime=45) "The plant"
     annotation (Placement(transformation(extent={{20,-10},{40,10}})));
 equation

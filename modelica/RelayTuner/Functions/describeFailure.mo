@@ -31,6 +31,9 @@ algorithm
     elseif failure == Failure.PoorFit then
       "No model of first or second order explains the response. A disturbance, another loop or a "
       + "nonlinearity acted during the experiment. Repeat it when the plant is quiet."
+    elseif failure == Failure.RanAway then
+      "The tuned loop ran away with the input at its limit. Either the load is too large, or a slow "
+      + "inverse response gave the gains the wrong sign: then set gainSign or raise the time scale."
     else
       "No controller of this type is robust on the model. Raise Ms, or use another experiment.";
 end describeFailure;

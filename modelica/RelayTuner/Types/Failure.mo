@@ -11,4 +11,5 @@ type Failure = enumeration(
     TooFast "The plant is too fast for the sample period",
     LostInNoise "The response is lost in noise",
     PoorFit "No model explains the response",
-    NoController "No controller is robust on the model") "Why tuning failed";
+    NoController "No controller is robust on the model",
+    RanAway "The tuned loop ran away against its limit") "Why tuning failed";

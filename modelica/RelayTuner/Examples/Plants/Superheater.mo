@@ -9,6 +9,7 @@ model Superheater "Steam that is cooled by a water spray: stiff, nonlinear and o
   parameter Real cooling(unit="K") = 1200 "Heat that the water takes up, over steam's heat capacity";
   parameter Real mixerMass(unit="kg") = 0.015 "Steam in the mixing zone";
   parameter Types.Time valveLag = 0.09 "Time constant of the valve";
+  parameter Types.Time pipeLag = 0.15 "Time constant of the pipe to the thermowell";
   parameter Types.Time sensorLag = 1 "Time constant of the thermowell";
   Interfaces.RealInput valve(min=0, max=1, start=0.6) "Opening asked of the spray valve"
     annotation (Placement(transformation(extent={{-140,-20},{-100,20}})));
@@ -17,11 +18,13 @@ model Superheater "Steam that is cooled by a water spray: stiff, nonlinear and o
   Real opening(start=0.6, fixed=true) "Of the valve";
   Real spray(unit="kg/s") = sprayFlow*max(opening, 0)^1.5 "Flow of water";
   Real mixed(unit="degC", start=inlet, fixed=true) "Temperature after the spray";
+  Real arriving(unit="degC", start=603, fixed=true) "Temperature at the end of the pipe";
   Real measured(unit="degC", start=603, fixed=true) "Temperature of the thermowell";
 equation
   valveLag*der(opening) = valve - opening;
   mixerMass*der(mixed) = steamFlow*(inlet + (if time < loadTime then 0 else inletStep) - mixed)
     - spray*cooling;
-  sensorLag*der(measured) = mixed - measured;
+  pipeLag*der(arriving) = mixed - arriving;
+  sensorLag*der(measured) = arriving - measured;
   temperature = measured;
 end Superheater;

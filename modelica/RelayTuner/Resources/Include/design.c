@@ -32,11 +32,15 @@ static void rt_plant(const double *model, double half_period, RtResponse *plant)
     const double highest = 100 / fmax(model[RT_DELAY], 1e-3 * half_period);
     int i;
     for (i = 0; i < RT_FREQUENCIES; i++) {
-        const double w = lowest * pow(highest / lowest, i / (RT_FREQUENCIES - 1.0));
+        /* The last point stands for infinity, where the derivative has its full gain. */
+        const double w = (i == RT_FREQUENCIES - 1 ? 1e6 : 1) * lowest
+                         * pow(highest / lowest, i / (RT_FREQUENCIES - 1.0));
         const double zero = w * model[RT_LEAD] / model[RT_GAIN];
         const double real = model[RT_POLE] - model[RT_LAG] * w * w;
         plant->omega[i] = w;
         plant->size[i] = fabs(model[RT_GAIN]) * hypot(1, zero) / hypot(real, w);
+        /* The relay cannot show that the gain goes on falling far above its own frequency. */
+        if (w * half_period > 50) plant->size[i] = fmax(plant->size[i], plant->size[i - 1]);
         plant->phase[i] = atan(zero) - atan2(w, real) - w * model[RT_DELAY];
     }
 }
