@@ -71,6 +71,9 @@ class FixedStepPlant:
             self.outputs = _finite(self._names, self._run.read_outputs(), self.time)
         return self.outputs
 
+    def resolution(self) -> list[float]:
+        return [0.0] * len(self.outputs)
+
     def close(self) -> None:
         self._run.instance.close()
 
@@ -119,6 +122,9 @@ class CheckedPlant:
             if not -DIVERGED < value < DIVERGED:
                 raise divergence(self._names, outputs, self.time)
         return outputs
+
+    def resolution(self) -> list[float]:
+        return [0.0] * len(self.outputs)
 
     def close(self) -> None:
         self._coarse.instance.close()

@@ -87,6 +87,18 @@ class ExchangePlant:
         return self.outputs
 
     @watched
+    def resolution(self) -> list[float]:
+        model, errors = self.model, np.zeros(len(self.outputs))
+        for index, least in enumerate(self._tolerances.least):
+            model.states[:] = self._shown_states
+            model.states[index] += least
+            model.move_to(self._shown)
+            errors += np.abs(np.subtract(self.read_outputs(), self.outputs))
+        model.states[:] = self._shown_states
+        self._show(self._shown)
+        return errors.tolist()
+
+    @watched
     def place(self, states: Array, inputs: Sequence[float]) -> None:
         """Put the plant into another state, in no time."""
         self.model.states[:] = states

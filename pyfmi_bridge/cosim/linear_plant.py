@@ -100,6 +100,9 @@ class LinearPlant:
                 raise divergence(self._names, outputs, end)
         return outputs
 
+    def resolution(self) -> list[float]:
+        return [0.0] * len(self.outputs)
+
     def _discretise(self, dt: float) -> None:
         self._dt, self._since, self._steps = dt, self.time, 0
         for number, element in enumerate(self._elements):

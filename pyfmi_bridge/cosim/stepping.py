@@ -20,6 +20,9 @@ class Plant(Protocol):
     def advance(self, inputs: Sequence[float], dt: float) -> list[float]:
         """Hold ``inputs`` for ``dt``, and return the outputs at the end."""
 
+    def resolution(self) -> list[float]:
+        """For each output, the change below which it is known to show only the solver's error."""
+
 
 def divergence(names: Sequence[str], outputs: Sequence[float], time: float) -> PlantError:
     """The error for outputs of which at least one is NaN or beyond ``DIVERGED``."""

@@ -12,6 +12,7 @@ from pyfmi_bridge.core.errors import InputError, PlantError
 from pyfmi_bridge.cosim.closed_loop import verify
 from pyfmi_bridge.cosim.instance import open_cosimulation
 from pyfmi_bridge.cosim.linearize import linearize
+from pyfmi_bridge.cosim.plant import open_plant
 from pyfmi_bridge.openmodelica.export import export_model
 
 COUNT = np.arange(600)
@@ -72,6 +73,13 @@ def test_accuracy_depends_on_neither_stiffness_nor_units(
     inputs, steps = run
     _, y = drive(rig_of(scales, output, values={"T": time_scale}), inputs, steps * time_scale)
     assert (y - offset) / gain == pytest.approx(superposed(lag, *run), abs=1e-3)
+
+
+def test_the_resolution_follows_the_size_of_the_states(scales):
+    for output, size in [("pressure", 1e5), ("level", 1)]:
+        with open_plant(rig_of(scales, output)) as plant:
+            assert 1e-15 * size < plant.resolution()[0] < 1e-10 * size
+            assert plant.advance([0.0], 1.0) == [size]
 
 
 def test_a_cosimulation_only_export_comes_out_right_where_its_euler_step_does_not(scales, tmp_path):

@@ -18,7 +18,7 @@ model Boeing747 "A Boeing 747 in cruise, as small deviations from trim, with act
   RelayTuner.Interfaces.RealOutput sideslip(unit="rad") "Sideslip angle"
     annotation (Placement(transformation(extent={{100,-85},{120,-65}})));
 
-  parameter Real engineLag(unit="s", min=1e-3) = 3.5 "Time constant of the engines";
+  parameter Real engineLag(unit="s", min=1e-3) = 2 "Time constant of the engines";
   parameter Real servoLag(unit="s", min=1e-3) = 0.1 "Time constant of the control surfaces";
 
   Real actuators[4](each start=0, each fixed=true) "Elevator, throttle, aileron and rudder";
