@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from .blocks import Block, Channel, Role, disturbance
 from .evidence import preferred
 from .output_error import Trial, refine
@@ -22,11 +20,8 @@ def _replaced(trial: Trial, index: int, block: Block) -> Trial:
 
 def drifts(samples: Samples) -> list[Channel]:
     """A straight drift, and a wandering one that stays slower than the inputs."""
-    swings = []
-    for signal in samples.inputs:
-        values = np.append(0.0, signal.values)
-        swings.append(np.count_nonzero(np.diff(values > (values.max() + values.min()) / 2)))
-    degree = int(np.clip(min(swings) - 1, 1, _HIGHEST_DEGREE))
+    swings = min(len(signal.swings) for signal in samples.inputs)
+    degree = min(max(swings - 1, 1), _HIGHEST_DEGREE)
     return [replace(disturbance(Role.DRIFT), degree=each) for each in sorted({1, degree})]
 
 

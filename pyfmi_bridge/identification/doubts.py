@@ -86,8 +86,7 @@ def misfit(trial: Trial) -> float:
 
 def _watched(row: Row, index: int) -> float:
     """For how long the record goes on after an input first moves."""
-    signal = row.samples.inputs[index]
-    return float(1 - signal.times[np.argmax(signal.values != 0)]) * row.samples.scales.span
+    return (1 - row.samples.inputs[index].first_move) * row.samples.scales.span
 
 
 def _uncertainty(row: Row, index: int) -> float:

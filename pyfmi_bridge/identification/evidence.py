@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..core.arrays import Array
 from .blocks import Role
-from .output_error import Trial
+from .output_error import Trial, autocorrelation
 from .simulation import roots
 
 _PRICE = 6.0
@@ -31,7 +32,19 @@ def is_settled(trial: Trial) -> bool:
         return True
     if trial.loss > 4 * trial.problem.noise**2:
         return False
-    count, correlation = len(trial.residual), trial.correlation
+    return _is_white(trial.correlation)
+
+
+def is_filtered_noise(trial: Trial) -> bool:
+    """Whether the residual is white noise through a lag far shorter than the record."""
+    memory = trial.correlation[1]
+    if _independent_samples(trial) < 1.5 * _FEWEST_INDEPENDENT:
+        return False
+    return _is_white(autocorrelation(trial.residual[1:] - memory * trial.residual[:-1]))
+
+
+def _is_white(correlation: Array) -> bool:
+    count = len(correlation)
     for lags in (2, max(count // 100, 4), max(count // 20, 8)):
         if correlation[1 : lags + 1].sum() > 2.5 * np.sqrt(lags / count):
             return False

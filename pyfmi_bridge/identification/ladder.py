@@ -3,14 +3,18 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from .blocks import Block, Channel
-from .evidence import is_adequate, is_settled, preferred
+from .evidence import is_adequate, is_filtered_noise, is_settled, preferred
 from .output_error import Problem, Trial, refine
 from .scan import scan
 from .structures import STRUCTURES, Structure, starts
 
 STABLE = tuple(structure for structure in STRUCTURES if not structure.unstable)
 UNSTABLE = tuple(structure for structure in STRUCTURES if structure.unstable)
+_MANY_SWINGS = 20
+_MOST_HOPS = 30
 
 
 def _closest(problem: Problem, blocks: Iterable[Block]) -> Trial | None:
@@ -40,7 +44,7 @@ def climb(
         settled = False
         if fits:
             best = preferred([*known, *fits.values()], wary=False)
-            settled = is_settled(best)
+            settled = is_settled(best) or is_filtered_noise(best)
             if not _is_worth_trying(structure, best, settled, fits):
                 continue
         blocks = []
@@ -59,13 +63,33 @@ def climb(
             if scanned and (fit is None or scanned.loss < fit.loss):
                 fit = scanned
         if fit:
-            fits[structure.kind] = fit
+            fits[structure.kind] = fit if structure.parents else _hopped(fit)
     return list(fits.values())
 
 
 def _is_close(trial: Trial) -> bool:
     """So near the data that a distant minimum is not worth looking for."""
-    return trial.loss < 0.02**2
+    return bool(trial.loss < 0.02**2 * trial.problem.target.var())
+
+
+def _hopped(trial: Trial) -> Trial:
+    """The best of the minima that a fast oscillation of the input puts a period apart."""
+    swings = trial.blocks[0].channels[0].signal.swings
+    if len(swings) < _MANY_SWINGS:
+        return trial
+    period = float(np.median(swings[2:] - swings[:-2]))
+    for hop in (period, -period):
+        for _ in range(_MOST_HOPS):
+            block = trial.blocks[0]
+            delay = block.channels[0].delay + hop
+            if delay < 0 or is_settled(trial):
+                break
+            start = Trial(trial.problem, [block.reshaped(block.structure, block.den, delay)])
+            hopped = refine(start, iterations=6)
+            if hopped.loss > 0.98 * trial.loss:
+                break
+            trial = hopped
+    return trial
 
 
 def _is_worth_trying(

@@ -66,6 +66,12 @@ def orthonormal(rows: Array) -> Array:
     return rows
 
 
+def autocorrelation(values: Array) -> Array:
+    spectrum = np.fft.rfft(values, 1 << (2 * len(values)).bit_length())
+    products = np.fft.irfft(np.abs(spectrum) ** 2)[: len(values)]
+    return products / products[0] if products[0] > 0 else np.eye(1, len(values))[0]
+
+
 def _lengths(rows: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-150
 
@@ -121,11 +127,7 @@ class Trial:
 
     @cached_property
     def correlation(self) -> Array:
-        """The residual's autocorrelation."""
-        count = len(self.residual)
-        spectrum = np.fft.rfft(self.residual, 1 << (2 * count).bit_length())
-        products = np.fft.irfft(np.abs(spectrum) ** 2)[:count]
-        return products / products[0] if products[0] > 0 else np.eye(1, count)[0]
+        return autocorrelation(self.residual)
 
     @cached_property
     def numerators(self) -> list[Array]:

@@ -5,6 +5,7 @@ other do not stall the search, and each step still costs only one element's simu
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,11 +17,14 @@ from .ladder import STABLE, UNSTABLE, climb
 from .output_error import Problem, Trial, refine
 from .samples import Samples
 from .shared_poles import fit_shared_poles
-from .structures import Structure
+from .structures import Structure, named, starts
 
 _FIRST_ORDER = tuple(structure for structure in STABLE if structure.order <= 1)
 _SECOND_ORDER = tuple(structure for structure in STABLE if structure.order <= 2)
+_FOTD, _SOTD = named("fotd"), named("sotd")
 _MOST_SWEEPS = 3
+_POOR = 0.08
+"""First-order elements that miss by this much suggest shared modes, so these are tried first."""
 _FAIR = 0.01
 """With a fit this close, a fresh start is not worth its time."""
 
@@ -98,20 +102,59 @@ def _improved(trial: Trial, sources: Sequence[Channels], structures: Sequence[St
     return trial
 
 
+def _like(model: Block, channels: Channels) -> Block:
+    block = replace(model, channels=channels)
+    return block.reshaped(model.structure, model.den, model.channels[0].delay)
+
+
+def _alike(trial: Trial, sources: Sequence[Channels]) -> Trial:
+    """A fresh start with every element present, and like the most important one."""
+    main = _by_importance(trial)[0]
+    if main.structure.integrating:
+        main = replace(main, structure=_FOTD)
+    return refine(Trial(trial.problem, [_like(main, channels) for channels in sources]))
+
+
 def _first_order(problem: Problem, sources: Sequence[Channels]) -> Trial:
+    """The best of up to three starts."""
     start = _sweep(problem, sources, _FIRST_ORDER, [], _loose_tangents(problem, sources))
-    trial = _improved(start, sources, _FIRST_ORDER)
-    if is_settled(trial) or trial.loss < _FAIR**2:
-        return trial
-    start = _sweep(problem, sources, _FIRST_ORDER, [], {})
-    return preferred([trial, _improved(start, sources, _FIRST_ORDER)])
+    best = _improved(start, sources, _FIRST_ORDER)
+    for fresh in (
+        lambda: _alike(best, sources) if best.blocks else best,
+        lambda: _sweep(problem, sources, _FIRST_ORDER, [], {}),
+    ):
+        if is_settled(best):
+            break
+        if (start := fresh()).loss < 3 * best.loss:
+            best = preferred([best, _improved(start, sources, _FIRST_ORDER)], wary=False)
+    return best
+
+
+def _all_second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
+    """Every element with a second pole at once: alone, each would only bend to the others' lack."""
+    problem, main = first.problem, _by_importance(first)[0]
+    present = {block.channels[0].input: block for block in first.blocks}
+    blocks = []
+    for index, channels in enumerate(sources):
+        block = present.get(index) or _like(main, channels)
+        if block.structure.order == 1 and not block.structure.unstable:
+            point = next(starts(_SOTD, block.den, block.channels[0].delay, problem.step))
+            block = block.reshaped(_SOTD, *point)
+        blocks.append(block)
+    return refine(Trial(problem, blocks), iterations=40)
 
 
 def _second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
     """Several elements may each lack a pole: be generous until they all have one, then wary."""
     if is_adequate(first):
         return first
-    second = _improved(first, sources, _SECOND_ORDER)
+    second = first
+    if first.blocks and not is_settled(first):
+        joint = _all_second_order(first, sources)
+        if joint.loss < 0.5 * first.loss:
+            second = _sweep(first.problem, sources, _SECOND_ORDER, joint.blocks, _tangents(joint))
+    if not is_adequate(second):
+        second = _improved(second, sources, _SECOND_ORDER)
     if second is first or is_adequate(second):
         return second
     pruned = _sweep(
@@ -133,6 +176,19 @@ def _shared(best: Trial, sources: Sequence[Channels], common: Channels) -> Trial
 def _is_separate(trial: Trial) -> bool:
     """Whether each element has its own poles."""
     return all(len(block.inputs) == 1 for block in trial.blocks)
+
+
+def _at_rest(problem: Problem, sources: Sequence[Channels]) -> tuple[Trial, Trial]:
+    """The best fit with separate poles, and the best of all, with no disturbance."""
+    first = _first_order(problem, sources)
+    if is_settled(first) or first.loss < _POOR**2:
+        plain = _second_order(first, sources)
+        return plain, plain if is_settled(plain) else _shared(plain, sources, ())
+    shared = _shared(first, sources, ())
+    if shared.loss < 1e-4 * first.loss and shared.blocks[0].structure.order > 2:
+        return first, shared
+    plain = _second_order(first, sources)
+    return plain, preferred([plain, shared])
 
 
 def _not_at_rest(best: Trial, sources: Sequence[Channels], unknown: Channels) -> Trial:
@@ -166,9 +222,7 @@ def fit_row(samples: Samples) -> Trial:
     sources: list[Channels] = [
         (Channel(Role.INPUT, signal, input=index),) for index, signal in enumerate(samples.inputs)
     ]
-    best = plain = _second_order(_first_order(Problem(samples), sources), sources)
-    if not is_settled(best):
-        best = _shared(best, sources, ())
+    plain, best = _at_rest(Problem(samples), sources)
     unknown = [disturbance(Role.GAP, time) for time in samples.gaps]
     if not samples.starts_at_rest:
         unknown.append(disturbance(Role.STATE))

@@ -54,7 +54,7 @@ class Samples:
     @cached_property
     def looks_at_rest(self) -> bool:
         """Whether the output is seen to lie flat until an input first moves."""
-        first = min(signal.times[np.argmax(signal.values != 0)] for signal in self.inputs)
+        first = min(signal.first_move for signal in self.inputs)
         before = self.time <= first
         time, output = self.time[before], self.output[before]
         if len(time) < 8:

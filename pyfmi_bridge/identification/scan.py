@@ -15,9 +15,8 @@ _MOST_POINTS = 250
 
 def _delays(problem: Problem, channel: Channel, ratio: float) -> Array:
     """Delays in geometric steps, and those at which the input's jumps show best in the output."""
-    moved = channel.signal.times[np.argmax(channel.signal.values != 0)]
     shortest = 2 * problem.step
-    longest = max(0.6 * (1 - moved), 2 * shortest)
+    longest = max(0.6 * (1 - channel.signal.first_move), 2 * shortest)
     count = 2 + int(np.log(longest / shortest) / np.log(ratio))
     size = int(np.clip(1 / problem.step, 16, 8192))
     even = np.linspace(0, 1, size + 1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from .blocks import Channel, Role, disturbance
 from .disturbances import drifts, with_channels, with_step, without_needless
-from .evidence import dipoles, is_adequate, is_settled, preferred
+from .evidence import dipoles, is_adequate, is_filtered_noise, is_settled, preferred
 from .ladder import STABLE, UNSTABLE, climb
 from .output_error import Problem, Trial
 from .samples import Samples
@@ -35,7 +35,8 @@ class _Search:
         best = self.best
         if is_adequate(best):
             return False
-        return dipoles(best) > 0 or not (is_settled(best) or best.loss < _HARMLESS**2)
+        explained = best.loss < _HARMLESS**2 or is_settled(best) or is_filtered_noise(best)
+        return dipoles(best) > 0 or not explained
 
     def consider(self, fits: Sequence[Trial]) -> None:
         """Keep fits with a new disturbance. If it matters, the structure is an open question."""

@@ -43,6 +43,16 @@ class Held:
         return np.diff(self.times)
 
     @cached_property
+    def first_move(self) -> float:
+        return float(self.times[np.argmax(self.values != 0)])
+
+    @cached_property
+    def swings(self) -> Array:
+        """The times at which the signal crosses the middle of its range."""
+        values = np.append(0.0, self.values)
+        return self.times[np.diff(values > (values.max() + values.min()) / 2)]
+
+    @cached_property
     def mirrored(self) -> "Held":
         """The same signal with time running backwards from ``end``."""
         times = -np.append(self.times, self.end)[::-1]

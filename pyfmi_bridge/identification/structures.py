@@ -42,10 +42,14 @@ STRUCTURES = (
 )
 
 
+def named(kind: str) -> Structure:
+    return next(structure for structure in STRUCTURES if structure.kind == kind)
+
+
 def general(order: int, *, unstable: bool = False) -> Structure:
     """Any strictly proper transfer function of this order: the form of a row with shared poles."""
     if order == 1:
-        return next(s for s in STRUCTURES if s.order == 1 and s.unstable == unstable)
+        return named("unstable-fotd" if unstable else "fotd")
     return Structure("general", order, order - 1, unstable=unstable)
 
 
