@@ -57,7 +57,10 @@ def export_sources(
             shutil.copyfile(folder / reply.text, target)
 
     version = require_compiler().version
-    key = digest(version, sources.fingerprint, *(step.expression for step in steps))
+    recipe = "\n".join(step.expression for step in steps)
+    for package in sources.packages:  # An edit names its file, but an FMU is the same anywhere.
+        recipe = recipe.replace(quoted(package.location)[:-1], '"')
+    key = digest(version, sources.fingerprint, recipe)
     try:
         return cached("fmus", key, f"{stem}.fmu", make, zipfile.is_zipfile)
     except InputError as error:

@@ -103,7 +103,7 @@ def _started(arguments: Sequence[str], folder: Path) -> Iterator[subprocess.Pope
     private = {"HOME": str(home), "APPDATA": str(home), "OPENMODELICALIBRARY": str(libraries)}
     with (folder / "omc.log").open("wb") as log:
         process = subprocess.Popen(
-            [compiler.program, "--locale=C", *arguments],
+            [compiler.program, "--locale=C", f"--numProcs={_cores()}", *arguments],
             cwd=folder,
             env=compiler.environment() | private,
             stdin=subprocess.DEVNULL,
@@ -121,6 +121,11 @@ def _started(arguments: Sequence[str], folder: Path) -> Iterator[subprocess.Pope
                 with suppress(ProcessLookupError):  # With the C compiler or simulation under it.
                     os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+
+
+def _cores() -> int:
+    """Untold, omc compiles all the hundred C files of an FMU at once, and stalls the machine."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _too_long() -> InputError:

@@ -21,6 +21,7 @@ from .sources import PathLike, Sources, gather
 from .syntax import literal
 
 _PROGRAM = "simulation.exe" if sys.platform == "win32" else "simulation"
+_MOST_INTERVALS = 200_000
 _RUN_TIME_FILES = {".xml", ".json", ".bin", ".exe", ""}
 
 
@@ -74,7 +75,11 @@ def run_simulation(
     intervals: int | None = None,
     names: Sequence[str] | None = None,
 ) -> dict[str, Array]:
-    """Run what ``build_simulation`` made. With ``names``, only those variables are stored."""
+    """Run what ``build_simulation`` made. With ``names``, only those variables are stored.
+
+    Beyond ``_MOST_INTERVALS``, values are stored at the solver's own steps.
+    """
+    at_steps = ["-noEquidistantTimeGrid"] if (intervals or 0) > _MOST_INTERVALS else []
     Path(folder).mkdir(parents=True, exist_ok=True)
     with work_folder() as work, zipfile.ZipFile(archive) as files:
         files.extractall(work)
@@ -83,7 +88,7 @@ def run_simulation(
         progress.step(f"Simulating {model}")
         try:
             run = subprocess.run(
-                [work / _PROGRAM, f"-inputPath={work}", f"-r={work / 'result.mat'}"],
+                [work / _PROGRAM, f"-inputPath={work}", f"-r={work / 'result.mat'}", *at_steps],
                 cwd=folder,
                 env=require_compiler().environment(),
                 stdin=subprocess.DEVNULL,

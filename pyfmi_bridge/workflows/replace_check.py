@@ -18,7 +18,7 @@ from ..openmodelica.session import work_folder
 from ..openmodelica.simulate import run_simulation
 from ..openmodelica.wrappers import LOAD_TIME, Ports
 
-_INTERVALS = 4000
+_INTERVALS = 1000
 _SETTLED = 0.02
 """What may be left of a deviation's peak in the last fifth of the time."""
 _INTEGRAL_TOLERANCE = 0.2
@@ -64,7 +64,7 @@ def _check(
     span: float,
 ) -> Check:
     stop = load_time + span
-    intervals = min(round(_INTERVALS * stop / span), 25 * _INTERVALS)
+    intervals = round(_INTERVALS * stop / span)
     plain = {**overrides, LOAD_TIME: load_time}
     loaded = plain | {each.ports.own("load"): each.load for each in loops}
     wanted = [
