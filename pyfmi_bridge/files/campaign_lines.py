@@ -11,6 +11,7 @@ from .text import MEGABYTE, read_text
 _MAX_BYTES = 10 * MEGABYTE
 _HEADER = re.compile(r"""\s*(\[\[?)\s*["']?([\w-]+)["']?\s*(\.[^\]]*)?\]\]?\s*$""")
 _CODE = re.compile(r"""(?:"(?:[^"\\]|\\.)*"|'[^']*'|[^#])*""")
+_QUOTED_OR_NO_BREAK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
 
 Section = int | str | None
 """A case's index, ``"defaults"``, or None for the whole file."""
@@ -20,6 +21,8 @@ class CampaignText:
     def __init__(self, path: Path) -> None:
         self.path = path
         text = read_text(path, _MAX_BYTES)
+        # Pasted from a web page, a file has no-break spaces, which TOML takes only inside quotes.
+        text = _QUOTED_OR_NO_BREAK.sub(lambda match: match[1] or " ", text)
         try:
             self.tables: dict[str, Any] = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:

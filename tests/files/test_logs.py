@@ -57,6 +57,8 @@ SAVED = {
     "title": "Rig 4, test 2\nRate,10,20\nDate,2024-03-04\n\n" + text(),
     "excel's separator line": "sep=;\n" + text(separator=";"),
     "units": text("time,valve,température\ns,%,°C"),
+    "descriptions": text("time,valve,température\nthe time,a valve,a probe\ns,raw,counts"),
+    "a table in the title": "Start time,Operator,Site\n2024-03-04,A,B\n" + text(),
     "units in the names": text("Time [s], VALVE (%), Température (°C)"),
     "units in the cells": text(rows=[[f"{t} s", f"{u}%", f"{y} °C"] for t, u, y in ROWS]),
     "empty rows": text().replace("\n", "\n\n,,\n"),
@@ -112,7 +114,9 @@ def with_times(times, title="time"):
         "%a %b %d %H:%M:%S.%f %Y",
         "%Y%m%dT%H%M%S.%f",
         "%Y-%m-%d_%H-%M-%S.%f",
+        "%y-%m-%d %H:%M:%S.%f",
         "%H:%M:%S.%f",
+        "%M:%S.%f",
     ],
 )
 def test_timestamps_give_seconds_across_midnight(read, spelling):
@@ -188,6 +192,8 @@ def test_columns_are_chosen_where_there_is_no_doubt(read):
     assert_clean(read(text(), **none))
     assert_clean(read(text(), inputs=()))
     assert_clean(read(text("t,y,u", [[t, y, u] for t, u, y in ROWS]), **none))
+    assert_clean(read(text("time,10FIC1.OP,10FIC1.PV"), inputs=["10FIC1.OP"], outputs=()))
+    assert_clean(read(text("0,1,2"), time="0", inputs=["1"], outputs=["2"]))
     assert_clean(read(text("").strip(), inputs=["2"], outputs=["3"]))
     with pytest.raises(InputError, match="--input"):
         read(text("time,température,valve", [[t, y, u] for t, u, y in ROWS]), **none)
@@ -209,6 +215,10 @@ def test_columns_are_chosen_where_there_is_no_doubt(read):
         (text(rows=[[0, "1kW", 0], [1, "9W", 1]]), {}, "one unit"),
         (with_times(f"{i % 10 + 1}/{i // 10 + 1}/2024" for i in range(40)), {}, "day or the month"),
         (with_times(f"10:{i:02}" for i in range(40)), {}, "hours and minutes"),
+        (text() + text("time,température,valve"), {}, "line 42: the columns change"),
+        (text("time,SP,température"), {"inputs": ()}, "looks like a setpoint"),
+        (text(rows=[[0, 0, 999], [1, 1, "1.001"]], separator=";"), {}, "line 3: .1.001. may be"),
+        ("1," * 30_000, {}, "20,000 columns"),
         ("", {}, "no table"),
         (b"\x89PNG\0\0\0\r\0\0\1\0\0" * 9, {}, "not a text file"),
         (b"PK\x03\x04 cut", {}, "save it as .xlsx or CSV"),

@@ -16,9 +16,10 @@ _TIME_WORDS = re.compile(
     r"(date)?time(stamp|s)?|date|datum|elapsed|epoch|(uhr)?zeit(stempel)?|temps|tiempo|tempo|tid"
     r"|tijd|seconds?|secs?|millis(econds)?|micros|minutes|hours"
 )
-_COUNTER = re.compile(r"index|idx|id|row|no|nr|n|k|sample|samples|unnamed: 0")
+_COUNTER = re.compile(r"index|idx|id|row|no|nr|sample|samples|unnamed: 0")
 _INPUT = re.compile(r"(u|mv|op)_?([0-9]*)")
 _OUTPUT = re.compile(r"(y|pv)_?([0-9]*)")
+_SETPOINT = re.compile(r"set ?_?point|(?<![a-z])(sp|r|ref|reference|target|soll\w*)(?![a-z])")
 _MOST_LISTED = 12
 
 
@@ -77,6 +78,13 @@ def choose_columns(
             free = [index for index in free if index not in u + y]
         if len(free) == len(u or y) == 1:
             u, y = u or free, y or free
+        # From a setpoint to the output leads the closed loop, not the plant.
+        guessed = [] if inputs else [table.signals[index].name for index in u]
+        if any(_SETPOINT.search(name.lower()) for name in guessed):
+            raise InputError(
+                f"{guessed[0]!r} in {table.name} looks like a setpoint. A model needs the "
+                "controller's output, which drives the actuator. Name that with --input."
+            )
         if not (u and y) or (len(u) != len(y) and not (inputs or outputs)):
             raise no_choice(table, sorted({*u, *y, *free}))
     if len(u) != len(y):
@@ -119,7 +127,7 @@ def _holds_stamps(table: Table, index: int) -> bool:
 
 def _is_signal(table: Table, index: int) -> bool:
     cells, name = _cells(table, index), table.signals[index].name
-    is_counter = _COUNTER.fullmatch(name.lower()) or (index == 0 and name == "1")
+    is_counter = index < 2 and (_COUNTER.fullmatch(name.lower()) or (index, name) == (0, "1"))
     if (is_counter or is_time_name(name)) and _rises(cells):
         return False
     return sum(map(is_number, cells)) > len(cells) / 2

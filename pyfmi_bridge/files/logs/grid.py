@@ -19,6 +19,8 @@ Line = tuple[int, list[str]]
 HEAD_ROWS = 1000
 """The table must be well under way within so many rows."""
 
+MAX_COLUMNS = 20_000
+
 _ROWS_AT_ONCE = 20_000
 _JOINT = "\x1f"
 _UNIT = re.compile(
@@ -40,11 +42,16 @@ def find_table(
     """The table in these lines, or None if they hold no two columns of numbers."""
     lines = (line for line in lines if any(line[1]))
     head = list(islice(lines, HEAD_ROWS))
+    if any(len(cells) > MAX_COLUMNS for _, cells in head):
+        raise InputError(f"{name} has more than {MAX_COLUMNS:,} columns. Give each sample a row.")
     found = _first_data_row([cells for _, cells in head])
     if found is None:
         return None
-    start, numeric = found
+    first, numeric = found
+    start = first
     header = _header([cells for _, cells in head[:start]], numeric)
+    if header is None and _counts_columns(head[start][1]):
+        header = start
     widths = sorted(len(cells) for _, cells in head[start:])
     units: list[str] = []
     if header is None:
@@ -53,8 +60,9 @@ def find_table(
         titles = [_title(cell) for cell in head[header][1]]
         titles[0] = titles[0].lstrip("#%/ ") if re.match(r"#|[%/]+ ", titles[0]) else titles[0]
         start = header + 1
-        if _is_units(head[start][1], numeric):
-            units = [cell.strip(" []()") for cell in head[start][1]]
+        while start < first and not any(is_value(cell) and cell != "1" for cell in head[start][1]):
+            if _is_units(head[start][1], numeric):
+                units = [cell.strip(" []()") for cell in head[start][1]]
             start += 1
     titles = [title or str(index + 1) for index, title in enumerate(titles)]
     signals = [split_unit(title) for title in titles]
@@ -65,7 +73,7 @@ def find_table(
         name,
         row_word,
         chain(head[start:], lines),
-        len(titles),
+        titles,
         widths[len(widths) // 5],
         numeric[0],
     )
@@ -77,6 +85,12 @@ def find_table(
     return Table(
         name, tuple(titles), tuple(signals), sample, body.load, row_word, separator, header is None
     )
+
+
+def _counts_columns(cells: list[str]) -> bool:
+    """The header that pandas gives a table without names."""
+    numbers = cells if cells[0] else cells[1:]
+    return len(numbers) > 2 and numbers == list(map(str, range(len(numbers))))
 
 
 def _title(cell: str) -> str:
@@ -111,36 +125,49 @@ def _first_data_row(rows: list[list[str]]) -> tuple[int, list[int]] | None:
 
 
 def _header(rows: list[list[str]], numeric: list[int]) -> int | None:
-    """The row that names the columns of values best, and of equals the last."""
-    scores = []
+    """Of the last run of rows that could name the columns of values, the one that does it best."""
+    scores: list[tuple[bool, bool, int, int, int]] = []
     for index, row in enumerate(rows):
         cells = [_title(row[column]) for column in numeric if column < len(row)]
         words = {cell for cell in cells if _is_word(cell)}
-        if len(words) >= max(2, len(numeric) / 2) or (
-            words and len(numeric) == len(cells) == 2 and not cells[0]
-        ):
-            names_time = any(is_time_name(split_unit(word).name) for word in words)
-            scores.append((not _is_units(row, numeric), names_time, len(words), index))
+        names = [split_unit(word).name for word in words]
+        times = [1 if " " in name else 2 for name in names if is_time_name(name)]
+        has_values = any(map(is_value, cells))
+        if has_values:  # Such as "time,0,1"; but "12,Bad,Bad Input" is data.
+            is_header = len(cells) == len(numeric) and bool(times) and cells[0] in words
+        else:
+            is_header = len(words) >= max(2 - ("" in cells[:1]), len(numeric) / 2)
+        if is_header:
+            scores = scores if scores and scores[-1][-1] == index - 1 else []
+            is_names = not _is_units(row, numeric)
+            scores.append((not has_values, is_names, max(times, default=0), len(words), index))
     return max(scores)[-1] if scores else None
 
 
 def _is_units(row: list[str], numeric: list[int]) -> bool:
     cells = [row[index].strip().lower() for index in numeric if index < len(row)]
     cells = [cell for cell in cells if cell]
+    if set(cells) <= {"1"} or any(is_value(cell) and cell != "1" for cell in cells):
+        return False
     units = sum(bool(_UNIT.fullmatch(cell)) or cell in TIME_UNITS for cell in cells)
-    values = sum(is_value(cell) and cell != "1" for cell in cells)
-    return units > 0 and units >= len(cells) / 2 and not values and set(cells) != {"1"}
+    return units >= len(cells) / 2 or cells[0] in TIME_UNITS
 
 
 class _Body:
     """The rows below the header, which can be read once."""
 
     def __init__(
-        self, name: str, row_word: str, lines: Iterator[Line], width: int, least: int, label: int
+        self,
+        name: str,
+        row_word: str,
+        lines: Iterator[Line],
+        titles: list[str],
+        least: int,
+        label: int,
     ) -> None:
         self.name, self.row_word, self.lines = name, row_word, lines
-        self.width = width
-        self.least = min(least, width)
+        self.titles, self.width = titles, len(titles)
+        self.least = min(least, self.width)
         """The number of cells below which a row has lost some."""
         self.label = label
         """The first column of values, where a row of totals says what it is."""
@@ -174,6 +201,7 @@ class _Body:
         for number, cells in self.lines:
             first = cells[label] if label < len(cells) else ""
             if not first[:1].isdigit() and self.is_note(first, cells):
+                self.check_header(number, cells)
                 continue
             if len(cells) < self.least:
                 if not is_value(first):
@@ -189,6 +217,14 @@ class _Body:
                     "write numbers without them."
                 )
             yield number, cells
+
+    def check_header(self, number: int, cells: list[str]) -> None:
+        titles = list(map(_title, cells[: self.width]))
+        if titles != self.titles and sorted(titles) == sorted(self.titles):
+            raise InputError(
+                f"{self.name}, {self.row_word} {number}: the columns change their order. "
+                "Cut the log there."
+            )
 
     @staticmethod
     def is_note(first: str, cells: list[str]) -> bool:

@@ -71,8 +71,8 @@ def _columns(title: str, values: Any) -> list[tuple[str, np.ndarray]]:
         if len(rows) > 1:
             return [(f"{title}{index}", row) for index, row in enumerate(rows, 1)]
         array = array.ravel()
-    if array.ndim != 1:
-        raise InputError(f"{title!r} must have one value for each sample. {_FORMS}")
+    if array.ndim != 1 or array.dtype.kind == "c":
+        raise InputError(f"{title!r} must have one real value for each sample. {_FORMS}")
     return [(title, array)]
 
 

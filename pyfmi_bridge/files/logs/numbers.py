@@ -23,6 +23,8 @@ _WITH_POINT = re.compile(r"([0-9]*|[1-9][0-9]{0,2}(,[0-9]{2})*(,[0-9]{3})+)(\.[0
 _WITH_COMMA = re.compile(r"([0-9]*|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]*)?")
 _THOUSANDS = re.compile(r"['\s]")
 _ACCOUNTING = re.compile(r"^(?:\(([0-9.,]+)\)|([0-9.,]+)-)$")
+_TAG = re.compile(r"[0-9]+(?![KM][WV]$)[A-Z]{2}")
+"""An instrument's name, such as 10FIC101."""
 _LONGEST_NUMBER = 60
 
 Place = Callable[[int], str]
@@ -57,7 +59,7 @@ def read_numbers(cells: Cells, place: Place, marks: set[str], separator: str = "
     """``marks`` are the decimal marks of the whole file, for a column that does not show one."""
     if isinstance(cells, np.ndarray):
         return Numbers(_finite(cells), {})
-    if "," not in marks:
+    if "," not in marks and (marks or separator != ";"):
         try:
             return Numbers(_finite(np.fromiter(map(float, cells), float, len(cells))), {})
         except ValueError:
@@ -103,9 +105,12 @@ def _choose(
     }
     marks = own or marks
     if len(unclear) and len(marks) != 1:
-        if not any("," in cells[row] for row in unclear):
+        has_commas = any("," in cells[row] for row in unclear)
+        # A column that passes from 999 to 1.000 has hardly dropped to 1.
+        has_hundreds = (np.abs(with_point[with_point == with_comma]) >= 100).any()
+        if not has_commas and not (separator == ";" and has_hundreds):
             marks = {"."}
-        elif separator == ";" and np.count_nonzero(with_point[~no_point]) == len(unclear):
+        elif has_commas and separator == ";" and not has_hundreds:
             marks = {","}
         else:
             row = unclear[0]
@@ -120,7 +125,7 @@ def _choose(
 def _readings(cell: str) -> tuple[float | None, float | None, str]:
     """The value if the decimal mark is a point, the value if it is a comma, and the unit."""
     cell = cell.strip()
-    if len(cell) > _LONGEST_NUMBER:
+    if len(cell) > _LONGEST_NUMBER or _TAG.match(cell):
         return None, None, ""
     match = _PARTS.fullmatch(cell) or _PARTS.fullmatch(_plainly(cell))
     if not match:

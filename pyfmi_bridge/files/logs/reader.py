@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...core.record import Record, Signal
 from . import tidy
 from .clock import Clock, read_clock
-from .columns import Choice, choose_columns, find_column, no_choice
+from .columns import Choice, choose_columns, find_column, is_time_name, no_choice
 from .formats import tables_in
 from .memory import table_in_memory
 from .numbers import Numbers, Place, decimal_marks, read_numbers
@@ -51,6 +51,8 @@ def read_log(
     marks = _decimal_marks(table, indices)
     if choice.time:
         signal = table.signals[choice.time[-1]]
+        if not (time or is_time_name(signal.name)):
+            warn(f"Column {signal.name!r} is taken as the time; --time says so.")
         clock = read_clock([next(rows.columns) for _ in choice.time], signal, place, marks, warn)
         _check_cells(Numbers(clock.time, clock.unreadable), signal, table, place, warn)
     else:
@@ -59,13 +61,15 @@ def read_log(
     for index, cells in zip(indices, rows.columns, strict=True):
         numbers, signal = read_numbers(cells, place, marks, table.separator), table.signals[index]
         _check_cells(numbers, signal, table, place, warn)
+        if len(rows.numbers) - 1 in numbers.unreadable:  # A last line of text is no sample.
+            clock.time[-1] = np.nan
         columns.append(numbers.values)
         signals.append(Signal(_distinct_name(table, index, indices), signal.unit or numbers.unit))
 
     loops = len(choice.inputs)
     u, y = np.column_stack(columns[:loops]), np.column_stack(columns[loops:])
     samples = tidy.Samples(clock.time, u, y, np.arange(len(u))).take(np.isfinite(clock.time))
-    samples = tidy.without_repeats(tidy.in_order(samples, place), not table.exact_times, warn)
+    samples = tidy.without_repeats(tidy.in_order(samples, place), table.simulated, warn)
     samples = tidy.without_gaps(tidy.with_inputs_held(samples))
     if choice.by_order:
         _check_order(samples, table, choice, warn)

@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from .numbers import Place
 
-DAY = 86400.0
+HOUR, DAY = 3600.0, 86400.0
 
 _CLOCK = re.compile(
     r"T?(?<![0-9])(?P<first>[0-9]{1,6}):(?P<second>[0-5]?[0-9])(?![0-9])"
@@ -66,16 +66,19 @@ def read_stamps(cells: list[str], title: str, place: Place) -> Array:
         if len(cell) <= _LONGEST_STAMP:
             date, seconds[row] = _split(cell.strip(), title, place, row)
             date_of_row[row] = dates.setdefault(date, len(dates))
-    readings = []
-    for day_first in (False, True):
-        days = np.array([_day(date, day_first) for date in dates])[date_of_row]
+
+    def reading(order: str) -> Array:
+        days = np.array([_day(date, order) for date in dates])[date_of_row]
         known = np.isfinite(days + seconds)
         # Whole days are taken off first, or a float would lose the microseconds.
-        readings.append((days - (days[known][0] if known.any() else 0)) * DAY + seconds)
-    time = _likelier(readings[0], readings[1], cells, place)
+        return (days - (days[known][0] if known.any() else 0)) * DAY + seconds
+
+    time = _likeliest([reading(order) for order in ("mdy", "dmy", "ymd")], cells, place)
     known = np.isfinite(time)
     if not date_of_row[known].any():
-        time[known] = _over_midnight(time[known])
+        # A spreadsheet saves a timestamp with fractions of a second as 59:58.5.
+        has_hours = any(cell.count(":") != 1 for cell in cells[:3]) or "h:mm" in title.lower()
+        time[known] = _unwrapped(time[known], DAY if has_hours else HOUR)
     elif not all(_DAYS.fullmatch(date) for date in dates if date):
         # A duration shows its days only once there are any; a timestamp has no such excuse.
         time[date_of_row == 0] = math.nan
@@ -130,52 +133,55 @@ def _duration(cell: str) -> float:
     )
 
 
-def _day(date: str, day_first: bool) -> float:
-    """The day's number, or NaN if the text is no date in this order of day and month."""
+def _day(date: str, order: str) -> float:
+    """The day's number, or NaN if the text is no date in this order of day, month and year."""
     from dateutil import parser
 
     if not date:
         return 0.0
     if days := _DAYS.fullmatch(date):
         return float(days[1])
-    if not (_DATE.search(date) or date.isdigit()):
-        return math.nan
-    numeric = re.match(r"([0-9]{1,2})([-/.])\s?([0-9]{1,2})\2", date)
-    day_first = bool(numeric and (day_first or numeric[2] == "."))
     try:
-        with warnings.catch_warnings(action="ignore"):
-            parsed = parser.parse(date, dayfirst=day_first, default=datetime(2000, 1, 1))
+        if numeric := re.search(r"(?<![0-9])([0-9]{1,2})([-/.])\s?([0-9]{1,2})\2\s?([0-9]+)", date):
+            parts = dict(zip(order, map(int, numeric.group(1, 3, 4)), strict=True))
+            if order == "mdy" and numeric[2] == ".":
+                return math.nan
+            parsed = datetime(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"])
+        elif _DATE.search(date) or date.isdigit():
+            with warnings.catch_warnings(action="ignore"):
+                parsed = parser.parse(date, default=datetime(2000, 1, 1))
+        else:
+            return math.nan
     except (ValueError, OverflowError):
-        return math.nan
-    # dateutil swaps day and month rather than fail, and would so mix the two orders.
-    if numeric and parsed.day != int(numeric[1 if day_first else 3]):
         return math.nan
     return float(parsed.toordinal())
 
 
-def _likelier(month_first: Array, day_first: Array, cells: list[str], place: Place) -> Array:
-    if np.array_equal(month_first, day_first, equal_nan=True):
-        return day_first
-    both = (month_first, day_first)
-    unread = [np.isnan(time).sum() for time in both]
-    if unread[0] != unread[1]:
-        return both[int(np.argmin(unread))]
-    # A log that runs through midnight jumps by a month in the wrong reading.
-    jumps = [np.abs(np.diff(time[np.isfinite(time)])).max(initial=0) for time in both]
-    if min(jumps) < DAY:
-        return both[int(np.argmin(jumps))]
-    row = int(np.argmax(np.abs(np.nan_to_num(month_first - day_first)) > 0))
+def _likeliest(readings: list[Array], cells: list[str], place: Place) -> Array:
+    """Of the readings with the month, the day and the year first."""
+    # A log that runs through midnight jumps by a month or a year in a wrong reading.
+    jumps = [np.abs(np.diff(time[np.isfinite(time)])).max(initial=0) for time in readings]
+    unread = [np.isnan(time).sum() for time in readings]
+    possible = [index for index, count in enumerate(unread) if count == min(unread)]
+    best = min(possible, key=jumps.__getitem__)
+    if jumps[best] < DAY:
+        return readings[best]
+    month_first, day_first, _ = readings
+    differ = np.abs(np.nan_to_num(month_first - day_first)) > 0
+    if possible[:2] != [0, 1] or not differ.any():
+        return readings[best]
+    row = int(differ.argmax())
     raise InputError(
         f"{place(row)}: {cells[row]!r} may have the day or the month first. "
         "Save the dates as year-month-day."
     )
 
 
-def _over_midnight(time: Array) -> Array:
-    """Times of day, counted on past midnight in whichever direction the log runs."""
-    if len(time) < 2 or time.max() > DAY:
+def _unwrapped(time: Array, period: float) -> Array:
+    """Counted on where the clock starts again, in whichever direction the log runs."""
+    if len(time) < 2 or time.max() > period:
         return time
     steps = np.diff(time)
     direction = np.sign(np.sign(steps).sum())
-    crossings = np.cumsum(direction * steps < -0.75 * DAY)
-    return time + direction * DAY * np.append(0, crossings)
+    crossings = np.cumsum(direction * steps < -0.75 * period)
+    return time + direction * period * np.append(0, crossings)

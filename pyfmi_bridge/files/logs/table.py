@@ -45,7 +45,7 @@ class Table:
     separator: str = ""
     first_is_time: bool = False
     """The first column is the time whatever its name, provided that it rises."""
-    exact_times: bool = False
+    simulated: bool = False
     """A time that is repeated marks an event, never a coarse clock."""
 
 

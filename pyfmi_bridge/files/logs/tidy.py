@@ -10,8 +10,8 @@ from .numbers import Place
 from .table import Warn
 
 _MOST_STEPS_OUT_OF_ORDER = 3
-_INSTANT = 1e-10
-"""Of the whole log. A solver finds an event a hair after the grid point at which it is due."""
+_INSTANT = 1e-5
+"""In usual steps. A solver finds an event a hair after the grid point at which it is due."""
 _LONG_GAP = 20
 """In usual steps."""
 
@@ -32,6 +32,11 @@ def in_order(samples: Samples, place: Place) -> Samples:
     if np.sign(np.diff(samples.time)).sum() < 0:
         samples = samples.take(np.arange(len(samples.time))[::-1])
     steps = np.diff(samples.time)
+    if len(steps) > 1 and not steps.any():
+        raise InputError(
+            f"{place(samples.rows[1])}: the time is the same in every row. "
+            "Name another column with --time, or remove this one and give --sample-time."
+        )
     if (steps >= 0).all():
         return samples
     behind = np.maximum.accumulate(samples.time) - samples.time
@@ -45,9 +50,11 @@ def in_order(samples: Samples, place: Place) -> Samples:
     return samples.take(np.argsort(samples.time, kind="stable"))
 
 
-def without_repeats(samples: Samples, may_be_coarse: bool, warn: Warn) -> Samples:
+def without_repeats(samples: Samples, simulated: bool, warn: Warn) -> Samples:
     """One sample for each time: the output before that instant's events, and the input after."""
-    instant = _INSTANT * np.ptp(samples.time) if len(samples.time) else 0.0
+    if len(samples.time) < 2:
+        return samples
+    instant = _INSTANT * np.quantile(np.diff(samples.time), 0.9) if simulated else 0.0
     first = np.flatnonzero(np.diff(samples.time, prepend=-np.inf) > instant)
     if len(first) == len(samples.time):
         return samples
@@ -56,7 +63,7 @@ def without_repeats(samples: Samples, may_be_coarse: bool, warn: Warn) -> Sample
     between = np.abs(samples.y[first[1:]] - samples.y[last[:-1]]) > 0
     # Between the rows of an event no time passes, so the output moves far less than elsewhere.
     is_coarse = np.mean(last > first) > 0.5 and moving.sum() > between.sum() / 2
-    if may_be_coarse and is_coarse and len(first) > 3:
+    if not simulated and is_coarse and len(first) > 3:
         warn("The log's clock is coarser than its sampling: rows are spread over each tick.")
         return samples._replace(time=_spread(samples.time, first))
     y = _filled(samples.y[::-1])[::-1][first]

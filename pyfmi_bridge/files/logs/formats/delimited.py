@@ -28,6 +28,8 @@ def recognizes(path: Path, head: bytes) -> bool:
 def read(path: Path) -> Iterator[Table]:
     with open_text(path, MAX_BYTES) as stream:
         head = list(islice(stream, HEAD_ROWS))
+        if max(map(len, head), default=0) > MEGABYTE:
+            raise InputError(f"{path} has a line of more than 1 MB. Give each sample a line.")
         separator = _separator(head)
         lines = _lines(chain(head, stream), separator, path)
         if table := find_table(str(path), lines, "line", separator):

@@ -71,7 +71,7 @@ def _simulation(content: dict[str, Any], name: str) -> Table:
         position = int(info[varying[index], 1])  # Negative for an alias with the opposite sign.
         return np.sign(position) * data[:rows, abs(position) - 1].astype(float)
 
-    return table_of_columns(name, titles, column, signals, first_is_time=True, exact_times=True)
+    return table_of_columns(name, titles, column, signals, first_is_time=True, simulated=True)
 
 
 def _strings(characters: np.ndarray) -> list[str]:
