@@ -37,6 +37,8 @@ class Row:
     trial: Trial
     elements: tuple[TransferFunction, ...]
     covariance: Array
+    predicted: Array
+    """At each of the record's rows."""
 
 
 def require_fittable(record: Record) -> None:
@@ -80,6 +82,7 @@ def misfit(trial: Trial) -> float:
     # A response that only cancels a fitted disturbance, as an integrator's may, does not count.
     size = min(driven, float(np.std(trial.problem.target)))
     noise = min(noise_level(trial.residual), trial.problem.noise)
+    noise = max(noise, trial.problem.samples.resolution / np.sqrt(12))
     excess = max(trial.loss - noise**2 * (1 + 4 / np.sqrt(len(trial.residual))), 0.0)
     return float(np.sqrt(excess) / max(size, 1e-300))
 
@@ -191,8 +194,11 @@ def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
     """What the user should know of a model that may still be used."""
     for output, row in enumerate(rows):
         scales = row.samples.scales
-        # At either end, a true step looks like a spike.
-        spikes = np.count_nonzero((np.isfinite(record.y[:, output]) & ~row.samples.sound)[3:-3])
+        # A sharp corner of the true response can pass for a spike, and is no news.
+        errors = (
+            np.abs(record.y[:, output] - row.predicted)[~row.samples.sound] / scales.output_size
+        )
+        spikes = np.count_nonzero(errors > max(4 * np.sqrt(row.trial.loss), 0.1))
         if spikes:
             yield (
                 f"The fit of {row.name!r} leaves out spikes, dropouts or readings at the end of "

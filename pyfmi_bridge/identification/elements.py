@@ -78,9 +78,9 @@ def _element(
     return element, units[:, None] * by_parameters
 
 
-def _jump_variance(trial: Trial, channel: Channel, place: slice) -> float:
+def _jump_variance(trial: Trial, block: Block, channel: Channel, place: slice) -> float:
     """Of a delay with no lag: known to within a sample, or to as many as noise can fake a jump."""
-    jumps = trial.gains[place] * np.diff(channel.signal.values, prepend=0.0)
+    jumps = trial.gains[place][-1] / block.den[-1] * np.diff(channel.signal.values, prepend=0.0)
     samples = 4 * trial.loss / max(jumps @ jumps, 1e-300)
     return float(trial.problem.step**2 * (1 / 12 + samples**2))
 
@@ -111,8 +111,8 @@ def row_of(trial: Trial, scales: Scales) -> tuple[tuple[TransferFunction, ...], 
                 indices = [*range(place.start, place.stop), *den, start, start + 1]
                 elements[channel.input] = element
                 maps[channel.input] = derivatives @ np.eye(total)[indices]
-                if block.structure.order == 0:
-                    covariance[start, start] = _jump_variance(trial, channel, place)
+                if block.structure.jumps:
+                    covariance[start, start] = _jump_variance(trial, block, channel, place)
             start += 2
     joined = np.vstack(maps)
     result = joined @ covariance @ joined.T

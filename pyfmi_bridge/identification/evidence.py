@@ -12,7 +12,7 @@ from .simulation import roots
 _PRICE = 6.0
 """What a parameter must add to twice the log-likelihood: Schwarz's price for 400 samples."""
 _FEWEST_INDEPENDENT = 8
-_FEWEST_FOR_AN_ELEMENT = 40
+_FEWEST_FOR_AN_ELEMENT = 30
 """That an input acts on an output is likely from the start, so it needs less evidence."""
 _SLOW = 2 * np.pi
 """The frequency of one cycle in the whole record."""
@@ -129,8 +129,8 @@ def preferred(trials: Iterable[Trial], *, wary: bool = True) -> Trial:
         if is_adequate(closer):
             sure = unsure = len(closer.residual)
         if _inputs(trial) != _inputs(best):
-            sure = max(sure, _FEWEST_FOR_AN_ELEMENT)
-        if wary and not is_adequate(closer):
+            sure = 1.5 * max(sure, _FEWEST_FOR_AN_ELEMENT)
+        if wary:
             gain -= np.log(_LONG_ODDS) * (_coincidences(trial) - _coincidences(best))
         if gain > _PRICE * (refining / unsure + other / sure):
             best_costs, best = costs, trial

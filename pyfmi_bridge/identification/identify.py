@@ -22,20 +22,11 @@ def fit_record(record: Record) -> Fit:
     Raises TuningError if no model at all can be made.
     """
     require_fittable(record)
-    rows, predictions, deviations = [], [], []
-    for output in range(len(record.outputs)):
-        row = _fit_output(record, output)
-        predicted = predict(record, output, row.samples, row.trial)
-        counted = row.samples.sound
-        if not row.samples.is_excerpt:
-            counted = counted & (record.time >= row.samples.scales.start)
-        rows.append(row)
-        predictions.append(predicted)
-        deviations.append(float(np.std((record.y[:, output] - predicted)[counted])))
+    rows = [_fit_output(record, output) for output in range(len(record.outputs))]
     return Fit(
         Model(tuple(row.elements for row in rows), tuple(row.covariance for row in rows)),
-        np.column_stack(predictions),
-        tuple(deviations),
+        np.column_stack([row.predicted for row in rows]),
+        tuple(_residual_std(record, output, row) for output, row in enumerate(rows)),
         next(doubts(record, rows), None),
         tuple(warnings(record, rows)),
     )
@@ -54,4 +45,13 @@ def _fit_output(record: Record, output: int) -> Row:
     with np.errstate(all="ignore"):
         best = fit_single(samples) if len(samples.inputs) == 1 else fit_row(samples)
         best = refine(best, finely=True)
-    return Row(name, samples, best, *row_of(best, samples.scales))
+    return Row(
+        name, samples, best, *row_of(best, samples.scales), predict(record, output, samples, best)
+    )
+
+
+def _residual_std(record: Record, output: int, row: Row) -> float:
+    counted = row.samples.sound
+    if not row.samples.is_excerpt:
+        counted = counted & (record.time >= row.samples.scales.start)
+    return float(np.std((record.y[:, output] - row.predicted)[counted]))

@@ -20,7 +20,7 @@ from .simulation import Drift
 
 _RIDGE = 1e-13
 _LEAST_DAMPING = 1e-11
-_LONGEST_DELAY = 1.0
+_DELAY_STRIDE = 0.05
 _ADEQUATE = 1e-4
 """An error, relative to the output's deviation, that no single loop's controller would notice."""
 _ADEQUATE_COUPLED = 3e-6
@@ -158,7 +158,7 @@ class Trial:
                     changes = np.vstack([lagged, np.append(0.0, block.den)])
                 rows = response.by_denominator(num, changes)
                 table[:split] += rows[:split]
-                if channel.has_delay:
+                if channel.has_delay and not (channel.role is Role.INPUT and block.structure.jumps):
                     table[split + 2 * number] = response.by_delay(num)
                 if channel.lag:
                     table[split + 2 * number + 1] = rows[-1]
@@ -199,8 +199,11 @@ def _bounds(blocks: Sequence[Block], step: float) -> tuple[Array, Array]:
         lower.append(min(max(0.1 * leading, briefest * block.den[order - 1]), leading))
         upper += [np.inf] * (order + 1)
         for channel in block.channels:
-            lower += [0.0, min(max(0.2 * channel.lag, briefest), channel.lag)]
-            upper += [_LONGEST_DELAY, 5 * channel.lag]
+            lower += [
+                max(channel.delay - _DELAY_STRIDE, 0.0),
+                min(max(0.2 * channel.lag, briefest), channel.lag),
+            ]
+            upper += [min(channel.delay + _DELAY_STRIDE, 1.0), 5 * channel.lag]
     return np.array(lower), np.array(upper)
 
 

@@ -119,24 +119,26 @@ def _first_order(problem: Problem, sources: Sequence[Channels]) -> Trial:
     """The best of up to three starts."""
     start = _sweep(problem, sources, _FIRST_ORDER, [], _loose_tangents(problem, sources))
     best = _improved(start, sources, _FIRST_ORDER)
-    for fresh in (
-        lambda: _alike(best, sources) if best.blocks else best,
-        lambda: _sweep(problem, sources, _FIRST_ORDER, [], {}),
-    ):
-        if is_settled(best):
-            break
-        if (start := fresh()).loss < 3 * best.loss:
-            best = preferred([best, _improved(start, sources, _FIRST_ORDER)], wary=False)
+    if best.blocks and not is_settled(best):
+        best = _or_from(best, _alike(best, sources), sources)
+    if not is_settled(best):
+        best = _or_from(best, _sweep(problem, sources, _FIRST_ORDER, [], {}), sources)
     return best
+
+
+def _or_from(best: Trial, start: Trial, sources: Sequence[Channels]) -> Trial:
+    """The better of a fit and a fresh start, which is followed only if it leads somewhere new."""
+    if start.loss > 3 * best.loss or abs(start.loss / best.loss - 1) < 1e-3:
+        return best
+    return preferred([best, _improved(start, sources, _FIRST_ORDER)], wary=False)
 
 
 def _all_second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
     """Every element with a second pole at once: alone, each would only bend to the others' lack."""
-    problem, main = first.problem, _by_importance(first)[0]
-    present = {block.channels[0].input: block for block in first.blocks}
-    blocks = []
-    for index, channels in enumerate(sources):
-        block = present.get(index) or _like(main, channels)
+    problem, blocks = first.problem, []
+    if len(first.blocks) < len(sources) and not any(block.disturbances for block in first.blocks):
+        first = min(first, _alike(first, sources), key=lambda trial: trial.loss)
+    for block in first.blocks:
         if block.structure.order == 1 and not block.structure.unstable:
             point = next(starts(_SOTD, block.den, block.channels[0].delay, problem.step))
             block = block.reshaped(_SOTD, *point)

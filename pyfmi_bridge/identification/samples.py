@@ -40,6 +40,8 @@ class Samples:
     """The usual time between samples, before any were left out."""
     noise: float
     """An upper estimate of the deviation of the white noise in ``output``."""
+    resolution: float
+    """The least difference between two readings: a quantised sensor's step."""
     inputs: tuple[Held, ...]
     gaps: tuple[float, ...]
     """The times at which the longest gaps end."""
@@ -179,6 +181,8 @@ def prepare(record: Record, output: int) -> Samples:
 
     seen_at = (seen_at - scales.start) / scales.span
     seen = (seen - scales.output_origin) / scales.output_size
+    levels = np.unique(seen)
+    resolution = float(np.diff(levels).min()) if len(levels) > 2 else 0.0
     jumps = sum(np.count_nonzero(np.abs(np.diff(signal.values)) > 0.1) for signal in inputs)
     count = int(np.clip(40 * jumps, _FEWEST_POINTS, _MOST_POINTS))
     noise, step = noise_level(seen), float(np.median(np.diff(seen_at)))
@@ -197,4 +201,6 @@ def prepare(record: Record, output: int) -> Samples:
         seen_at, seen = seen_at[chosen], seen[chosen]
     is_excerpt = (rows.start, rows.stop) != (first, len(values))
     at_rest = record.u_before is not None and not is_excerpt
-    return Samples(seen_at, seen, step, noise, inputs, gaps, scales, sound, is_excerpt, at_rest)
+    return Samples(
+        seen_at, seen, step, noise, resolution, inputs, gaps, scales, sound, is_excerpt, at_rest
+    )

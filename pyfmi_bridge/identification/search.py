@@ -35,7 +35,10 @@ class _Search:
         best = self.best
         if is_adequate(best):
             return False
-        explained = best.loss < _HARMLESS**2 or is_settled(best) or is_filtered_noise(best)
+        rounding = 1.2 * self.problem.samples.resolution**2 / 12
+        explained = (
+            best.loss < max(_HARMLESS**2, rounding) or is_settled(best) or is_filtered_noise(best)
+        )
         return dipoles(best) > 0 or not explained
 
     def consider(self, fits: Sequence[Trial]) -> None:
@@ -83,7 +86,7 @@ def fit_single(samples: Samples) -> Trial:
     search = _Search(samples)
     if samples.gaps and search.is_open:
         search.add(*(disturbance(Role.GAP, time) for time in samples.gaps))
-    if not samples.starts_at_rest and not is_adequate(search.best):
+    if not samples.starts_at_rest and (dipoles(search.best) or not is_adequate(search.best)):
         search.add(disturbance(Role.STATE))
     if search.is_open:
         search.try_unstable()

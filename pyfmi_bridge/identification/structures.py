@@ -22,11 +22,17 @@ class Structure:
     unstable: bool = False
     """Whether poles may lie in the right half plane."""
 
+    @property
+    def jumps(self) -> bool:
+        """Whether the output jumps with the input, so that the delay shows in whole samples only."""
+        return self.zeros == self.order
+
 
 STRUCTURES = (
     Structure("fotd", 1),
     Structure("itd", 1, parents=("fotd",), integrating=True),
     Structure("gain", 0, parents=("fotd",)),
+    Structure("lead-lag", 1, 1, parents=("fotd",)),
     Structure("sotd", 2, parents=("fotd",)),
     Structure("integrating-lag", 2, parents=("sotd",), integrating=True),
     Structure("sotd-zero", 2, 1, parents=("sotd", "fotd")),
@@ -84,12 +90,13 @@ def starts(
     """Denominators and delays from which to fit ``structure``, given those of a parent."""
     rates = np.abs(roots(den))
     shortest = 1 / max(rates.max(), 1.0)
-    if structure.order == 0:
-        if shortest < 2 * step:
+    if structure.jumps:
+        if shortest < 2 * step or (structure.order and delay < 2 * step):
             # Any delay between the same two samples fits alike: take the middle.
-            whole = np.floor((delay + shortest) / step)
+            whole = np.floor((delay + shortest * (shortest < 2 * step)) / step)
+            lagging = np.array([1.0, max(shortest, 0.05)])
             for shift in (-0.5, 0.5, 1.5):
-                yield np.ones(1), max((whole + shift) * step, 0.0)
+                yield lagging[: structure.order + 1], max((whole + shift) * step, 0.0)
     elif structure.integrating:
         if rates.min() < 3.0:
             yield np.append(0.0, den[1:]), delay
