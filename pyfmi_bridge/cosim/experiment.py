@@ -28,6 +28,8 @@ from .tuner import State, Tuner, open_tuner
 MOST_SAMPLES = 5_000_000
 _LEAD_IN = 200
 """Samples kept from before the first excitation, to show the working point and the noise."""
+_ENOUGH = 10
+"""Switches of the fastest relay that end a short experiment, once every loop has had three."""
 _EXCITING = (State.EXPONENTIAL_GROWTH, State.ON, State.OFF)
 
 Approach = tuple[Model, Sequence[Controller]]
@@ -124,7 +126,9 @@ class _Bench:
             if new == State.EXPONENTIAL_GROWTH and self._first is None:
                 # The block steps its output at the next sample.
                 self._first = self.samples
-            self.switches[index] += new != old and old in _EXCITING
+            # A single block ends on a switch. Several are told when to end.
+            switched = new != old and (new in _EXCITING or len(states) == 1)
+            self.switches[index] += switched and old in _EXCITING
         self._states = states
         progress.step(f"Relay experiment: {max(self.switches)} switches")
 
@@ -184,6 +188,7 @@ def _run_together(bench: _Bench, plan: Plan, scales: list[float]) -> None:
     noisy = any(probe.noise for probe in bench.found.probes)
     wanted = 12 if plan.experiment != "short" or plan.boldness > 1 else 7 if noisy else 5
     goals = [int(each.get("nbr_switch_force", wanted)) for each in plan.overrides]
+    brief = max(goals) == wanted < _ENOUGH and not plan.sequential
     loops = sorted(range(len(scales)), key=scales.__getitem__)
     for group in [[index] for index in loops] if plan.sequential else [loops]:
         tuners = [bench.tuners[index] for index in group]
@@ -195,6 +200,8 @@ def _run_together(bench: _Bench, plan: Plan, scales: list[float]) -> None:
             bench.switches[index] < goals[index] and bench.tuners[index].state <= State.OFF
             for index in group
         ):
+            if brief and max(bench.switches) == _ENOUGH and min(bench.switches) >= 3:
+                break
             bench.step()
         for tuner in tuners:
             tuner.set("keepExciting", False)

@@ -103,5 +103,6 @@ class NoisyResponse(_Judge):
             steepness = middle * mean / area if mean * area > 0 else math.inf
             clear = stands_out and abs(mean) >= 6 * self._noise
             self._marked = steepness <= (3.2 if clear else 1.5)
-        waiting = self._patient and not self.sure_of_sign and time < 2 * _LOOK_ON * self.time
+        longest = (10 if abs(mean) < 0.8 * self.reach else 2) * _LOOK_ON * self.time
+        waiting = self._patient and not self.sure_of_sign and time < longest
         self.done = self._marked and not waiting

@@ -37,7 +37,12 @@ class Attempts:
 
     def tune(self, rig: Rig) -> Result:
         try:
-            best = self._at_working_point(self._survey(rig, self._plan), self._plan)
+            found = self._survey(rig, self._plan)
+            if self._options.pairing == "auto" and (order := _connected_pairing(found)):
+                found = self._survey(rig.paired(order), self._plan)
+                note = "The pairing was changed, since an output did not respond to its input."
+                self._base = warned(self._base, note)
+            best = self._at_working_point(found, self._plan)
             if _worth_another_try(best, self._plan):
                 best = self._second_try(best)
         except TuningError as error:
@@ -143,6 +148,18 @@ def _silent(found: Survey) -> TuningError | None:
                 + ("" if others else "Check the sensor, the wiring and the working point.")
             )
     return None
+
+
+def _connected_pairing(found: Survey) -> list[int] | None:
+    """If a relay could not run as paired, the nearest pairing in which each output responds."""
+    if not _silent(found):
+        return None
+    from scipy.optimize import linear_sum_assignment
+
+    responds = np.array([probe.deviations for probe in found.probes]).T > 0
+    np.fill_diagonal(responds, [bool(probe.gain) for probe in found.probes])
+    rows, order = linear_sum_assignment(responds * (9 + np.eye(len(responds))), maximize=True)
+    return order.tolist() if responds[rows, order].all() else None
 
 
 def _no_data(run: Run) -> TuningError | None:

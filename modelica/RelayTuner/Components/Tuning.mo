@@ -54,7 +54,7 @@ algorithm
       end if;
       peak := Functions.sensitivityPeak(cautious, halfPeriod, newGains);
       failure := if samples < 6 then Failure.TooFast
-        elseif misfit > 0.1 then Failure.PoorFit
+        elseif misfit > 0.06 then Failure.PoorFit
         elseif error > 0.35 then Failure.LostInNoise
         elseif peak > max(3, 1.1*Ms) then Failure.NoController
         else Failure.None;
