@@ -12,7 +12,8 @@ import numpy as np
 from ..core.arrays import Array
 from .blocks import Block, Channel, Role, disturbance
 from .disturbances import drifts, with_channels, with_step, without_needless
-from .evidence import is_adequate, is_settled, preferred
+from .evidence import dipoles, is_adequate, is_settled, preferred
+from .joint_scan import scan_jointly
 from .ladder import STABLE, UNSTABLE, climb
 from .output_error import Problem, Trial, refine
 from .samples import Samples
@@ -122,7 +123,7 @@ def _first_order(problem: Problem, sources: Sequence[Channels]) -> Trial:
     if best.blocks and not is_settled(best):
         best = _or_from(best, _alike(best, sources), sources)
     if not is_settled(best):
-        best = _or_from(best, _sweep(problem, sources, _FIRST_ORDER, [], {}), sources)
+        best = _or_from(best, scan_jointly(problem, sources), sources)
     return best
 
 
@@ -155,7 +156,7 @@ def _second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
         joint = _all_second_order(first, sources)
         if joint.loss < 0.5 * first.loss:
             second = _sweep(first.problem, sources, _SECOND_ORDER, joint.blocks, _tangents(joint))
-    if not is_adequate(second):
+    if dipoles(second) or not is_adequate(second):
         second = _improved(second, sources, _SECOND_ORDER)
     if second is first or is_adequate(second):
         return second

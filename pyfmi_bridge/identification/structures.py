@@ -24,7 +24,7 @@ class Structure:
 
     @property
     def jumps(self) -> bool:
-        """Whether the output jumps with the input, so that the delay shows in whole samples only."""
+        """Whether the output jumps with the input. The delay then shows in whole samples only."""
         return self.zeros == self.order
 
 
@@ -108,6 +108,7 @@ def starts(
     elif structure.zeros and len(den) == 2:
         # A zero's overshoot or slow tail hides behind a first-order fit that is too fast.
         yield np.convolve(den, [1.0, min(4 * shortest, 0.3)]), delay
+        yield np.convolve([1.0, 2.5 * shortest], [1.0, 0.6 * shortest]), delay
     else:
         lag = max(0.5 * min(delay, 1.5 * shortest), 0.1 * min(shortest, 20 * step))
         yield np.convolve(den, [1.0, lag]), max(delay - 0.8 * lag, 0.0)
