@@ -30,6 +30,8 @@ def interaction(
     size = model.shape[0]
     static = _static(model)
     rga = None if static is None else relative_gains(static)
+    if rga is not None and _integrates(model) and np.abs(rga).max() > 1e5:
+        rga = None  # With a shared integrator it grows without bound as the frequency falls.
     omega = crossover(model, controllers) if controllers else (_middle(model),) * size
     rows = [relative_gains(matrix) for matrix in model.response(np.array(omega))]
     near = [row[i] for i, row in enumerate(rows) if row is not None]

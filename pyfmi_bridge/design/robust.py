@@ -29,6 +29,8 @@ __all__ = ["design_for_all", "design_robust", "spec_for_record"]
 _WORTH_A_DERIVATIVE = 0.01
 _WORTH_A_NOTCH = 0.2
 """How much less IAE it takes to prefer a PID to a PI, and td > ti to an ordinary PID."""
+_IDLE_DERIVATIVE = 0.03
+"""The lead at crossover, in radians, below which a PI is tried instead."""
 _NOTCH_RATIO = 300.0
 _OVERSHOOT = 0.05
 _MOST_SCANNED = 3
@@ -144,7 +146,20 @@ def _several_loops(
         found += filter(None, (search.run(start.gains) for start in best_starts))
         if any(outcome.feasible for outcome in found):
             break
-    return (min(found, key=lambda outcome: outcome.merit), search) if found else None
+    if not found:
+        return None
+    return _without_idle_derivatives(min(found, key=lambda outcome: outcome.merit), search), search
+
+
+def _without_idle_derivatives(outcome: Outcome, search: Search) -> Outcome:
+    """However short td is, its filter lets eleven times as much noise through."""
+    gains = outcome.gains
+    crossovers = close(search.models[0], gains.controllers, search.spec.sample_time).crossovers
+    derivative = gains.derivative * (gains.values[2] * crossovers > _IDLE_DERIVATIVE)
+    if np.array_equal(derivative, gains.derivative):
+        return outcome
+    plainer = search.run(replace(gains, derivative=derivative))
+    return plainer if plainer and plainer.merit < outcome.merit + _WORTH_A_DERIVATIVE else outcome
 
 
 def _test_points(model: Model, gains: Gains, spec: Spec) -> TestPoints | None:

@@ -112,7 +112,8 @@ def _gain_for_crossover(element: TransferFunction, omega: float) -> float:
 def _measured(record: Record, fit: Fit, loop: int) -> tuple[Array, Array, Array]:
     """The times at which an output was measured, its values, and the model's errors."""
     residual = record.y[:, loop] - fit.predicted[:, loop]
-    known = np.isfinite(residual)
+    # Spikes, which the fit has left out, are neither noise nor range; nor is a missing value.
+    known = np.abs(residual) <= max(6 * fit.residual_std[loop], np.nanmedian(np.abs(residual)))
     return record.time[known], record.y[known, loop], residual[known]
 
 

@@ -199,7 +199,8 @@ def _supported(den, *, noise=0.0, samples=2000, time=1.0, gain=1.0, gaps=False):
     u = np.where(times % 2 < 1, 1.0, -1.0)
     clean = gain * signal.lsim(([1], den), u, times, interp=False)[1] + 1e5
     y = clean + gain * noise * np.random.default_rng(0).standard_normal(samples)
-    y[5::7] = np.nan if gaps else y[5::7]
+    if gaps:
+        y[5::7], y[100] = np.nan, -999.0
     record = Record(times * time, u[:, None], y[:, None], (Signal("u"),), (Signal("y"),))
     fit = Fit(model_of(rescaled(entry([1], den), time, [gain])), clean[:, None], (noise,))
     assert spec_for_record(Spec(max_gain=(7.0,)), record, fit).max_gain == (7.0,)
