@@ -45,14 +45,14 @@ algorithm
       if stalled then
         d1 := if share < 1 then d1 else min(2*d1, room);
         share := 1;
-      elseif switched and mod(switches, 2) == 1 then
+      elseif switched and on then
         swing := peak;
         Functions.reset(comparator);
         target := if greatest > 0 then (least + greatest)/2 else 1.5*least;
         // Without a delay the swing is little more than the hysteresis, whatever the amplitude.
         futile := futile or factor > 1.1 and swing < (0.7 + 0.3*factor)*pre(swing);
         // A limit cycle's first period still shows the first step.
-        factor := if (short or switches > 3)
+        factor := if (short or switches > 2)
           and (swing < least and not futile or greatest > 0 and swing > greatest)
           then min(min(2, room/d1), max(0.4, target/max(swing, 1e-6*target))) else 1;
         d1 := factor*d1;

@@ -125,7 +125,7 @@ algorithm
       reversals := reversals + 1;
       void := pre(relay.switches);
       retuned := true;
-    elseif relaying and classic and h <= 0 and pre(relay.switched) and pre(relay.switches) == 3 then
+    elseif relaying and classic and h <= 0 and pre(relay.switched) and pre(relay.switches) == 2 then
       hysteresis := max(resolution, pre(amplitude.swing)/6);
       retuned := true;
     end if;

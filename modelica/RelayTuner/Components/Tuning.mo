@@ -28,6 +28,7 @@ block Tuning "Turns the experiment into a model and gains, or into a reason why 
 protected
   discrete Real newProcess[5](each start=0, each fixed=true) "The model on trial";
   discrete Real newGains[4](each start=0, each fixed=true) "The gains on trial";
+  discrete Real withoutDerivative[4](each start=0, each fixed=true) "AMIGO's PI";
   discrete Real cautious[5](each start=0, each fixed=true) "The fit, with some more delay";
   discrete Types.Time halfPeriod(start=0, fixed=true) "Of the relay";
 algorithm
@@ -44,6 +45,12 @@ algorithm
         newProcess := Functions.cycleModel(tOn, tOff, area, d1, gamma, h, alpha, polarity);
         newGains := if abs(newProcess[1]) > 0
           then Functions.amigo(newProcess, derivative and tau <= beta) else {0, 1, 0, 1};
+        // A plant with no delay and one lag cannot take derivative action.
+        if newGains[3] > 0 and Functions.sensitivityPeak(cautious, halfPeriod, newGains) > 2 then
+          withoutDerivative := Functions.amigo(newProcess, false);
+          newGains := if Functions.sensitivityPeak(cautious, halfPeriod, withoutDerivative) < 2
+            then withoutDerivative else newGains;
+        end if;
       else
         newProcess := fitted;
         newGains := Functions.design(cautious, halfPeriod, Ms, Ms, derivative);
@@ -54,7 +61,7 @@ algorithm
       end if;
       peak := Functions.sensitivityPeak(cautious, halfPeriod, newGains);
       failure := if samples < 6 then Failure.TooFast
-        elseif misfit > 0.06 then Failure.PoorFit
+        elseif misfit > 0.07 then Failure.PoorFit
         elseif error > 0.35 then Failure.LostInNoise
         elseif peak > max(3, 1.1*Ms) then Failure.NoController
         else Failure.None;
