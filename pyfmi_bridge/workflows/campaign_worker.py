@@ -17,7 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn, Protocol, TypeVar
 
-JOBS_PER_PROCESS = 100
+JOBS_PER_PROCESS = 50
 """An FMU from OpenModelica leaks, and has been seen to end a process at about 1,000 runs."""
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
