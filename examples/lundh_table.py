@@ -45,9 +45,7 @@ def first_order_by_scipy(record, period):
 
 
 def main():
-    print(
-        f"{'Plant':18}{'Fitted by':11}{'Structure':17}{'Delay':>6}{'Residual/noise':>16}{'Error':>8}"
-    )
+    print("Plant             Fitted by  Structure                Delay  Residual/noise   Error")
     for name, plant in PLANTS.items():
         omega = ultimate_frequency(plant)
         period, swing = 2 * np.pi / omega, abs(plant.response(omega))
@@ -66,7 +64,7 @@ def main():
         for method, (model, residual) in fits.items():
             error = abs(model.response(omega) / plant.response(omega) - 1)
             print(
-                f"{name:18}{method:11}{model.kind:17}{model.delay:6.2f}"
+                f"{name:18}{method:11}{model.kind:24}{model.delay:6.2f}"
                 f"{residual / (0.1 * swing):16.2f}{error:8.1%}"
             )
 

@@ -37,10 +37,12 @@ def is_settled(trial: Trial) -> bool:
 
 def is_filtered_noise(trial: Trial) -> bool:
     """Whether the residual is white noise through a lag far shorter than the record."""
-    memory = trial.correlation[1]
     if _independent_samples(trial) < 1.5 * _FEWEST_INDEPENDENT:
         return False
-    return _is_white(autocorrelation(trial.residual[1:] - memory * trial.residual[:-1]))
+    news = trial.residual[1:] - trial.correlation[1] * trial.residual[:-1]
+    # A smooth misfit with a few sharp corners is white too, once differenced, but not Gaussian.
+    is_gaussian = np.mean(news**4) < 5 * np.mean(news**2) ** 2
+    return bool(is_gaussian) and _is_white(autocorrelation(news))
 
 
 def _is_white(correlation: Array) -> bool:

@@ -22,8 +22,10 @@ from .structures import Structure, named, starts
 
 _FIRST_ORDER = tuple(structure for structure in STABLE if structure.order <= 1)
 _SECOND_ORDER = tuple(structure for structure in STABLE if structure.order <= 2)
-_FOTD, _SOTD = named("fotd"), named("sotd")
+_SOTD = named("sotd")
+_LONG_FIT = 50
 _MOST_SWEEPS = 3
+_FEW_INPUTS = 4
 _POOR = 0.08
 """First-order elements that miss by this much suggest shared modes, so these are tried first."""
 _FAIR = 0.01
@@ -112,8 +114,9 @@ def _alike(trial: Trial, sources: Sequence[Channels]) -> Trial:
     """A fresh start with every element present, and like the most important one."""
     main = _by_importance(trial)[0]
     if main.structure.integrating:
-        main = replace(main, structure=_FOTD)
-    return refine(Trial(trial.problem, [_like(main, channels) for channels in sources]))
+        main = replace(main, structure=named(main.structure.parents[0]))
+    blocks = [_like(main, channels) for channels in sources]
+    return refine(Trial(trial.problem, blocks), iterations=_LONG_FIT)
 
 
 def _first_order(problem: Problem, sources: Sequence[Channels]) -> Trial:
@@ -144,7 +147,7 @@ def _all_second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
             point = next(starts(_SOTD, block.den, block.channels[0].delay, problem.step))
             block = block.reshaped(_SOTD, *point)
         blocks.append(block)
-    return refine(Trial(problem, blocks), iterations=40)
+    return refine(Trial(problem, blocks), iterations=_LONG_FIT)
 
 
 def _second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
@@ -154,6 +157,8 @@ def _second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
     second = first
     if first.blocks and not is_settled(first):
         joint = _all_second_order(first, sources)
+        if not is_settled(joint) and not any(block.disturbances for block in joint.blocks):
+            joint = min(joint, _alike(joint, sources), key=lambda trial: trial.loss)
         if joint.loss < 0.5 * first.loss:
             second = _sweep(first.problem, sources, _SECOND_ORDER, joint.blocks, _tangents(joint))
     if dipoles(second) or not is_adequate(second):
@@ -186,7 +191,8 @@ def _at_rest(problem: Problem, sources: Sequence[Channels]) -> tuple[Trial, Tria
     first = _first_order(problem, sources)
     if is_settled(first) or first.loss < _POOR**2:
         plain = _second_order(first, sources)
-        return plain, plain if is_settled(plain) else _shared(plain, sources, ())
+        close = len(sources) > _FEW_INPUTS and plain.loss < _FAIR**2
+        return plain, plain if close or is_settled(plain) else _shared(plain, sources, ())
     shared = _shared(first, sources, ())
     if shared.loss < 1e-4 * first.loss and shared.blocks[0].structure.order > 2:
         return first, shared
@@ -230,7 +236,8 @@ def fit_row(samples: Samples) -> Trial:
     if not samples.starts_at_rest:
         unknown.append(disturbance(Role.STATE))
     loaded = _loaded(best, sources)
-    if unknown and not is_settled(loaded):
+    quiet = samples.looks_at_rest and not samples.gaps and _is_separate(best)
+    if unknown and not is_settled(loaded) and not (quiet and best.loss < _FAIR**2):
         unsettled = _not_at_rest(best, sources, tuple(unknown))
         if unsettled is not best:
             loaded = preferred([loaded, _loaded(unsettled, sources)])

@@ -111,6 +111,7 @@ def test_intervals_hold_the_true_values(colour):
         errors = np.abs(np.array([gain, lag, delay]) - 1)
         held += errors < 1.96 * deviations
         widths.append(errors / deviations)
+    print(f"colour {colour}: gain, lag and delay held {held} times")
     assert held.min() >= 85
     assert np.median(widths) > 0.4  # Not by being far too wide: the median of |z| is 0.67.
 
