@@ -29,14 +29,25 @@ class Band(NamedTuple):
 
 def response_band(model: Model, omega: Array, sigmas: float = 2.0) -> Band:
     """The band of so many standard deviations, to first order. An exact model's has no width."""
-    response = model.response(omega)
-    size = np.abs(response)
-    spread = np.zeros((2, *response.shape))
-    for i, changes in enumerate(response_changes(model, omega)):
-        relative = changes / np.where(size[:, i] > 0, response[:, i], 1.0)[..., None]
+    size = np.abs(model.response(omega))
+    spread = np.zeros((2, *size.shape))
+    for i, relative in enumerate(relative_changes(model, omega)):
         spread[:, :, i] = sigmas * np.linalg.norm([relative.real, relative.imag], axis=-1)
     factor = np.exp(np.minimum(spread[0], 20.0))
     return Band(size / factor, size * factor, np.minimum(spread[1], np.pi))
+
+
+def relative_changes(model: Model, omega: Array, most_phase: float = np.inf) -> list[ComplexArray]:
+    """``response_changes`` over the response: errors in gain, and as imaginary parts in phase.
+
+    A delay's error in phase grows without end, but its effect does not. ``most_phase`` caps it.
+    """
+    response, found = model.response(omega), []
+    for i, changes in enumerate(response_changes(model, omega)):
+        relative = changes / np.where(response[:, i] != 0, response[:, i], np.inf)[..., None]
+        phase = np.linalg.norm(relative.imag, axis=-1, keepdims=True)
+        found.append(relative.real + 1j * relative.imag / np.maximum(1.0, phase / most_phase))
+    return found
 
 
 def response_changes(model: Model, omega: Array) -> list[ComplexArray]:
@@ -125,12 +136,9 @@ def _gradient(element: TransferFunction, omega: Array) -> ComplexArray:
 def _main_directions(model: Model, omega: Array) -> Array:
     """Unit errors of all coefficients, in columns, in the order of their effect."""
     assert model.covariances is not None
-    response = model.response(omega)
     effects, factors = [], [_square_root(covariance) for covariance in model.covariances]
-    for i, changes in enumerate(response_changes(model, omega)):
-        size = np.abs(response[:, i])
-        relative = changes / np.where(size > 0, size, np.inf)[..., None]
-        flat = relative.reshape(len(omega) * model.shape[1], changes.shape[-1])
+    for i, relative in enumerate(relative_changes(model, omega)):
+        flat = relative.reshape(len(omega) * model.shape[1], relative.shape[-1])
         _, sizes, axes = np.linalg.svd(np.vstack([flat.real, flat.imag]), full_matrices=False)
         before, after = (sum(map(len, part)) for part in (factors[:i], factors[i + 1 :]))
         for effect, axis in zip(sizes / np.sqrt(len(omega)), axes, strict=True):

@@ -5,13 +5,14 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ..analysis.frequency import on_axis
 from ..analysis.loop import is_stable
 from ..analysis.nyquist import close
-from ..analysis.uncertainty import response_changes
+from ..analysis.uncertainty import relative_changes
 from ..core.controller import Controller, Spec
 from ..core.errors import TuningError
 from ..core.model import Model
-from .robust_peaks import JOINT_PEAK
+from .robust_peaks import JOINT_PEAK, MOST_PHASE_ERROR
 from .robust_search import Outcome, Search
 
 _RISK_WORTH_A_WARNING, _RISK_REFUSED = 0.01, 0.1
@@ -95,10 +96,9 @@ def _first_order_risk(model: Model, controllers: Sequence[Controller], period: f
         return 0.0
     loop = close(model, controllers, period)
     omega = loop.omega[loop.omega > min(loop.crossovers) / 100]
-    feedback = np.transpose([controller.response(omega) for controller in controllers])
-    weights = feedback[:, :, None] * loop.sensitivity(omega)
+    weights = loop.gain(on_axis(omega)) * np.swapaxes(loop.sensitivity(omega), 1, 2)
     variance = sum(
-        np.sum(np.einsum("fj,fjd->fd", weights[:, :, row], change).real ** 2, axis=1)
-        for row, change in enumerate(response_changes(model, omega))
+        np.sum(np.einsum("fj,fjd->fd", weights[:, row], change).real ** 2, axis=1)
+        for row, change in enumerate(relative_changes(model, omega, MOST_PHASE_ERROR))
     )
     return NormalDist().cdf(-1 / np.sqrt(np.max(variance) + 1e-300))

@@ -52,7 +52,7 @@ class Gains:
     def response(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
         """The feedback paths, by frequency and loop; with a ``period``, those of sampled PIDs."""
         k, integral, derivative, _ = self._terms(s, period)
-        return (integral + derivative + 1) * k
+        return np.asarray(k * (1 + integral + derivative), dtype=complex)
 
     def slopes(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
         """The derivatives of ``response`` by each loop's three ``logs``, in a further axis."""

@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.frequency import diagonal, graded_grid, inverse, on_axis, plant_matrix, roots
 from ..analysis.nyquist import ClosedLoop
 from ..analysis.sampled import held_plant
-from ..analysis.uncertainty import response_changes
+from ..analysis.uncertainty import relative_changes
 from ..core.arrays import Array, ComplexArray, Indices
 from ..core.controller import Spec
 from ..core.model import Model
@@ -17,6 +17,9 @@ from .robust_gains import Gains
 
 JOINT_PEAK = 2.0
 """The bound on the sensitivity's largest eigenvalue, unless the bound on Ms is higher still."""
+
+MOST_PHASE_ERROR = 0.3
+"""In radians: as far as first order can be trusted."""
 
 TestPoints = tuple[list[Model], Array]
 
@@ -76,11 +79,21 @@ class Peaks:
         self._allowance = np.zeros((count, len(self.bounds)))
 
         feedback = start.response(self.s, self._period)
-        difference = np.eye(loop.size) + self._loop_gain(feedback)[0]
+        gain = self._loop_gain(feedback)[0]
+        difference = np.eye(loop.size) + gain
         self._reference = _determinant(difference)
         if loop.size > 1 and model.covariances is not None:
-            changes = [change * hold for change in response_changes(model, omega)]
-            self._allowance = spec.alpha * _deviations(inverse(difference), feedback, changes)
+            relative = relative_changes(model, omega, MOST_PHASE_ERROR)
+            changes = [gain[:, i, :, None] * row for i, row in enumerate(relative)]
+            self._allowance = spec.alpha * _deviations(inverse(difference), changes)
+
+    def ease(self) -> None:
+        """Cut the allowance for uncertainty to what a lower gain could make room for.
+
+        It stands still while the search moves, and one that filled the whole margin would drive
+        the gain up, since only that takes ``|S|`` below 1.
+        """
+        self._allowance = np.minimum(self._allowance, 0.6 * (self.bounds - 1))
 
     def __call__(self, gains: Gains) -> tuple[Array, Array] | None:
         """The peaks, by band and figure, and their gradients. None if stability was lost.
@@ -242,10 +255,8 @@ def _dominant(matrices: ComplexArray) -> tuple[ComplexArray, ComplexArray, Compl
     return np.take_along_axis(values, which, -1)[..., 0], left, right
 
 
-def _deviations(
-    sensitivity: ComplexArray, feedback: ComplexArray, changes: list[ComplexArray]
-) -> Array:
-    """Each figure's standard deviation at each frequency, from ``δS = -S·δP·C·S``."""
+def _deviations(sensitivity: ComplexArray, changes: list[ComplexArray]) -> Array:
+    """Each figure's standard deviation at each frequency, from ``δS = -S·δL·S``."""
     own = diagonal(sensitivity)
     value, left, right = _dominant(sensitivity)
     figures = np.hstack([own, own - 1, value[:, None]])
@@ -253,7 +264,6 @@ def _deviations(
     transposed = np.swapaxes(sensitivity, 1, 2)
     columns = np.concatenate([transposed, transposed, (right * value[:, None])[:, None]], axis=1)
     rows = rows * np.exp(-1j * np.angle(figures))[..., None]
-    columns = columns * feedback[:, None, :]
     variance = np.zeros(figures.shape)
     for output, change in enumerate(changes):
         variance += np.sum((rows[..., output, None] * (columns @ change)).real ** 2, axis=-1)

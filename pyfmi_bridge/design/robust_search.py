@@ -147,6 +147,10 @@ class _Round:
 
     def improve(self, limits: Limits, box: float) -> Gains:
         start = self._start
+        for peaks in self._peaks:
+            peaks.ease()
+        self._at = self._best = None
+        self._visit(np.zeros(self._free.sum() + 1))
         with np.errstate(divide="ignore"):
             lower = np.log([0 * limits.gain, limits.shortest_ti, _LEAST_RATIO + 0 * limits.gain])
         upper = np.log(
@@ -159,7 +163,7 @@ class _Round:
         low, high = (
             np.clip(end.T - start.logs, -box, box).ravel()[self._free] for end in (lower, upper)
         )
-        first = np.append(np.clip(0.0, low, high), self.outcome.excess / _SLACK_SCALE)
+        first = np.append(np.clip(0.0, low, high), max(0.0, -self._room.min()) / _SLACK_SCALE)
         # While a bound is exceeded its price dwarfs the cost, and would upset the first steps.
         scale = 1.0 if self.outcome.excess < 0.02 else 0.1
 

@@ -55,6 +55,21 @@ def test_integrating_and_unstable_loops():
     robust_score(matrix([([-1], [1, 0], 0.2), lag], [lag, ([1], [1, -0.2], 0.1)]), sample_time=0.01)
 
 
+def test_an_uncertain_delay_without_lag():
+    lag = ([0.3], [1, 1], 0.5)
+    robust_score(matrix([([1], [1], 1.0), lag], [lag, ([1, 2], [1, 1], 0.5)]), error=0.05)
+
+
+def test_a_very_uncertain_model_gets_cautious_controllers():
+    assert max(robust_score(WOOD_BERRY, error=0.15).ms) < 1.3
+
+
+def test_an_idle_derivative_is_dropped():
+    lag = ([0.3], [1, 1])
+    plant = matrix([([1], [1, 1]), lag], [lag, ([2], [1, 1])])
+    assert not any(c.td for c in design_robust(model_of(plant), Spec(sample_time=0.01)).controllers)
+
+
 def test_eight_loops():
     rows = [
         [([1 if i == j else 0.4 / (i - j)], [2 + (3 * i + j) % 5, 1], 1.0) for j in range(8)]
