@@ -52,13 +52,13 @@ class Gains:
     def response(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
         """The feedback paths, by frequency and loop; with a ``period``, those of sampled PIDs."""
         k, integral, derivative, _ = self._terms(s, period)
-        return np.asarray(k * (1 + integral + derivative), dtype=complex)
+        return k * (1 + integral + derivative)
 
     def slopes(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
         """The derivatives of ``response`` by each loop's three ``logs``, in a further axis."""
         k, integral, derivative, filtering = self._terms(s, period)
         by_td = derivative * (1 - filtering)
-        return k[:, None] * np.stack([1 + integral + derivative, by_td - integral, by_td], axis=-1)
+        return np.stack([1 + integral + derivative, by_td - integral, by_td], axis=-1) * k[:, None]
 
     def _terms(
         self, s: ComplexArray, period: float

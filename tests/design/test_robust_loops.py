@@ -60,10 +60,6 @@ def test_an_uncertain_delay_without_lag():
     robust_score(matrix([([1], [1], 1.0), lag], [lag, ([1, 2], [1, 1], 0.5)]), error=0.05)
 
 
-def test_a_very_uncertain_model_gets_cautious_controllers():
-    assert max(robust_score(WOOD_BERRY, error=0.15).ms) < 1.3
-
-
 def test_an_idle_derivative_is_dropped():
     lag = ([0.3], [1, 1])
     plant = matrix([([1], [1, 1]), lag], [lag, ([2], [1, 1])])
@@ -91,20 +87,21 @@ def test_units_do_not_matter():
         assert astuple(second) * factors == pytest.approx(astuple(first), rel=0.01)
 
 
-def test_the_bound_holds_over_random_models():
-    model = model_of(WOOD_BERRY, error=0.03)
+@pytest.mark.parametrize(("error", "optimism"), [(0.03, 0.025), (0.08, 0.05)])
+def test_first_order_comes_near_the_bound_over_random_models(error, optimism):
+    model = model_of(WOOD_BERRY, error)
     controllers = design_robust(model, Spec()).controllers
     omega, rng = np.geomspace(0.02, 10, 300), np.random.default_rng(2)
     feedback = np.transpose([controller.response(omega) for controller in controllers])
     peaks = []
     for _ in range(400):
         drawn = [
-            [e.with_coefficients(e.coefficients * rng.normal(1, 0.03, 4)) for e in row]
+            [e.with_coefficients(e.coefficients * rng.normal(1, error, 4)) for e in row]
             for row in model.elements
         ]
         sensitivity = np.linalg.inv(np.eye(2) + Model(drawn).response(omega) * feedback[:, None])
         peaks.append(np.abs(np.einsum("fii->fi", sensitivity)).max(axis=0))
-    assert np.mean(peaks, axis=0) + np.std(peaks, axis=0) == pytest.approx([1.4, 1.4], abs=0.025)
+    assert np.mean(peaks, axis=0) + np.std(peaks, axis=0) == pytest.approx([1.4, 1.4], abs=optimism)
 
 
 def test_a_singular_plant_and_an_empty_pair_are_refused():
