@@ -68,6 +68,13 @@ class Package:
             if file.relative_to(self.location).parts[0].removesuffix(".mo") not in self.without
         ]
 
+    def load_call(self) -> Call:
+        file, encoding = quoted(self.file), outline.encoding_of(self.file)
+        expression = f"loadFile({file}, {quoted(encoding)}, uses=false)"
+        if encoding == "UTF-16" and not self.is_folder:  # omc cannot read that itself.
+            expression = f"loadString({quoted(outline.read_text(self.file))}, {file}, uses=false)"
+        return Call(expression, f"{self.location} could not be loaded.")
+
     def fingerprint(self) -> str:
         """A hash of all that can end up in an FMU: code, C sources and data, wherever they lie."""
         folder = self.file.parent
@@ -187,13 +194,7 @@ class Sources:
         return [str(package.file) for package in self.packages]
 
     def load_calls(self) -> list[Call]:
-        return [
-            Call(
-                f"loadFile({quoted(p.file)}, {quoted(outline.encoding_of(p.file))}, uses=false)",
-                f"{p.location} could not be loaded.",
-            )
-            for p in reversed(self.packages)
-        ]
+        return [package.load_call() for package in reversed(self.packages)]
 
     def explained(self, error: InputError) -> InputError:
         """A better error than omc's, where the cause is a misspelt model or an absent library."""

@@ -31,8 +31,15 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
     """Writes the tuned model and each stage of a cascade into ``out``; the caller publishes."""
     model = _closed_loop_model(plant, options)
     name, file = _tuned_name(model, out)
-    if file:
+    result = _tuned(model, options, name, out)
+    if file and result.ok:
+        write_text(file, result.extras["replace"]["text"])
+    elif file:
         file.unlink(missing_ok=True)  # An earlier run's gains must not outlive a failure.
+    return result
+
+
+def _tuned(model: ClosedLoopModel, options: TuneOptions, name: str, out: Path | None) -> Result:
     try:
         stages = Stages(model, options)
     except TuningError as error:
@@ -54,8 +61,6 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
         result, figures = _checked(result, stages, done, name, text)
     except TuningError as error:
         return failed(result, error)
-    if file:
-        write_text(file, text)
     instances = [
         {
             "path": pid.path,
@@ -67,7 +72,7 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
         }
         for index, pid in enumerate(model.pids)
     ]
-    written = {"model": name, "file": file and file.name, "text": text, "instances": instances}
+    written = {"model": name, "file": out and f"{name}.mo", "text": text, "instances": instances}
     return replace(result, extras={**result.extras, "replace": written})
 
 

@@ -284,7 +284,7 @@ def _with_current(result: Result, settings: Sequence[Setting]) -> Result:
     if not is_stable(*loop):
         row = Candidate("current", present, False, note="It is unstable on the identified model.")
     elif any(controller.ti == never for controller in present):
-        note = "It has no integral action, so an offset remains."
+        note = "It has no integral action, so an offset remains. Its Ti stands for infinity."
         row = Candidate("current", present, True, predict(*loop), note=note)
     elif max(each.ms for each in predict(*loop)) > _RINGING_MS:
         row = score(replace(result, rig=None), "current", present)

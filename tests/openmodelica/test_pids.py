@@ -11,6 +11,7 @@ from pyfmi_bridge.core.errors import InputError
 from pyfmi_bridge.openmodelica.conventions import Setting
 from pyfmi_bridge.openmodelica.instance import instantiate
 from pyfmi_bridge.openmodelica.pids import find_pids, pid_at
+from pyfmi_bridge.openmodelica.session import Call, run_calls
 from pyfmi_bridge.openmodelica.simulate import simulate
 from pyfmi_bridge.openmodelica.sources import gather
 from pyfmi_bridge.openmodelica.tap import tap_calls
@@ -78,6 +79,18 @@ def test_a_model_with_an_error_is_not_taken_for_one_without_pids(tmp_path, text,
     (tmp_path / "M.mo").write_text(text)
     with pytest.raises(InputError, match=message):
         instantiate(gather(tmp_path / "M.mo", None, [MODELS]))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
+def test_a_file_as_windows_editors_save_it_can_be_cut(tmp_path, encoding):
+    text = (MODELS / "Loops.mo").read_text(encoding="utf-8")
+    (tmp_path / "Loops.mo").write_text(text, encoding=encoding, newline="\r\n")
+    sources = gather(tmp_path / "Loops.mo", "House", [MODELS])
+    edits = tap_calls([pid_at(instantiate(sources), "east.pid")])
+    flat = run_calls(
+        [*sources.load_calls(), *edits, Call("instantiateModel(Loops.House)")], tmp_path
+    )
+    assert "east.pid_relaytuneTap.y = east.plant.u;" in flat[-1].text
 
 
 def test_each_block_with_its_modifier_is_our_controller_and_starts_as_before(tmp_path):

@@ -78,6 +78,18 @@ def test_a_pid_that_keeps_its_loop_swinging_is_tuned_all_the_same(tmp_path):
     assert any("gentler" in warning for warning in result.warnings)
 
 
+def test_a_setpoint_out_of_reach_fails_and_leaves_no_earlier_gains(tmp_path):
+    earlier = tmp_path / "HouseTuned.mo"
+    earlier.write_text("// Written by relaytune.")
+    flags = {"model": "House", "replace": "east.pid"}
+    with pytest.raises(InputError, match=r"Did you mean 'east\.pid\.k'"):
+        tune(LOOPS, tmp_path, set={"east.pid.kk": 1}, **flags)
+    assert earlier.exists()
+    result = tune(LOOPS, tmp_path, set={"east.setpoint.height": 100}, **flags)
+    assert (result.status, result.controllers) == ("failed", ())
+    assert not earlier.exists()
+
+
 def test_a_cascade_is_tuned_from_the_inside(tmp_path):
     flags = {"replace": ["master", "slave"], "u_min": 0, "u_max": [4, 10]}
     result = tune(LOOPS, tmp_path, model="Cascade", **flags)
