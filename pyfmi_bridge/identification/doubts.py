@@ -164,7 +164,7 @@ def doubts(record: Record, rows: Sequence[Row]) -> Iterator[str]:
             )
     for row, uncertainties in zip(rows, table, strict=True):
         yield from _row_doubts(record, row, uncertainties)
-    for index in np.flatnonzero(table.min(axis=0) > _MOST_UNCERTAINTY):
+    for index in np.flatnonzero(table.min(axis=0) > _MOST_UNCERTAINTY).tolist():
         yield (
             f"The input {_named(record, [index])} has no effect that stands out from the noise on "
             "any output. Check that it is the right signal, or move it further."

@@ -61,6 +61,15 @@ def _independent_samples(trial: Trial) -> float:
     return max(count / max(length, 1.0), _FEWEST_INDEPENDENT)
 
 
+def is_truly_unstable(trial: Trial) -> bool:
+    """Whether the fit has an unstable pole, and one slow enough for the record to have held it.
+
+    A faster one, being run backwards in time, only serves to look ahead at the input.
+    """
+    growth = max(block.poles.real.max(initial=0.0) for block in trial.blocks)
+    return bool(0 < growth < 0.3 / trial.problem.step)
+
+
 def dipoles(trial: Trial) -> int:
     """Zeros that nearly cancel a pole, or that pair with one beyond what the record can show.
 

@@ -209,7 +209,7 @@ def _bounds(blocks: Sequence[Block], step: float) -> tuple[Array, Array]:
 
 def _bounded_step(curvature: Array, slope: Array, lower: Array, upper: Array) -> Array:
     """Newton's step, solved again with each parameter that crosses a bound held there."""
-    move = np.linalg.solve(curvature, slope)
+    move: Array = np.asarray(np.linalg.solve(curvature, slope), float)
     held = np.zeros(len(move), bool)
     while (crossed := (move < lower) | (move > upper)).any():
         held |= crossed

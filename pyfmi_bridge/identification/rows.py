@@ -12,7 +12,7 @@ import numpy as np
 from ..core.arrays import Array
 from .blocks import Block, Channel, Role, disturbance
 from .disturbances import drifts, with_channels, with_step, without_needless
-from .evidence import dipoles, is_adequate, is_settled, preferred
+from .evidence import dipoles, is_adequate, is_settled, is_truly_unstable, preferred
 from .joint_scan import scan_jointly
 from .ladder import STABLE, UNSTABLE, climb
 from .output_error import Problem, Trial, refine
@@ -254,4 +254,4 @@ def _with_unstable_element(trial: Trial) -> Trial:
     fits = climb(alone, [main.channels[0], disturbance(Role.STATE)], UNSTABLE[:2])
     blocks = [preferred(fits).blocks[0] if block is main else block for block in trial.blocks]
     unstable = refine(Trial(trial.problem, blocks))
-    return unstable if any((block.poles.real > 0).any() for block in unstable.blocks) else trial
+    return unstable if is_truly_unstable(unstable) else trial

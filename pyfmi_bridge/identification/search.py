@@ -5,7 +5,14 @@ from dataclasses import replace
 
 from .blocks import Channel, Role, disturbance
 from .disturbances import drifts, with_channels, with_step, without_needless
-from .evidence import dipoles, is_adequate, is_filtered_noise, is_settled, preferred
+from .evidence import (
+    dipoles,
+    is_adequate,
+    is_filtered_noise,
+    is_settled,
+    is_truly_unstable,
+    preferred,
+)
 from .ladder import STABLE, UNSTABLE, climb
 from .output_error import Problem, Trial
 from .samples import Samples
@@ -61,7 +68,7 @@ class _Search:
         gaps = [c for c in self.best.blocks[0].disturbances if c.role is Role.GAP]
         channels = [self.source, disturbance(Role.STATE), *gaps]
         fits = climb(self.problem, channels, UNSTABLE, self.trials)
-        self.trials += [fit for fit in fits if fit.blocks[0].poles.real.max() > 0]
+        self.trials += filter(is_truly_unstable, fits)
 
     def try_steps(self) -> None:
         """A load step, sought from several models, since each has absorbed it in its own way."""

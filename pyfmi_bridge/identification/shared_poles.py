@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from .blocks import Block, Channel, Role, disturbance
-from .evidence import is_adequate, is_settled, preferred
+from .evidence import is_adequate, is_settled, is_truly_unstable, preferred
 from .output_error import Problem, Trial, refine
 from .structures import general, resonance
 
@@ -96,6 +96,6 @@ def fit_shared_poles(
     if closest.loss < 0.1 * rival.loss:
         closest = _without_idle_inputs(refine(closest, iterations=_LONG_SEARCH))
         trials.append(closest)
-    if not is_settled(closest) and (freed := _freed(closest)).blocks[0].poles.real.max() > 0:
+    if not is_settled(closest) and is_truly_unstable(freed := _freed(closest)):
         trials.append(freed)
     return trials

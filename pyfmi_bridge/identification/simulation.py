@@ -227,4 +227,5 @@ class Drift:
         self._time = 2 * np.clip(time, 0.0, 1.0) - 1
 
     def columns(self, powers: range) -> Array:
-        return np.polynomial.legendre.legvander(self._time, powers.stop - 1).T[powers.start :]
+        table = np.polynomial.legendre.legvander(self._time, powers.stop - 1)
+        return np.asarray(table.T[powers.start :], float)
