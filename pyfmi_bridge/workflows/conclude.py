@@ -72,7 +72,7 @@ def _stages(
         yield (result := _paired(result, pairing))
     assert result.record and result.fit
     model, spec = result.fit.model, spec_for_record(result.spec, result.record, result.fit)
-    result, basis = _basis(replace(result, spec=spec), model, experiment)
+    result, basis = design_basis(replace(result, spec=spec), model, experiment)
     yield (result := _with_models(result, basis))
     found = _designed(basis, model, spec)
 
@@ -121,7 +121,7 @@ def _paired(result: Result, pairing: str | None) -> Result:
     return warned(result, f"The pairing was changed to a better one: {pairs}.")
 
 
-def _basis(result: Result, fitted: Model, experiment: str | None) -> tuple[Result, Model]:
+def design_basis(result: Result, fitted: Model, experiment: str | None) -> tuple[Result, Model]:
     """The model that the rule works on. The two classic methods each bring their own."""
     assert result.record
     method, block = (experiment, result.spec.rule), result.loops[0].block
