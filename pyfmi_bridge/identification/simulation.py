@@ -193,7 +193,7 @@ class Response:
         """One row for each power of s in the numerator."""
         den = self._fractions.den
         rows = (self._fractions.residues[powers.start : powers.stop] @ self._outputs).real
-        if powers.stop == len(den):
+        if len(den) - 1 in powers:
             rows[-1] += self._signal.at(self._instants) / den[-1]
         return rows
 

@@ -60,6 +60,13 @@ def test_a_gap_in_which_the_input_moved():
     assert fit.residual_std[0] < 0.025
 
 
+def test_a_plant_with_no_lag_across_a_gap():
+    plant = TransferFunction([2], [1], 1.75)
+    record = as_record(TIME, U, respond(plant, U, STEP) + 0.02 * NOISE)
+    fit = fit_record(rows(record, (ROW < 580) | (ROW > 701)))
+    assert error(fit, plant) < 0.04
+
+
 def test_a_start_in_mid_response():
     assert error(fit_record(rows(as_record(TIME, U, Y), ROW > 215))) < 0.05
 
