@@ -108,11 +108,12 @@ def _step(rig: Rig, index: int, size: float, max_time: float | None, patient: bo
         steps = growing_steps(grid, first, 0.01 if noise else 0.04)
         time, silence = 0.0, horizon(grid, max_time)
         end = horizon(still.fixed_step, max_time)
+        solver_error = 1e4 * still.resolution()[index]
         for dt in steps:
             response, time = difference(stepped, dt), time + dt
             deviations = np.maximum(deviations, np.abs(np.subtract(moved.outputs, still.outputs)))
             here = still.outputs[index]
-            judge.add(time, response, 1e-10 * abs(here) + 1e-4 * abs(here - start))
+            judge.add(time, response, solver_error + 1e-10 * abs(here) + 1e-4 * abs(here - start))
             too_long = time >= (end if judge.response else silence)
             if judge.done or too_long or judge.reach > bound / 2:
                 break

@@ -69,7 +69,7 @@ class ExactResponse(_Judge):
             self.time, self.response, self._greatest_change = time, response, change
         self._bent = change > (0.6 if self._first_power > 0.5 else 0.1)
         # An integrator with a mild lead or lag bends only a little, and then straightens.
-        straightened = change < self._greatest_change / 2
+        straightened = change < 0.85 * self._greatest_change
         self.done = straightened or (time >= _SCALE_FREE_TIME and change < 1e-5)
 
 

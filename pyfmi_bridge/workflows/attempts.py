@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.errors import PlantError, TuningError
+from ..core.record import Record
 from ..core.result import Experiment, LoopResult, Result
 from ..core.rig import Rig
 from ..cosim.experiment import Approach, Run, run_experiment
@@ -15,7 +16,7 @@ from ..cosim.survey import Survey, survey
 from .conclude import conclude, failed, warned
 from .options import TuneOptions, spread
 
-_NO_DATA = ("NotFinite", "NoSteadyState", "NoResponse", "NoRoom", "OutOfTime", "NoReturn")
+_NO_DATA = ("NotFinite", "NoSteadyState", "NoResponse", "NoRoom", "OutOfTime")
 """The block's failures that also stop us. After the others a richer model may still do."""
 _BOLDNESS = 4.0
 
@@ -117,7 +118,14 @@ class Attempts:
         if error := run.error or _no_data(run):
             return Attempt(failed(result, error), found, run)
         pairing, experiment = self._options.pairing, self._plan.experiment
+        escaped = run.blocks[0].reason if run.failures == ("NoReturn",) else None
+        if escaped and run.record:
+            result = replace(result, record=_before_escape(run.record))
         result = conclude(result, pairing=pairing, experiment=experiment, verify=verify)
+        if escaped and (result.fit is None or result.fit.doubt):
+            result = replace(result, reason=escaped)
+        elif escaped:
+            result = warned(result, "The relay lost hold of the output, so the record ends early.")
         return Attempt(result, found, run)
 
     def _with_cost(self, attempt: Attempt) -> Result:
@@ -163,12 +171,20 @@ def _connected_pairing(found: Survey) -> list[int] | None:
 
 
 def _no_data(run: Run) -> TuningError | None:
-    # Among several loops a relay that a neighbour overpowers has still excited the plant.
-    stops = _NO_DATA if len(run.blocks) == 1 or not run.experiments else _NO_DATA[:4]
+    # Among several loops a relay that ran out of time has still excited the plant.
+    stops = _NO_DATA if len(run.blocks) == 1 or not run.experiments else _NO_DATA[:-1]
     for block, failure in zip(run.blocks, run.failures, strict=True):
         if failure in stops:
             return TuningError(block.reason)
     return None
+
+
+def _before_escape(record: Record) -> Record:
+    """The start of a record in which the output ran away. It may still show why."""
+    deviation, moves = np.abs(record.y - record.y[0])[:, 0], np.flatnonzero(np.diff(record.u[:, 0]))
+    beyond = np.flatnonzero(deviation > 100 * deviation[moves[min(1, len(moves) - 1)] + 1])
+    kept = slice(beyond[0] if len(beyond) else None)
+    return replace(record, time=record.time[kept], u=record.u[kept], y=record.y[kept])
 
 
 def _elsewhere(found: Survey, run: Run) -> bool:

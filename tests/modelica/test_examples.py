@@ -31,7 +31,7 @@ def test_the_generated_code_has_none_of_omcs_traps(tmp_path):
     assert "Warning" not in reply.messages
     assert "type: ALGORITHM" in code
     assert "$START" not in code, "a variable is reset at every tick"
-    assert "LINEAR" not in code, "there is an algebraic loop"
+    assert not re.search("type: (NON)?LINEAR", code), "there is an algebraic loop"
 
 
 def test_first_tuning_follows_its_setpoint(tmp_path):

@@ -97,7 +97,7 @@ def test_a_bound_that_no_pid_can_meet_is_said_with_the_best_found():
         (AWKWARD, {"set": {"gain": 0, "x0": 1}}, "did not respond"),
         (AWKWARD, {"set": {"gain": 0}, "time_scale": 3}, "did not answer"),
         (THESIS, {"noise": 200}, "noise"),
-        ("exp(-1.5*s)/(s-1)", {}, "could not bring the output back|diverged"),
+        ("exp(-1.5*s)/(s-1)", {}, "could not bring the output back|diverged|No PID"),
         (THESIS, {"max_time": 8}, "time allowed"),
         (THESIS, {"setpoint": 50}, "working point was not reached"),
     ],
@@ -110,7 +110,7 @@ def test_a_hopeless_run_ends_with_its_reason(plant, flags, reason):
 
 @pytest.mark.parametrize("fault", ["nan", "crash"])
 def test_a_plant_that_fails_is_never_tuned_on(tmp_path, fault):
-    fmu = build_plant_fmu(tmp_path)
+    fmu = build_plant_fmu(tmp_path / "plant.fmu")
     result = tune(fmu, set={"fault": fault, "faultTime": 2})
     assert not result.controllers and fault in result.reason.lower()
 

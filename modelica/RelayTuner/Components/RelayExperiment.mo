@@ -58,7 +58,8 @@ block RelayExperiment "Sets up the relay, runs it, and says when there is enough
   Recorder recorder(
     tick=tick,
     recording=phase == State.ExponentialGrowth or relaying or phase == State.Comparison,
-    fitNow=enough or watchdog.stalled and knownSign == 0, comparing=phase == State.Comparison,
+    fitNow=enough or watchdog.stalled and knownSign == 0 and reversals == 0,
+    comparing=phase == State.Comparison,
     newPeriod=relay.switched and relay.on, process=process, e=y - y0, v=u - u0,
     halfPeriod=max(firstStep.duration, (cycle.tOn + cycle.tOff)/2), drift=drift,
     noise=noise) "Records and fits";
@@ -119,8 +120,9 @@ algorithm
         else max(resolution, (if kind == Experiment.ATV then 0.001 else 0.1)*abs(firstStep.response));
       // With u at a limit y cannot pass the working point, so the relay works beside it.
       centre := if oneSided then 0.6*abs(firstStep.response) else 0;
-    elseif relaying and knownSign == 0 and pre(recorder.polarity) == -polarity and reversals < 2 then
-      // The first step was misled, as by an inverse response.
+    elseif relaying and knownSign == 0 and (reversals == 0 and pre(recorder.polarity) == -polarity
+        or reversals == 1 and pre(watchdog.stalled) and not pre(watchdog.returning)) then
+      // The first step was misled, as by an inverse response. Or else the fit was, as by a load.
       polarity := -polarity;
       reversals := reversals + 1;
       void := pre(relay.switches);
@@ -155,7 +157,7 @@ algorithm
 
 algorithm
   when change(tick) then
-    finished := enough and not (knownSign == 0 and recorder.polarity == -polarity and reversals < 2);
+    finished := enough and not (knownSign == 0 and recorder.polarity == -polarity and reversals == 0);
     failure := if phase == State.ExponentialGrowth and oneSided and not short then Failure.NoRoom
       elseif firstStep.silent then Failure.NoResponse
       elseif watchdog.helpless >= 2 and not watchdog.returning then Failure.NoReturn

@@ -61,7 +61,7 @@ algorithm
       end if;
       peak := Functions.sensitivityPeak(cautious, halfPeriod, newGains);
       failure := if samples < 6 then Failure.TooFast
-        elseif misfit > 0.07 then Failure.PoorFit
+        elseif misfit > 0.07 or fitted[1]*polarity < 0 then Failure.PoorFit
         elseif error > 0.35 then Failure.LostInNoise
         elseif peak > max(3, 1.1*Ms) then Failure.NoController
         else Failure.None;
