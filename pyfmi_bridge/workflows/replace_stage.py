@@ -106,7 +106,7 @@ class Stages:
         if result.ok:
             result = _as_realised(result, settings)
         if result.fit and not result.fit.doubt:
-            result = _with_current(result, settings)
+            result = _with_current(result, settings, point)
         for setting, controller in zip(settings, result.controllers, strict=False):
             self.modifiers[setting.pid] = setting.modifiers(controller)
         return Stage(members, result, point.time)
@@ -275,7 +275,7 @@ def _as_realised(result: Result, settings: Sequence[Setting]) -> Result:
     return replace(result, loops=tuple(replace(a, controller=b, predicted=c) for a, b, c in loops))
 
 
-def _with_current(result: Result, settings: Sequence[Setting]) -> Result:
+def _with_current(result: Result, settings: Sequence[Setting], point: WorkingPoint) -> Result:
     assert result.record and result.fit
     # Results are strict JSON, so an integral time beyond all relevance stands for none.
     never = 1e6 * float(result.record.time[-1] - result.record.time[0])
@@ -291,4 +291,7 @@ def _with_current(result: Result, settings: Sequence[Setting]) -> Result:
         row = replace(row, note="It rings for so long that its steps were made on the model.")
     else:
         row = score(result, "current", present)
+        # Steps are sized on a model that is poor at a sluggish controller's frequencies, so they
+        # may upset a loop that was seen to bring the user's model to rest.
+        row = replace(row, stable=row.stable or (point.at_rest and point.detuning == 1))
     return replace(result, candidates=(row,))
