@@ -59,6 +59,8 @@ class Forecast:
         # Beyond this a loop rings for so long that the accuracy would take minutes.
         amplification = (own * amplified).clip(max=30)
         speed = max(float((omega[:, None] * amplification).max()), crossovers.max() / 2)
+        self.ringing = max(1.0, float(amplification.max()) / 2)
+        """How many times longer than a robust loop this one needs the finest step."""
         self.finest_step, self.coarsest_step = 2 * _FINEST / speed, 2 * _COARSEST / speed
 
         self.steps = {

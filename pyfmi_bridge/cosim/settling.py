@@ -36,7 +36,8 @@ class Settler:
         # Samples far closer than the finest step change nothing but the time that it takes.
         grid, longest = (sample_time, finest / 8) if sample_time else (own, finest)
         self.step = grid * max(1, math.floor(longest / grid)) if grid else finest
-        self._doubles_after = _SAMPLES_TO_DOUBLE if sample_time else _STEPS_TO_DOUBLE
+        fine_steps = round(_STEPS_TO_DOUBLE * forecast.ringing)
+        self._doubles_after = _SAMPLES_TO_DOUBLE if sample_time else fine_steps
         self._may_hurry = not sample_time and not any(loop.noise for loop in feedback.loops)
         self.inputs = np.array([pid.u for pid in feedback.pids])
         """The controllers' steady outputs, when last they settled."""

@@ -5,6 +5,7 @@ import pytest
 from plant_fmu import build_plant_fmu
 from rigs import rig_of, single
 
+from pyfmi_bridge.analysis.simulate import verify_on_model
 from pyfmi_bridge.core.controller import Controller
 from pyfmi_bridge.core.errors import TuningError
 from pyfmi_bridge.core.model import Model, TransferFunction
@@ -46,6 +47,13 @@ def test_the_figures_of_a_loop_with_a_closed_form():
     expected = (0.5, math.log(9) / 2, 0.25, 1.0)
     assert (found.iae, found.rise_time, found.peak, found.effort) == pytest.approx(expected, 0.005)
     assert found.overshoot < 0.2
+
+
+def test_a_ringing_loop_is_stepped_finely_enough():
+    controllers = [Controller(1.0, 1.3)]  # Ms 3.9
+    (exact,) = verify_on_model(THESIS, controllers).performance
+    (seen,) = verify(rig_of(THESIS), THESIS, controllers).performance
+    assert seen.iae == pytest.approx(exact.iae, rel=0.005)
 
 
 @pytest.mark.parametrize(("time", "gain"), [(1, 1), (1e-3, -1e5), (1e3, 1e-4)])
