@@ -56,7 +56,7 @@ def _clipped(values: Array) -> Mask:
         if min(np.count_nonzero(flat), len(rest)) < 20:
             continue
         bend, jitter = (float(np.median(np.abs(np.diff(rest, order)))) for order in (2, 3))
-        is_noisy = jitter > max(bend, 1e-4 * float(np.ptp(values)))
+        is_noisy = jitter > bend and jitter > 1e-4 * np.ptp(values)
         if is_noisy and np.mean(np.diff(rest) == 0) < 0.2:
             faults |= flat
     return faults
