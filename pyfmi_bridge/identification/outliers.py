@@ -53,7 +53,7 @@ def _clipped(values: Array) -> Mask:
         # A start at the limit is most often a true one, such as a flow of zero.
         flat[: flat.argmin()] = False
         rest = values[values != extreme]
-        if min(np.count_nonzero(flat), len(rest)) < 20:
+        if np.count_nonzero(flat) < 20 or len(rest) < 20:
             continue
         bend, jitter = (float(np.median(np.abs(np.diff(rest, order)))) for order in (2, 3))
         is_noisy = jitter > bend and jitter > 1e-4 * np.ptp(values)
