@@ -120,9 +120,11 @@ algorithm
         else max(resolution, (if kind == Experiment.ATV then 0.001 else 0.1)*abs(firstStep.response));
       // With u at a limit y cannot pass the working point, so the relay works beside it.
       centre := if oneSided then 0.6*abs(firstStep.response) else 0;
-    elseif relaying and knownSign == 0 and (reversals == 0 and pre(recorder.polarity) == -polarity
-        or reversals == 1 and pre(watchdog.stalled) and not pre(watchdog.returning)) then
-      // The first step was misled, as by an inverse response. Or else the fit was, as by a load.
+    elseif relaying and knownSign == 0 and (if reversals == 0
+        then pre(recorder.polarity) == -polarity
+          or pre(watchdog.ignored) >= 2 and pre(relay.switches) == 1 and not abs(drift) > 0
+        else reversals == 1 and pre(watchdog.ignored) >= 1) then
+      // An inverse response or a load misled the first step, or else a load misled the fit.
       polarity := -polarity;
       reversals := reversals + 1;
       void := pre(relay.switches);

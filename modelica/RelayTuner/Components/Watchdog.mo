@@ -9,6 +9,7 @@ block Watchdog "Notices when the relay does not bring y back"
   input Boolean atLimit "The actuator can give no more in this direction";
   output Boolean stalled(start=false, fixed=true) "A check at this tick found too little progress";
   output Boolean returning(start=false, fixed=true) "That check found at least some";
+  output Integer ignored(start=0, fixed=true) "Checks running that found none";
   output Integer helpless(start=0, fixed=true) "Stalls at the limit since the last switch";
 protected
   discrete Types.Time patience(start=0, fixed=true) "Time between checks";
@@ -22,9 +23,11 @@ algorithm
       patience := 2.5*pace;
       checked := time;
       farthest := distance;
+      ignored := 0;
       helpless := 0;
     elseif time - checked >= patience then
       returning := farthest - distance > resolution;
+      ignored := if returning then 0 else ignored + 1;
       stalled := not returning or farthest - distance < 0.2*distance;
       if stalled and atLimit then
         helpless := helpless + 1;
