@@ -45,7 +45,7 @@ def test_the_tuned_aircraft_climbs_banks_and_settles(sequential):
     def during(start, end):
         return (flight.time >= start) & (flight.time < end)
 
-    # The climb's ramp is followed within 3 s and the roll's within 1 s, and the turn is coordinated.
+    # The climb's ramp is followed within 3 s and the roll's within 1 s; the turn is coordinated.
     # The climb rate is judged before the turn, as banking tilts the lift and disturbs it.
     assert errors[during(0, 35), 0].max() < 3 * 0.4
     assert (errors[during(0, 110), 1:].max(axis=0) < [1 * 3.0, 1]).all()
