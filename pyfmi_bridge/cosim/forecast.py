@@ -48,8 +48,6 @@ class Forecast:
         stable = is_stable(model, controllers, sample_time)
         crossovers = np.array(crossover(model, controllers))
         omega = frequency_grid(model, controllers)
-        # Behind a pure delay the gain never falls off, so it is followed only this far.
-        omega = omega[omega < 10 * crossovers.max()]
         sensitivity = close(model, controllers, sample_time).sensitivity(omega)
         transfer = np.abs(np.eye(len(controllers)) - sensitivity)
         own = np.diagonal(transfer, axis1=1, axis2=2).clip(max=np.inf if stable else 2)
@@ -58,6 +56,8 @@ class Forecast:
         )
         # Beyond this a loop rings for so long that the accuracy would take minutes.
         amplification = (own * amplified).clip(max=30)
+        # Behind a pure delay the gain never falls off, so the step follows it only this far.
+        amplification[omega >= 10 * crossovers.max()] = 0
         speed = max(float((omega[:, None] * amplification).max()), crossovers.max() / 2)
         self.ringing = max(1.0, float(amplification.max()) / 2)
         """How many times longer than a robust loop this one needs the finest step."""
@@ -74,7 +74,8 @@ class Forecast:
 
         # An unstable model says nothing of how noise spreads.
         transfer = transfer if stable else np.eye(len(controllers)) * own.clip(max=1)[:, None, :]
-        self._bandwidth = np.einsum("w,wij->ij", np.gradient(omega), transfer**2) / np.pi
+        self._omega = omega
+        self._bandwidth = np.cumsum(np.gradient(omega)[:, None, None] * transfer**2, axis=0) / np.pi
         self._peak_transfer = transfer.max(axis=0)
         self._sample_time, self._controllers, self._crossovers = (
             sample_time,
@@ -91,7 +92,8 @@ class Forecast:
         """How far noise, quantisation and rounding can move each settled, true output."""
         noise, steps = np.array([(loop.noise, loop.quantization) for loop in self.loops]).T
         dt = dt or self._sample_time or self.finest_step
-        wander = np.sqrt(dt * self._bandwidth @ noise**2)
+        nyquist = np.searchsorted(self._omega[:-1], np.pi / dt)
+        wander = np.sqrt(dt * self._bandwidth[nyquist] @ noise**2)
         coarseness = steps + self._precision * np.abs(outputs)
         own = _SIGMAS * (self.own_noise + self._peak_transfer @ self.own_noise)
         return _SIGMAS * wander + self._peak_transfer @ coarseness + own
