@@ -20,6 +20,7 @@ typedef struct {
     RtStructure structure;
     double y[RT_BINS];
     double model[RT_PARAMETERS]; /* at the latest point, in that unit */
+    RtPoint best;               /* of the latest search */
 } RtFit;
 
 /* Each bin's mean of x and of x', from the given state, with or without the recorded steps. */
@@ -124,12 +125,18 @@ static double rt_search(RtFit *fit)
                     point = displaced;
                 }
         }
+    if (fit->structure == RT_WITH_ZERO) {
+        /* Without a zero, an inverse response passes for a long delay, so start from a short one. */
+        start[RT_STARTS - 1] = fit->best;
+        start[RT_STARTS - 1].at[0] /= 4;
+        start[RT_STARTS - 1].cost = rt_output_error(fit, start[RT_STARTS - 1].at);
+    }
     for (k = 0; k < RT_STARTS; k++) {
         const RtPoint end = relayTunerMinimize(rt_output_error, fit, start[k], size, n);
         if (end.cost < best.cost) best = end;
     }
-    best = relayTunerMinimize(rt_output_error, fit, best, size, n);
-    return rt_output_error(fit, best.at);
+    fit->best = relayTunerMinimize(rt_output_error, fit, best, size, n);
+    return rt_output_error(fit, fit->best.at);
 }
 
 /* Fit the record. spread is the output's standard deviation, and residual the error's RMS.
@@ -152,7 +159,7 @@ void relayTunerFit(void *object, double half_period, double drift, double *model
     fit.unsettled = fabs(drift) * r->time > 0.02 * *spread;
     for (structure = RT_FIRST_ORDER; structure <= RT_WITH_ZERO; structure++) {
         /* A lag must be significant. A zero changes much at high frequency, so it must be plain. */
-        const double needed = structure == RT_WITH_ZERO ? 0.25 : exp(-8.0 / r->bins);
+        const double needed = structure == RT_WITH_ZERO ? 0.4 : exp(-8.0 / r->bins);
         const double negligible = 1e-6 * variance;
         double error;
         if (best < negligible) break;
