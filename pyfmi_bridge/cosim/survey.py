@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core import progress
+from ..core.arrays import Array
 from ..core.errors import PlantError
 from ..core.rig import Rig
 from .plant import open_plant
@@ -13,6 +15,8 @@ from .sensor import Sensor
 
 _MOST_TIME_SCALES = 1e6
 """A plant that has not come to rest after this many time scales never will."""
+_WANDERING = 6
+"""Nor will one that goes to and fro, and no less so, while the time doubles this often."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Survey:
     rests: bool = True
     discarded: float = 0.0
     """The duration of probes that had to be made again."""
+    wandering: str | None = None
+    """The name of an output that keeps going to and fro while the inputs are held."""
 
     @property
     def duration(self) -> float:
@@ -48,9 +54,9 @@ def survey(
     first = look(rig)
     if not wait:
         return first
-    rest = _time_to_rest(first, max_time)
+    rest, wandering = _time_to_rest(first, max_time)
     if not rest:
-        return replace(first, rests=rest is not None)
+        return replace(first, rests=rest is not None, wandering=wandering)
     second = look(replace(rig, lead_time=rig.lead_time + rest))
     if _answers(second) < _answers(first):
         # It rests only against a stop, as a tank that has run dry.
@@ -62,8 +68,11 @@ def _answers(found: Survey) -> int:
     return sum(bool(each.gain) for each in found.probes)
 
 
-def _time_to_rest(found: Survey, max_time: float | None) -> float | None:
-    """Look ahead on a copy of the plant. 0 if it is at rest, and None if it never will be."""
+def _time_to_rest(found: Survey, max_time: float | None) -> tuple[float | None, str | None]:
+    """Look ahead on a copy of the plant. 0 if it is at rest, and None if it never will be.
+
+    With that comes the name of an output that wanders, if there is one.
+    """
     rig, scales = found.rig, [each.time_scale for each in found.probes]
     resting, sensor = [loop.u0 for loop in rig.loops], Sensor(rig.loops, rig.seed)
     # A hundredth of what the experiment will do to each output.
@@ -76,7 +85,7 @@ def _time_to_rest(found: Survey, max_time: float | None) -> float | None:
             end = min(horizon(plant.fixed_step, max_time), _MOST_TIME_SCALES * max(scales))
             noise = np.std([sensor.measure(plant.outputs) for _ in range(60)], axis=0)
             outputs, time, check = [sensor.measure(plant.outputs)], 0.0, 4 * max(scales)
-            since = 0
+            since, spreads = 0, []
             for dt in growing_steps(plant.fixed_step, min(scales) / 20, 0.03):
                 outputs.append(sensor.measure(plant.advance(resting, dt)))
                 time += dt
@@ -86,10 +95,26 @@ def _time_to_rest(found: Survey, max_time: float | None) -> float | None:
                 allowed = 8 * noise + 1e-9 * np.abs(outputs[-1])
                 allowed += 1e-3 * excursion if since else slight
                 if (np.ptp(outputs[since:], axis=0) <= allowed).all():
-                    return time if since else 0.0
+                    return time if since else 0.0, None
+                spreads.append(_wandering(outputs[since:], allowed))
+                if (lasting := _persists(spreads)).any():
+                    return None, rig.loops[int(lasting.argmax())].output.name
                 if time >= end:
                     break
                 since, check = len(outputs) - 1, 2 * time
     except PlantError:
         pass
-    return None
+    return None, None
+
+
+def _wandering(outputs: list[list[float]], allowed: Array) -> Array:
+    """The spread of each output that goes to and fro by more than is allowed, and else 0."""
+    spread, path = np.ptp(outputs, axis=0), np.abs(np.diff(outputs, axis=0)).sum(axis=0)
+    return np.where((spread > allowed) & (path > 1.5 * spread), spread, 0.0)
+
+
+def _persists(spreads: list[Array]) -> NDArray[np.bool_]:
+    """As under a periodic load, where the solver would have to follow every further cycle."""
+    recent = np.array(spreads[-_WANDERING:])
+    lasting = recent.all(axis=0) & (recent[-1] > 0.9 * recent.max(axis=0))
+    return np.logical_and(lasting, len(recent) == _WANDERING)

@@ -1,0 +1,51 @@
+"""What the master learns of a plant before the blocks start."""
+
+import math
+from contextlib import nullcontext
+
+import pytest
+
+from pyfmi_bridge.cosim import survey
+from pyfmi_bridge.files.plants import read_plant
+from pyfmi_bridge.workflows.options import TuneOptions
+from pyfmi_bridge.workflows.wiring import wire
+
+
+class Moving:
+    """A plant whose output is a given function of time."""
+
+    fixed_step = None
+
+    def __init__(self, motion):
+        self.time, self.outputs, self._motion = 0.0, [motion(0.0)], motion
+
+    def advance(self, inputs, dt):
+        self.time += dt
+        self.outputs = [self._motion(self.time)]
+        return self.outputs
+
+
+def surveyed(monkeypatch, motion):
+    plant = Moving(motion)
+    monkeypatch.setattr(survey, "open_plant", lambda rig: nullcontext(plant))
+    rig, _ = wire(read_plant("1/(s+1)"), TuneOptions.parse())
+    return survey.survey(rig, (1.0,), None), plant.time
+
+
+@pytest.mark.parametrize("frequency", [0.03, 0.8, 20])
+def test_a_periodic_load_is_not_waited_out(monkeypatch, frequency):
+    found, waited = surveyed(monkeypatch, lambda time: math.sin(frequency * time))
+    assert not found.rests and found.wandering == "y"
+    assert waited < max(1000, 1000 / frequency)
+
+
+@pytest.mark.parametrize("damping", [0.1, 0.01, 0.001])
+def test_a_ringing_start_is_waited_out(monkeypatch, damping):
+    found, _ = surveyed(monkeypatch, lambda time: math.exp(-damping * time) * math.cos(time))
+    assert found.rests and not found.wandering
+    assert math.exp(-damping * found.rig.lead_time) < 0.01
+
+
+def test_a_drift_is_not_taken_for_a_periodic_load(monkeypatch):
+    found, _ = surveyed(monkeypatch, lambda time: 0.1 * time)
+    assert not found.rests and not found.wandering
