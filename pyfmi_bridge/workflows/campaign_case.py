@@ -21,7 +21,7 @@ from ..report.text import result_text
 from ..report.write import write_reports
 from .campaign_worker import Facts
 from .candidates import known_plant, score
-from .compare import read_gains
+from .gains import read_gains
 from .options import TuneOptions
 from .tune import run
 
@@ -107,10 +107,10 @@ def _fixed(
     result: Result, pid: str | tuple[Controller, ...]
 ) -> tuple[Candidate | None, str | None]:
     """The user's controllers. That the tuner found none of its own does not count against them."""
-    given = read_gains(pid, len(result.loops))
+    name, controllers = read_gains(pid, len(result.loops))
     if not (known_plant(result) or (result.fit and not result.fit.doubt)):
         return None, f"There is no model on which to judge the controller. {result.reason}"
-    candidate = score(result, given.name, given.controllers)
+    candidate = score(result, name, controllers)
     if not candidate.stable:
         return candidate, candidate.note or "The loop is unstable with this controller."
     return candidate, candidate.note

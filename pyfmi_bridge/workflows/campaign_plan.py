@@ -17,7 +17,7 @@ from ..files.results import file_digest
 from ..openmodelica.export import tuner_fmu
 from ..openmodelica.library import library_path
 from ..openmodelica.sources import Sources, gather
-from .compare import read_gains
+from .gains import read_gains
 from .options import FLAGS, TuneOptions
 from .overrides import block_overrides
 from .wiring import wire
@@ -88,13 +88,7 @@ def _check(case: Case, is_readable: bool) -> None:
         if is_readable:
             loops = len(wire(case.plant, options)[0].loops)
     if case.pid is not None:
-        given = case.pid.count("/") + 1 if isinstance(case.pid, str) else len(case.pid)
-        read_gains(case.pid, given)
-        if loops and given != loops:
-            raise InputError(
-                f"pid has gains for {given} loop(s) and the case has {loops}. "
-                "Write K,TI,TD for each loop, joined by /."
-            )
+        read_gains(case.pid, loops or None)
     if not loops:
         return
     options.spec(loops)

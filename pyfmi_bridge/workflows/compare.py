@@ -1,6 +1,5 @@
 """``relaytune compare``: earlier results, rules and the user's own gains, on one plant."""
 
-import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -10,15 +9,17 @@ from pathlib import Path
 
 from ..core import progress
 from ..core.controller import Controller
-from ..core.errors import InputError, TuningError, unknown_name
+from ..core.errors import InputError, TuningError
 from ..core.result import Candidate, Comparison, Result
-from ..design.rules import RULES, design
+from ..design.rules import design
 from ..files.results import read_result, write_comparison
 from ..report.write import write_comparison_reports
 from .candidates import known_plant, score
+from .folders import output_folder
+from .gains import Gains, read_gains
+from .options import TuneOptions
 
 Source = Result | str | os.PathLike[str]
-Gains = str | Controller | Sequence[Controller] | Sequence[float]
 
 _MOST_ROWS = 100
 
@@ -46,14 +47,11 @@ def compare(
         ``Controller``, or a tuple of one ``Controller`` for each loop.
     """
     sources = [results] if isinstance(results, Result | str | os.PathLike) else list(results)
-    rules = [rule] if isinstance(rule, str) else list(rule)
+    words = [rule] if isinstance(rule, str) else list(rule)
     if not sources:
         raise InputError("Name the folder of at least one result: its plant is the one to run.")
-    for name in rules:
-        if name not in RULES:
-            raise unknown_name("relaytune", "rule", name, RULES)
-    if out is not None and Path(out).exists() and not Path(out).is_dir():
-        raise InputError(f"--out {out} is a file. Name a folder.")
+    rules = [(word, TuneOptions.parse(rule=word).rule) for word in words]
+    folder = output_folder(out)
     named = [_read(source, number) for number, source in enumerate(sources, 1)]
     base = named[0][1]
     if stages := base.extras.get("stages"):
@@ -66,16 +64,16 @@ def compare(
             f"{named[0][0]} has neither a plant to run nor a model to trust. {base.fit.doubt}"
         )
     entries = [entry for name, result in named for entry in _of_result(name, result, base)]
-    own = [read_gains(gains, len(base.loops)) for gains in _each(pid)]
+    own = [_entry(*read_gains(gains, len(base.loops))) for gains in _each(pid)]
     if len(entries) + len(rules) + len(own) > _MOST_ROWS:
         raise InputError(f"A comparison takes at most {_MOST_ROWS} rows. Split it into several.")
 
-    entries += [_of_rule(name, base) for name in rules] + own
+    entries += [_of_rule(word, name, base) for word, name in rules] + own
     rows = _scored(base, entries)
     comparison = Comparison("plant" if base.rig else "model", base, rows, known_plant(base))
-    if out is not None:
-        write_comparison_reports(comparison, Path(out))
-        write_comparison(comparison, Path(out))
+    if folder:
+        write_comparison_reports(comparison, folder)
+        write_comparison(comparison, folder)
     return comparison
 
 
@@ -125,11 +123,11 @@ def _of_result(name: str, result: Result, base: Result) -> list[Candidate]:
     return [own, *(arranged(other.name, other.controllers) for other in others)]
 
 
-def _of_rule(name: str, base: Result) -> Candidate:
+def _of_rule(name: str, rule: str, base: Result) -> Candidate:
     if base.fit is None or base.fit.doubt:
         return _entry(name, note="The first result has no model that a rule could rest on.")
     try:
-        return _entry(name, design(base.fit.model, replace(base.spec, rule=name)).controllers)
+        return _entry(name, design(base.fit.model, replace(base.spec, rule=rule)).controllers)
     except TuningError as error:
         return _entry(name, note=str(error))
 
@@ -139,40 +137,3 @@ def _each(pid: Gains | Iterable[Gains]) -> list[Gains]:
         return [pid]
     items: list = list(pid)
     return [items] if items and all(isinstance(item, Real) for item in items) else items
-
-
-def read_gains(gains: Gains, loops: int) -> Candidate:
-    """The user's gains as a row that is not scored yet."""
-    parts: list = [gains] if isinstance(gains, str | Controller) else list(gains)
-    if all(isinstance(part, Controller) for part in parts):
-        name = "/".join(f"{part.k:.4g},{part.ti:.4g},{part.td:.4g}" for part in parts)
-        controllers = parts
-    else:
-        name = ",".join(map(str, parts))
-        controllers = [_parse(text, name) for text in name.split("/")]
-    if len(controllers) != loops:
-        raise InputError(
-            f"--pid {name} gives gains for {len(controllers)} loop(s), but the first result has "
-            f"{loops}. Write K,TI,TD for each loop, joined by /."
-        )
-    for each in controllers:
-        finite = all(map(math.isfinite, (each.k, each.ti, each.td, each.tf, each.b)))
-        if not (finite and each.k and each.ti > 0 and each.td >= 0 and each.tf >= 0):
-            raise InputError(
-                f"--pid {name} is not a PID: it needs finite numbers, K other than 0, TI above 0 "
-                "and TD of at least 0. For next to no integral action, give a long TI."
-            )
-    return _entry(name, controllers)
-
-
-def _parse(text: str, word: str) -> Controller:
-    try:
-        values = [float(part) for part in text.replace("−", "-").split(",")]
-    except ValueError:
-        values = []
-    if len(values) not in (2, 3):
-        raise InputError(
-            f"--pid {word!r} is not K,TI,TD. Write numbers with decimal points, such as "
-            "--pid 0.69,1.49,0.51, and join the gains of several loops by /."
-        )
-    return Controller.pid(*values)

@@ -12,6 +12,8 @@ from ..core.rig import Value
 from ..cosim.plan import EXPERIMENTS
 from ..design.rules import RULES
 
+LARGEST_NUMBER = 1e30
+
 Numbers = tuple[float, ...]
 _Item = TypeVar("_Item")
 
@@ -56,11 +58,11 @@ class TuneOptions:
             if name not in FLAGS:
                 raise unknown_name("tune", "option", name, FLAGS)
         given = {name: value for name, value in flags.items() if value is not None}
-        return cls(**{name: _READERS[name](_flag(name), value) for name, value in given.items()})
+        return cls(**{name: _READERS[name](flag_of(name), value) for name, value in given.items()})
 
     def per_loop(self, name: str, loops: int) -> tuple[Any, ...]:
         """The flag's value for each loop, or None for each if it was not given."""
-        return spread(_flag(name), getattr(self, name), loops) or (None,) * loops
+        return spread(flag_of(name), getattr(self, name), loops) or (None,) * loops
 
     def spec(self, loops: int) -> Spec:
         max_gain = spread("--max-gain", self.max_gain, loops) or None
@@ -83,8 +85,13 @@ def spread(flag: str, values: tuple[_Item, ...], loops: int) -> tuple[_Item, ...
     return values * loops if len(values) == 1 else values
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def as_float(value: Any) -> float:
+    """Text that was copied from a document may have a typeset minus."""
+    return float(value.replace("−", "-") if isinstance(value, str) else value)
 
 
 def _several(value: Any) -> tuple[Any, ...]:
@@ -103,11 +110,11 @@ def _text(flag: str, value: Any) -> str:
 
 
 def _number(
-    above: float = -math.inf, least: float = -math.inf, most: float = 1e30
+    above: float = -math.inf, least: float = -math.inf, most: float = LARGEST_NUMBER
 ) -> Callable[[str, Any], float]:
     def read(flag: str, value: Any) -> float:
         try:
-            number = float(value.replace("−", "-") if isinstance(value, str) else value)
+            number = as_float(value)
         except (TypeError, ValueError, OverflowError):
             number = math.nan
         if not math.isfinite(number) or isinstance(value, bool):
@@ -124,7 +131,7 @@ def _number(
     return read
 
 
-def _whole(flag: str, value: Any) -> int:
+def whole_number(flag: str, value: Any) -> int:
     number = _number(least=0, most=2**53)(flag, value)
     if not number.is_integer():
         raise InputError(f"{flag} takes a whole number, not {value!r}.")
@@ -177,7 +184,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("max_time", "sample_time"), _number(above=0, least=1e-9)),
     "time_scale": _each(_number(above=0, least=1e-6)),
     "start_time": _number(least=0),
-    "seed": _whole,
+    "seed": whole_number,
     "experiment": _choice("experiment", tuple(EXPERIMENTS)),
     "rule": _choice("rule", RULES),
     "controller": _choice("controller", ("pid", "pi")),

@@ -90,6 +90,7 @@ def test_several_loops_are_matched_by_name():
         ({"pid": "1"}, "is not K,TI,TD"),
         ({"pid": "1,0,0"}, "TI above 0"),
         ({"pid": "nan,1,0"}, "finite numbers"),
+        ({"pid": "1e300,1e-300,1e300"}, "finite numbers from 1e-30"),
         ({"pid": "1,1,0/1,1,0"}, "gains for 2 loop"),
         ({"rule": "simk"}, "Did you mean 'simc'"),
         ({"pid": ["1,1,0"] * 100}, "at most 100 rows"),
@@ -110,3 +111,14 @@ def test_results_that_cannot_be_compared_are_refused(thesis, tmp_path):
         compare(replace(thesis, rig=None, fit=replace(thesis.fit, doubt="Too short.")))
     with pytest.raises(InputError, match="without a model"):
         compare(replace(thesis, rig=None, fit=None, reason="No signal."), pid="1,1,0")
+
+
+def test_a_rule_may_be_spelt_as_for_tune_and_names_its_row_as_typed():
+    *_, typed, plain = compare(single_loop(), rule=["Ziegler_Nichols", "ziegler-nichols"]).rows
+    assert typed.name == "Ziegler_Nichols"
+    assert typed.controllers == plain.controllers != ()
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_any_row_is_read():
+    with pytest.raises(InputError, match="is a file"):
+        compare("absent", f"{__file__}/out")

@@ -1,0 +1,49 @@
+"""The user's own gains: ``--pid`` of ``compare``, and ``pid`` of a campaign's case."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+
+from ..core.controller import Controller
+from ..core.errors import InputError
+from .options import LARGEST_NUMBER, as_float
+
+Gains = str | Controller | Sequence[Controller] | Sequence[float]
+
+
+def read_gains(gains: Gains, loops: int | None) -> tuple[str, tuple[Controller, ...]]:
+    """The name of their row, and a controller for each loop. ``loops`` is None if not yet known."""
+    parts: list = [gains] if isinstance(gains, str | Controller) else list(gains)
+    if all(isinstance(part, Controller) for part in parts):
+        name = "/".join(f"{part.k:.4g},{part.ti:.4g},{part.td:.4g}" for part in parts)
+        controllers = parts
+    else:
+        name = ",".join(map(str, parts))
+        controllers = [_parse(text, name) for text in name.split("/")]
+    if loops is not None and len(controllers) != loops:
+        raise InputError(
+            f"--pid {name} has gains for {len(controllers)} loop(s) and the plant has {loops}. "
+            "Write K,TI,TD for each loop, joined by /."
+        )
+    for each in controllers:
+        sizes = [abs(value) for value in astuple(each) if value != 0]
+        ordinary = all(1 / LARGEST_NUMBER <= size <= LARGEST_NUMBER for size in sizes)
+        if not (ordinary and each.k and each.ti > 0 and each.td >= 0 and each.tf >= 0):
+            raise InputError(
+                f"--pid {name} is not a PID: it needs finite numbers from {1 / LARGEST_NUMBER:g} "
+                f"to {LARGEST_NUMBER:g} in size, K other than 0, TI above 0 and TD of at least 0. "
+                "For next to no integral action, give a long TI."
+            )
+    return name, tuple(controllers)
+
+
+def _parse(text: str, word: str) -> Controller:
+    try:
+        values = [as_float(part) for part in text.split(",")]
+    except ValueError:
+        values = []
+    if len(values) not in (2, 3):
+        raise InputError(
+            f"--pid {word!r} is not K,TI,TD. Write numbers with decimal points, such as "
+            "--pid 0.69,1.49,0.51, and join the gains of several loops by /."
+        )
+    return Controller.pid(*values)
