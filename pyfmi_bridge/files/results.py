@@ -3,7 +3,7 @@
 import hashlib
 import os
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..core.controller import Controller, Spec
 from ..core.errors import InputError
 from ..core.model import Model, TransferFunction
 from ..core.record import Fit, Record, Signal
-from ..core.result import Candidate, Comparison, LoopResult, Result
+from ..core.result import Candidate, Comparison, LoopResult, Performance, Prediction, Result
 from .archive import read_archive, write_archive
 from .atomic import writing
 from .documents import FORMAT, plain, read_document, write_document
@@ -23,7 +23,8 @@ from .spreadsheet import csv_line
 RESULT = "result.json"
 RECORD = "record.csv"
 ARCHIVE = "result.npz"
-_BLOCK_FILES = ("info_file_*.txt", "log_file_*.txt")
+_INFO_FILES = "info_file_*.txt"
+_FIGURES = tuple(field.name for field in (*fields(Prediction), *fields(Performance)))
 _ROWS_AT_ONCE = 50_000
 
 
@@ -155,7 +156,7 @@ def _candidate_to_dict(candidate: Candidate) -> dict[str, Any]:
     performance = verification.performance if verification else ()
     loops = []
     for index, controller in enumerate(candidate.controllers):
-        loop = {"controller": controller, **dict.fromkeys(("ms", "iae", "rise_time", "overshoot"))}
+        loop = {"controller": controller, **dict.fromkeys(_FIGURES)}
         if candidate.stable and index < len(candidate.predicted):
             loop |= plain(candidate.predicted[index])
         if verification:
@@ -184,7 +185,7 @@ def _remove_stale_files(result: Result, folder: Path) -> None:
         # Blocks write their files before result.json, so this run's are newer than that.
         ended = (folder / RESULT).stat().st_mtime_ns
         if any(loop["block"] for loop in earlier["loops"]):
-            for path in (path for pattern in _BLOCK_FILES for path in folder.glob(pattern)):
+            for path in folder.glob(_INFO_FILES):
                 if path.stat().st_mtime_ns <= ended:
                     path.unlink()
         if result.record is None and earlier["files"][RECORD] == file_digest(folder / RECORD):

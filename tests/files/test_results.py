@@ -206,6 +206,7 @@ def test_comparison_json(tmp_path):
     good, unstable, ringing = (row["loops"][0] for row in document["rows"])
     assert good.items() >= {"ms": 1.4, "iae": 2.3, "rise_time": 1.9, "overshoot": 3.7}.items()
     assert (unstable["controller"]["k"], unstable["ms"], ringing["iae"]) == (9, None, None)
+    assert good.keys() == unstable.keys() == ringing.keys()
     assert [row["stable"] for row in document["rows"]] == [True, False, True]
 
 
