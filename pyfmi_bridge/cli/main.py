@@ -76,10 +76,6 @@ def _campaign(flags: Flags) -> Outcome:
     from ..report.campaign import campaign_text
     from ..workflows.campaign import campaign
 
-    if "workers" in flags:
-        if not flags["workers"].strip().isdecimal():
-            raise InputError(f"--workers takes a whole number, not {flags['workers']!r}.")
-        flags["workers"] = int(flags["workers"])
     return _into_folder(flags, campaign, campaign_text, "campaign.json", "index.html")
 
 

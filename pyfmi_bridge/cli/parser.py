@@ -17,7 +17,9 @@ _PER_LOOP = "A flag marked * takes one value for all loops, or is repeated once 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message.replace(_SHIELD, '')}. See {self.prog} --help.")
+        # argparse quotes some words with repr(), which spells the shield out.
+        message = message.replace(_SHIELD, "").replace(repr(_SHIELD)[1:-1], "")
+        raise InputError(f"{message}. See {self.prog} --help.")
 
 
 def parse(words: Sequence[str]) -> dict[str, Any]:
@@ -31,8 +33,11 @@ def parse(words: Sequence[str]) -> dict[str, Any]:
     given, unknown = parser.parse_known_args(shielded or ["--help"])
     if unknown:
         command, word = commands[given.command], unknown[0].partition("=")[0]
-        near = get_close_matches(word, command._option_string_actions, n=1)
-        hint = f". Did you mean {near[0]}? If not" if near and word.startswith("--") else ""
+        # With their dashes, any two short flags look alike.
+        names = [flag[2:] for flag in command._option_string_actions if flag.startswith("--")]
+        near = get_close_matches(word.lstrip(_SHIELD + "-"), names, n=1)
+        is_flag = word.startswith(("--", _SHIELD))
+        hint = f". Did you mean --{near[0]}? If not" if near and is_flag else ""
         raise InputError(
             f"{command.prog} does not take {word.lstrip(_SHIELD)!r}{hint}"
             f"{', s' if hint else '. S'}ee {command.prog} --help."
@@ -46,7 +51,7 @@ def _unshielded(value: Any) -> Any:
     return value.removeprefix(_SHIELD) if isinstance(value, str) else value
 
 
-def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+def _parser() -> tuple[_Parser, dict[str, _Parser]]:
     parser = _Parser(
         prog="relaytune",
         description="Tune PID controllers for Modelica models, FMUs and measured logs.",
@@ -113,15 +118,16 @@ _LOOPS = (
     ("--u-min", "U", "the actuator's lower limit *"),
     ("--u-max", "U", "the actuator's upper limit *"),
 )
+_TEXTBOOK_RULES = "amigo, simc, lambda, ziegler-nichols, tyreus-luyben, huang"
 _DESIGN = (
     ("--controller", "pid|pi", "default: pid"),
     ("--ms", "MS", "bound on the peaks of S and T; lower is more robust (default: 1.4)"),
-    ("--rule", "NAME", "robust (default), amigo, simc, lambda, ziegler-nichols, tyreus-luyben, huang"),
+    ("--rule", "NAME", f"robust (default), {_TEXTBOOK_RULES}"),
     ("--objective", "iae|ki", "least load IAE (default), or greatest integral gain"),
     ("--alpha", "N", "standard deviations of the model's uncertainty to allow for (default: 1)"),
     ("--max-gain", "GAIN", "bound on the controller's high-frequency gain *"),
     ("--pairing", "auto", "with several loops, take the better pairing"),
-)  # fmt: skip
+)
 _MODELICA = (
     ("--model", "NAME", "the Modelica class"),
     ("--library", "PATH", "a further Modelica library to load +"),

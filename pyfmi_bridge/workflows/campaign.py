@@ -20,6 +20,7 @@ from .campaign_plan import digest, plan
 from .campaign_schedule import obstacle, schedules_of, single_job, with_single
 from .campaign_worker import Facts, Runner, Worker, run_locally, usable_cores
 from .folders import output_folder
+from .options import whole_number
 
 _MOST_WORKERS = 1024
 
@@ -28,7 +29,7 @@ def campaign(
     file: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
-    workers: int | None = None,
+    workers: int | str | None = None,
     scheduler: str | None = None,
 ) -> CampaignResult:
     """Run the cases of a campaign file that ``out`` does not hold yet, and judge them all.
@@ -44,6 +45,8 @@ def campaign(
     scheduler
         The address of a Dask scheduler, whose workers then run the cases.
     """
+    if isinstance(workers, str):
+        workers = whole_number("--workers", workers)
     if workers is not None and not (type(workers) is int and 1 <= workers <= _MOST_WORKERS):
         raise InputError(f"--workers must be from 1 to {_MOST_WORKERS}, not {workers!r}.")
     if workers and scheduler:
