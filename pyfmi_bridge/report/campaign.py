@@ -7,7 +7,7 @@ from ..core.campaign import CampaignResult, CaseResult, LoopFigures, Schedule
 from ..files.atomic import writing
 from .campaign_tables import write_junit, write_schedule, write_summary
 from .document import Block, Bullets, Code, Document, Paragraph, Section, Table
-from .text import _render
+from .text import document_text
 from .wording import ABSENT, counted, fixed, number
 
 SUMMARIES = ("summary.csv", "junit.xml", "index.html")
@@ -17,7 +17,7 @@ _MOST_LISTED = 20
 
 
 def write_campaign_reports(result: CampaignResult, out: Path) -> None:
-    from .page import _environment
+    from .page import templates
 
     summary, junit, index = (out / name for name in SUMMARIES)
     write_summary(result, summary)
@@ -25,7 +25,7 @@ def write_campaign_reports(result: CampaignResult, out: Path) -> None:
     for schedule in result.schedules:
         write_schedule(schedule, out / schedule.table)
     pieces = (
-        _environment()
+        templates()
         .get_template("campaign.html")
         .generate(
             document=_document(result),
@@ -41,7 +41,7 @@ def write_campaign_reports(result: CampaignResult, out: Path) -> None:
 
 def campaign_text(result: CampaignResult) -> str:
     """The verdict, what did not pass, and the gain schedules, in 80 columns."""
-    return _render(_document(result))
+    return document_text(_document(result))
 
 
 def _document(result: CampaignResult) -> Document:

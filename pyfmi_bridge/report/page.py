@@ -56,7 +56,7 @@ def _render(template: str, subject: Result | Comparison) -> str:
     parts = _parts(document, pictures)
     loops = len((subject.base if isinstance(subject, Comparison) else subject).loops)
     return (
-        _environment()
+        templates()
         .get_template(template)
         .render(document=document, parts=parts, across=3 if loops == 3 else 2)
     )
@@ -91,7 +91,7 @@ def _prose(text: str) -> Markup:
 
 
 @cache
-def _environment() -> Environment:
+def templates() -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,

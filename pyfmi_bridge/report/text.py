@@ -20,15 +20,15 @@ _WIDEST_CELL = 26
 
 def result_text(result: Result) -> str:
     """The verdict, the gains to paste and the evidence."""
-    return _render(result_document(result))
+    return document_text(result_document(result))
 
 
 def comparison_text(comparison: Comparison) -> str:
     """The controllers of a comparison, side by side."""
-    return _render(comparison_document(comparison))
+    return document_text(comparison_document(comparison))
 
 
-def _render(document: Document) -> str:
+def document_text(document: Document) -> str:
     lines = _wrap(f"{document.headline.upper()}: {document.subject}", _WIDTH)
     lines += _wrap(document.verdict, _WIDTH)
     for section in document.sections:
