@@ -98,7 +98,9 @@ def _references(result: Result, row: int) -> Iterator[tuple[str, str]]:
         yield "Block's model", formula(block.model)
     if block and (own := block.controller):
         yield "Block's gains", f"K {number(own.k)}, Ti {number(own.ti)}, Td {number(own.td)}"
-    if block and block.reason and block.reason not in (result.reason or ""):
+    # Neighbours spoil a block's own fit as a rule, and its cure would mislead beside a good result.
+    expected = result.ok and len(result.loops) > 1
+    if block and block.reason and not expected and block.reason not in (result.reason or ""):
         yield "Block's remark", block.reason
 
 

@@ -81,7 +81,14 @@ def _verdict(result: Result) -> str:
 def _advice(result: Result) -> Iterator[str]:
     """General cures for the stage at which the run ended; the reason names the particular one."""
     from_log = result.rig is None and result.record is not None
-    if result.fit is not None and result.fit.doubt is None:
+    if result.extras.get("plant_error") and result.fit is None:
+        yield "Keep the plant nearer its working point: --max-deviation, or narrower limits."
+        yield (
+            "If it is unstable by itself, hold it with a starting PI: --tuner init_mode=Controlled "
+            "--tuner k=K --tuner T_i=TI."
+        )
+        yield "Check that it runs by itself at this working point, with these --set values."
+    elif result.fit is not None and result.fit.doubt is None:
         if result.spec.rule != "robust":
             yield "Use --rule robust, which designs on the whole model and its uncertainty."
         elif result.verification is None:

@@ -13,7 +13,7 @@ from rich.cells import cell_len
 from pyfmi_bridge.core.controller import Controller
 from pyfmi_bridge.core.model import TransferFunction
 from pyfmi_bridge.core.record import Signal
-from pyfmi_bridge.core.result import Candidate, Comparison
+from pyfmi_bridge.core.result import BlockAnswer, Candidate, Comparison
 from pyfmi_bridge.files.plants import read_plant
 from pyfmi_bridge.report.text import comparison_text, result_text
 from pyfmi_bridge.report.wording import formula, number
@@ -97,3 +97,21 @@ def test_a_printed_model_can_be_typed_back_as_a_plant(num, den, delay, text):
 @given(st.floats(allow_nan=False, min_value=-1e300, max_value=1e300))
 def test_a_number_keeps_its_digits(value):
     assert float(number(value, 4)) == pytest.approx(value, rel=5.1e-4, abs=1e-300)
+
+
+def test_a_plant_that_failed_gets_advice_of_its_own():
+    result = replace(ONE, reason="It diverged.", fit=None, extras={"plant_error": True})
+    text = result_text(replace(result, rig=None, candidates=()))
+    assert "starting PI" in text
+    assert "--from" not in text and "--max-time" not in text
+
+
+def test_a_block_that_its_neighbours_spoilt_does_not_ask_to_repeat_a_good_run():
+    block = BlockAnswer(None, None, "Repeat it when the plant is quiet.")
+    one, two = (
+        replace(result, loops=tuple(replace(loop, block=block) for loop in result.loops))
+        for result in (ONE, TWO)
+    )
+    assert block.reason not in result_text(two)
+    assert block.reason in result_text(replace(two, reason="No model."))
+    assert block.reason in result_text(one)
