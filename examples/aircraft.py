@@ -30,13 +30,11 @@ FLIGHT_PLAN = np.array(
     ]
 )
 STEP = 0.01
-# Relays of 1° keep the aircraft nearly linear, and nine switches let the cross-couplings show.
-RELAYS = {"d_start": 1.0, "nbr_switch_force": 9}
 
 
 def tune_aircraft(sequential: bool) -> Result:
     inputs, outputs = [*LOOPS], [*LOOPS.values()]
-    return tune(model=MODEL, input=inputs, output=outputs, sequential=sequential, tuner=RELAYS)
+    return tune(model=MODEL, input=inputs, output=outputs, sequential=sequential)
 
 
 def setpoints(time: np.ndarray) -> np.ndarray:

@@ -174,6 +174,8 @@ protected
   Components.PID pid(
     tick=clock.tick, uMin=uMin, uMax=uMax, bumplessStart=steadyStateInit,
     uStart=min(uMax, max(uMin, if controlled then u_init else u_const)),
+    afterRelay=phase <> State.Initiation and phase <> State.Failed, steady=steadyState.u0,
+    fade=max(finest, relayExperiment.firstStep.duration/2),
     automatic=controlling and sampler.finite and not exciting,
     manual=if exciting then relayExperiment.level elseif controlling then pre(pid.u) else u_const,
     gains=if sequencer.hasGains then tuning.gains else {k, T_i, 0, 1},

@@ -29,7 +29,8 @@ MOST_SAMPLES = 5_000_000
 _LEAD_IN = 200
 """Samples kept from before the first excitation, to show the working point and the noise."""
 _ENOUGH = 10
-"""Switches of the fastest relay that end a short experiment, once every loop has had three."""
+"""Switches of the fastest relay that end a short, noisy experiment, once every loop has had three."""
+_MOST_CALMING_WINDOWS = 8
 _EXCITING = (State.EXPONENTIAL_GROWTH, State.ON, State.OFF)
 
 Approach = tuple[Model, Sequence[Controller]]
@@ -137,6 +138,15 @@ class _Bench:
         while self.plant.time < end or self.samples < start + 40:
             self.step()
 
+    def run_until_calm(self, window: float) -> None:
+        """Until what the last relay stirred up has died down: the next takes this for rest."""
+        for _ in range(_MOST_CALMING_WINDOWS):
+            start = self.samples
+            self.run_for(window)
+            outputs = self._table()[:, -len(self.tuners) :]
+            if (np.ptp(outputs[start:], axis=0) <= 0.05 * np.ptp(outputs, axis=0)).all():
+                return
+
     def run_until_concluded(self, tuners: Sequence[Tuner]) -> None:
         while any(tuner.state <= State.OFF for tuner in tuners):
             self.step()
@@ -186,13 +196,15 @@ class _Bench:
 
 def _run_together(bench: _Bench, plan: Plan, scales: list[float]) -> None:
     noisy = any(probe.noise for probe in bench.found.probes)
-    wanted = 12 if plan.experiment != "short" or plan.boldness > 1 else 7 if noisy else 5
+    wanted = 12 if plan.experiment != "short" or plan.boldness != 1 else 7 if noisy else 9
     goals = [int(each.get("nbr_switch_force", wanted)) for each in plan.overrides]
-    brief = max(goals) == wanted < _ENOUGH and not plan.sequential
+    brief = noisy and max(goals) == wanted < _ENOUGH and not plan.sequential
     loops = sorted(range(len(scales)), key=scales.__getitem__)
     for group in [[index] for index in loops] if plan.sequential else [loops]:
         tuners = [bench.tuners[index] for index in group]
-        if bench.found.rests:
+        if any(bench.switches):
+            bench.run_until_calm(max(scales))
+        elif bench.found.rests:
             bench.run_for(2 * max(scales[index] for index in group))
         for tuner in tuners:
             tuner.set("start", True)

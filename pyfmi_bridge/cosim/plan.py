@@ -22,7 +22,7 @@ class Plan:
     sequential: bool = False
     max_time: float | None = None
     boldness: float = 1.0
-    """Above 1 in a second try, which excites more and for longer."""
+    """Of the amplitudes. It is not 1 in a second try, which also runs for longer."""
 
     @property
     def has_starting_pi(self) -> bool:
@@ -45,9 +45,9 @@ def block_values(plan: Plan, found: Survey, index: int, u0: float) -> dict[str, 
         "maxTime": plan.max_time or 0.0,
         "compare": len(found.probes) == 1,
     }
-    if probe.gain and (probe.noise or loop.max_deviation or plan.boldness > 1):
+    if probe.gain and (probe.noise or loop.max_deviation or plan.boldness != 1):
         values["d_start"] = _amplitude(loop, probe, plan.boldness)
-    if plan.boldness > 1 and plan.experiment == "short":
+    if plan.boldness != 1 and plan.experiment == "short":
         values |= {"force_conv": True, "nbr_switch_force": 8}
     if probe.gain and (probe.sure_of_sign or len(found.probes) > 1):
         values["gainSign"] = "Positive" if probe.gain > 0 else "Negative"

@@ -103,7 +103,8 @@ def _step(rig: Rig, index: int, size: float, max_time: float | None, patient: bo
         if not size:
             return Probe(0.0, 0.0, noise, 0.0, tuple(deviations))
 
-        judge = NoisyResponse(noise, patient) if noise else ExactResponse(size, start)
+        several = len(resting) > 1
+        judge = NoisyResponse(noise, patient) if noise else ExactResponse(size, start, several)
         first = max(_FIRST_TIME, 1e-11 * still.time)
         steps = growing_steps(grid, first, 0.01 if noise else 0.04)
         time, silence = 0.0, horizon(grid, max_time)

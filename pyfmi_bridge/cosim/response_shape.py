@@ -24,10 +24,13 @@ class ExactResponse(_Judge):
     """Judges a response by its power n, as in t^n.
 
     A delay or three lags start above 2. A response that starts lower has no phase crossover to
-    aim for, unless it is an inverse one, so its time is where it bends.
+    aim for, unless it is an inverse one, so its time is where it bends. A ``broad`` look goes on
+    until the response is nearly a ramp: several loops need slower modes in their record, and a PI
+    must be sized there.
     """
 
-    def __init__(self, step: float, level: float) -> None:
+    def __init__(self, step: float, level: float, broad: bool) -> None:
+        self._broad, self._crossed = broad, 0.0
         self._magnitude = max(abs(step), abs(level))
         self._last = (0.0, 0.0)
         self._rounding: float | None = None
@@ -53,7 +56,10 @@ class ExactResponse(_Judge):
         if self._steep:
             self.time, self.response = time, response
             # An unstable response grows steeper again before it has got down to 2.
-            self.done = power <= 2.2 or 1.5 * self._least_power < power < math.inf
+            self.done = 1.5 * self._least_power < power < math.inf
+            self._crossed = self._crossed or time * (power <= 2.2)
+            if self._crossed and (not self._broad or power <= 1.4 or time > 8 * self._crossed):
+                self.done = True
             self._least_power = min(self._least_power, power)
         elif self._bent:
             turned = abs(response) < 0.8 * self.reach
@@ -70,6 +76,9 @@ class ExactResponse(_Judge):
         self._bent = change > (0.6 if self._first_power > 0.5 else 0.1)
         # An integrator with a mild lead or lag bends only a little, and then straightens.
         straightened = change < 0.85 * self._greatest_change
+        if self._first_power > 1.5:
+            # From 2, a far zero raises the power before the lags bring it down.
+            straightened &= time > 100 * self.time
         self.done = straightened or (time >= _SCALE_FREE_TIME and change < 1e-5)
 
 

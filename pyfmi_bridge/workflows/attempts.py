@@ -13,6 +13,7 @@ from ..cosim.experiment import Approach, Run, run_experiment
 from ..cosim.isolation import isolated
 from ..cosim.plan import Plan
 from ..cosim.survey import Survey, survey
+from ..identification.identify import inputs_confounded
 from .conclude import conclude, failed, warned
 from .options import TuneOptions, spread
 
@@ -37,6 +38,7 @@ class Attempts:
         self.info_files: Mapping[str, str] = {}
 
     def tune(self, rig: Rig) -> Result:
+        found = None
         try:
             found = self._survey(rig, self._plan)
             if self._options.pairing == "auto" and (order := _connected_pairing(found)):
@@ -47,9 +49,9 @@ class Attempts:
             if _worth_another_try(best, self._plan):
                 best = self._second_try(best)
         except TuningError as error:
-            return failed(self._base, error)
+            return _with_wandering(failed(self._base, error), found)
         self.info_files = best.run.info_files or {}
-        return self._with_cost(best)
+        return _with_wandering(self._with_cost(best), found)
 
     def _survey(self, rig: Rig, plan: Plan) -> Survey:
         scales = spread("--time-scale", self._options.time_scale, len(rig.loops))
@@ -80,10 +82,16 @@ class Attempts:
         return self._conclude(found, self._run(found, plan, approach), verify=True)
 
     def _second_try(self, first: Attempt) -> Attempt:
-        """Later, in case a disturbance spoilt the first; larger; and one relay at a time."""
-        plan, rig = replace(self._plan, boldness=_BOLDNESS, sequential=True), first.found.rig
-        if len(rig.loops) == 1:
-            plan = replace(plan, sequential=False)
+        """Later, in case a disturbance spoilt the first, and at another amplitude."""
+        plan, rig = replace(self._plan, boldness=_BOLDNESS), first.found.rig
+        if len(rig.loops) > 1 and first.run.record:
+            # Without noise, what spoils a coupled plant's fit is mostly its nonlinearity.
+            clean = not any(probe.noise for probe in first.found.probes)
+            plan = replace(
+                plan,
+                boldness=1 / _BOLDNESS if clean else _BOLDNESS,
+                sequential=plan.sequential or inputs_confounded(first.run.record),
+            )
         if first.found.rests and first.run.record:
             rig = replace(rig, lead_time=2 * float(first.run.record.time[-1]))
         try:
@@ -141,6 +149,16 @@ class Attempts:
                     f"than the --max-deviation of {loop.max_deviation:g}.",
                 )
         return replace(result, loops=tuple(loops))
+
+
+def _with_wandering(result: Result, found: Survey | None) -> Result:
+    if not (found and found.wandering):
+        return result
+    seen = f"{found.wandering!r} keeps going to and fro while the inputs are held"
+    if result.ok:
+        return warned(result, f"{seen}, which may have biased the model.")
+    cure = "If a periodic load does that, switch it off with --set while you tune."
+    return replace(result, reason=f"{result.reason} Note that {seen}. {cure}")
 
 
 def _silent(found: Survey) -> TuningError | None:

@@ -133,7 +133,7 @@ def test_the_comparison_of_an_integrating_model_does_not_drift(tmp_path):
 
 def test_takes_over_without_a_bump_and_follows_pythons_pid_law(tmp_path):
     with block_loop(THESIS, tmp_path, y_s=0.5, uMax=2.0) as loop:
-        first = loop.run(30)
+        first = loop.run(60)
         loop["y_s"] = 5.0
         pinned = loop.run(60)
         loop["y_s"] = 1.0
@@ -144,9 +144,10 @@ def test_takes_over_without_a_bump_and_follows_pythons_pid_law(tmp_path):
     assert pinned.u[-1] == 2.0
     # A wound-up integral would hold the limit for three minutes.
     assert back.u[20] < 2.0 and back.y[-1] == approx(1.0, abs=0.01)
-    twin = Pid(controller, -10, 2, first.u[over])
+    assert np.abs(np.diff(first.u[over:])).max() < 0.03 * np.ptp(first.u[:over])
+    twin = Pid(controller, -10, 2, first.u[-1])
     for setpoint, y, u in (
-        (0.5, first.y[over:], first.u[over:]),
+        (0.5, first.y[-1:], first.u[-1:]),
         (5.0, pinned.y, pinned.u),
         (1.0, back.y, back.u),
     ):

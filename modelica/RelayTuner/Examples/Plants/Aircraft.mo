@@ -91,7 +91,7 @@ equation
   beta = asin(v/airspeed);
   CL = 1.5*tanh((0.28 + 4.6*alpha)/1.5) + 0.35*delta[1];
   CD = 0.03 + 0.06*CL^2 + 0.2*beta^2;
-  CY = -0.55*beta;
+  CY = -0.55*beta + 0.15*delta[3];
   Cl = -0.07*beta - 0.4*rates[1] + 0.1*rates[3] - 0.13*delta[2] + 0.01*delta[3];
   Cm = trimMoment - 0.7*alpha - 14*rates[2] - 0.9*delta[1];
   Cn = 0.07*beta - 0.05*rates[1] - 0.125*rates[3] + 0.004*delta[2] - 0.07*delta[3];
@@ -121,8 +121,8 @@ equation
       Text(extent={{-150,150},{150,110}}, textColor={0,0,255}, textString="%name")}),
     Documentation(info="<html>
 <p>A rigid body over a flat earth, with aerodynamic coefficients that are typical of a four-seat
-propeller aircraft. Lift levels off at a high angle of attack, and the rudder's own side force is
-neglected. Each control surface is a lag with stops and a rate limit, and a proportional autothrottle holds the airspeed.</p>
+propeller aircraft. Lift levels off at a high angle of attack. Each control surface is a lag with
+stops and a rate limit, and a proportional autothrottle holds the airspeed.</p>
 <p>It starts in straight and level flight with the inputs at their start values. The angle of
 attack, the thrust and the stabiliser are trimmed for whatever speed, mass and density you give.</p>
 <p>Pair <code>elevator</code> with <code>verticalVelocity</code>, <code>aileron</code> with
