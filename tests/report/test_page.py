@@ -86,6 +86,15 @@ def test_in_chromium_every_plot_shows_with_no_error_and_no_request(browser, awkw
     assert any("<script>" in label for label in labels)
 
 
+def test_on_a_phone_long_gains_do_not_run_into_each_other(browser):
+    loop = replace(ONE.loops[0], controller=Controller.pid(-0.0001433, 0.0002124, 0.0001679))
+    page = browser.new_page(viewport={"width": 375, "height": 800})
+    page.set_content(page_html(Result("plant.fmu", (loop,))))
+    spills = "cells => cells.map(cell => cell.scrollWidth > cell.clientWidth)"
+    found = page.locator(".form dl div").evaluate_all(spills)
+    assert len(found) >= 8 and not any(found)
+
+
 def test_a_name_that_looks_like_a_formula_stays_text_in_a_spreadsheet(awkward):
     with (awkward / "record.csv").open(encoding="utf-8-sig") as stream:
         header = next(csv.reader(stream))
