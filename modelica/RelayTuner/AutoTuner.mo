@@ -133,6 +133,7 @@ protected
   Components.SteadyState steadyState(
     tick=clock.tick, active=waiting, y=sampler.smooth, u=pre(pid.u), y_s=setpoint,
     window=if phase == State.GoSteadyState then pre(relayExperiment.cycle.tOff) else timeScale/2,
+    slight=0.01*pre(relayExperiment.amplitude.swing),
     settled=if phase == State.GoSteadyState then 0.01 else 0.001) "Finds the working point";
   Components.DerivativeCheck derivativeCheck(
     tick=clock.tick, active=waiting, y=sampler.smooth, tol=tol, checks=der_check,

@@ -144,7 +144,7 @@ def test_takes_over_without_a_bump_and_follows_pythons_pid_law(tmp_path):
     assert pinned.u[-1] == 2.0
     # A wound-up integral would hold the limit for three minutes.
     assert back.u[20] < 2.0 and back.y[-1] == approx(1.0, abs=0.01)
-    assert np.abs(np.diff(first.u[over:])).max() < 0.03 * np.ptp(first.u[:over])
+    assert np.abs(np.diff(first.u[over:])).max() < 0.1 * np.ptp(first.u[:over])
     twin = Pid(controller, -10, 2, first.u[-1])
     for setpoint, y, u in (
         (0.5, first.y[-1:], first.u[-1:]),

@@ -122,7 +122,7 @@ algorithm
       centre := if oneSided then 0.6*abs(firstStep.response) else 0;
     elseif relaying and knownSign == 0 and (if reversals == 0
         then pre(recorder.polarity) == -polarity
-          or pre(watchdog.ignored) >= 2 and pre(relay.switches) == 1 and not abs(drift) > 0
+          or pre(watchdog.ignored) >= 2 and pre(relay.switches) <= 3 and not abs(drift) > 0
         else reversals == 1 and pre(watchdog.ignored) >= 1) then
       // An inverse response or a load misled the first step, or else a load misled the fit.
       polarity := -polarity;
@@ -162,7 +162,8 @@ algorithm
     finished := enough and not (knownSign == 0 and recorder.polarity == -polarity and reversals == 0);
     failure := if phase == State.ExponentialGrowth and oneSided and not short then Failure.NoRoom
       elseif firstStep.silent then Failure.NoResponse
-      elseif watchdog.helpless >= 2 and not watchdog.returning then Failure.NoReturn
+      elseif watchdog.helpless >= 2 and not watchdog.returning
+        or relaying and atLimit and relay.distance > 1e4*abs(firstStep.response) then Failure.NoReturn
       elseif not (short or enough or keepExciting) and relay.switches > mostSwitches
       then Failure.NoConvergence
       else Failure.None;

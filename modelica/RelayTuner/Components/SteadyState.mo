@@ -4,6 +4,7 @@ block SteadyState "Measures the working point and the noise, and says when y is 
   input Boolean active "Watch; otherwise keep the latest figures";
   input Types.Time window "Length of the first window; later ones grow until y rests";
   input Real settled "Share of y's whole excursion that a window at rest may still move";
+  input Real slight "A movement that is known not to matter";
   input Real y "The smoothed measurement";
   input Real u "The input since the sample before";
   input Real y_s "The setpoint";
@@ -81,7 +82,7 @@ algorithm
           else noise;
         move := if windows > 1 then meanY - lastY else 0;
         rate := if windows > 1 then move/(meanT - lastT) else 0;
-        allowed := 1.5*noise + settled*excursion + 1e-9*abs(meanY);
+        allowed := 1.5*noise + settled*excursion + slight + 1e-9*abs(meanY);
         steady := windows > 2 and max(abs(move), abs(pre(move))) <= allowed;
         runaway := windows > 2 and not steady and move*(y - y_s) > 0 and rate*pre(rate) > 0
           and abs(rate) >= 0.99*abs(pre(rate)) and abs(pre(move)) > allowed;
