@@ -110,8 +110,23 @@ def _resources(path: Path) -> Iterator[Path]:
                 yield from _resources(entry)
 
 
+def is_source(plant: object) -> bool:
+    """Whether a plant is given as a Modelica file or a package's folder."""
+    if not isinstance(plant, str | os.PathLike):
+        return False
+    name = str(os.fspath(plant))
+    # Path.is_dir() raises for an expression that is longer than any file name.
+    is_folder = bool(name) and os.path.isdir(_expanded(name))  # noqa: PTH112
+    return is_folder or name.lower().endswith(".mo")
+
+
+def _expanded(path: PathLike) -> Path:
+    """Path.expanduser() raises for a name that starts with ~ and is no user's."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def _modelica_file(source: PathLike) -> Path:
-    path = Path(source).expanduser().resolve()
+    path = _expanded(source).resolve()
     if not path.exists():
         raise InputError(f"{source} does not exist. Give a .mo file or a package's folder.")
     file = path / "package.mo" if path.is_dir() else path
@@ -137,7 +152,7 @@ def package_of(source: PathLike) -> Package:
 def search_path() -> list[Path]:
     """The user's library path."""
     folders = [
-        Path(folder).expanduser()
+        _expanded(folder)
         for variable in ("OPENMODELICALIBRARY", "MODELICAPATH")
         for folder in os.environ.get(variable, "").split(os.pathsep)
         if folder
@@ -263,7 +278,7 @@ def gather(
     packages = [] if source is None else [package_of(source)]
     folders = []
     for library in libraries:
-        path = Path(library).expanduser().resolve()
+        path = _expanded(library).resolve()
         if path.is_dir() and not (path / "package.mo").exists():
             folders.append(path)
         elif (package := package_of(library)) not in packages:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from ..core.result import Candidate, Result, Verification
 from ..files.atomic import write_text
 from ..openmodelica.instance import instantiate
 from ..openmodelica.pids import find_pids, pid_at
-from ..openmodelica.sources import gather
+from ..openmodelica.sources import gather, is_source
 from ..openmodelica.wrappers import WRITTEN_MARK, ClosedLoopModel
 from .conclude import failed, publish, warned
 from .options import TuneOptions
@@ -77,10 +77,7 @@ def _tuned(model: ClosedLoopModel, options: TuneOptions, name: str, out: Path | 
 
 
 def _closed_loop_model(plant: Any, options: TuneOptions) -> ClosedLoopModel:
-    if plant is not None and not (
-        isinstance(plant, str | PathLike)
-        and (str(fspath(plant)).lower().endswith(".mo") or _is_folder(plant))
-    ):
+    if plant is not None and not is_source(plant):
         raise InputError(
             "--replace needs the Modelica source of the model: a .mo file or a package's folder."
         )
@@ -98,13 +95,6 @@ def _closed_loop_model(plant: Any, options: TuneOptions) -> ClosedLoopModel:
     if twice := [path for path in paths if paths.count(path) > 1]:
         raise InputError(f"--replace {twice[0]} is given twice. Give each PID once.")
     return ClosedLoopModel(sources, tree, pids)
-
-
-def _is_folder(path: str | PathLike[str]) -> bool:
-    try:
-        return Path(path).expanduser().is_dir()
-    except OSError:
-        return False
 
 
 def _tuned_name(model: ClosedLoopModel, out: Path | None) -> tuple[str, Path | None]:

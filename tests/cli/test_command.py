@@ -47,6 +47,7 @@ def test_a_refusal_exits_1_and_still_reports(tmp_path, capsys):
     ("words", "message"),
     [
         (["tune", "absent.fmu"], "absent.fmu"),
+        (["tune", "~Oven.mo"], "~Oven.mo does not exist"),
         (["tune", "1/(s+1"], "1/(s+1"),
         (["tune"], "Name a plant"),
         (["tune", "1/s", "--u-min", "2", "--u-max", "-2"], "must be below"),
@@ -56,7 +57,11 @@ def test_a_refusal_exits_1_and_still_reports(tmp_path, capsys):
         (["tune", "1/s", "--set", "T"], "NAME=VALUE"),
         (["tune", "1/s", "--out", __file__], "is a file"),
         (["tuen"], "invalid choice"),
-        (["campaign", "c.toml", "--workers", "two"], "whole number"),
+        (["-x"], "invalid choice: '-x'"),
+        (["tune", "1/s", "-ms", "2"], "Did you mean --ms?"),
+        (["compare", "a", "--ms", "2"], "'--ms'. See"),
+        (["campaign", "c.toml", "--workers", "two"], "--workers takes a finite number"),
+        (["campaign", "c.toml", "--workers", "1.5"], "whole number"),
     ],
 )
 def test_a_wrong_call_exits_2_with_one_message(tmp_path, monkeypatch, capsys, words, message):
