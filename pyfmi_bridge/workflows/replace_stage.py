@@ -19,14 +19,14 @@ from ..openmodelica.pids import Pid
 from ..openmodelica.wrappers import ClosedLoopModel, Ports
 from .candidates import score
 from .conclude import failed, warned
-from .options import TuneOptions, spread
+from .options import TuneOptions, flag_of, spread
 from .replace_watch import Watched, WorkingPoint, find_cascades, find_working_point, initial_values
 from .tune import tune_rig
+from .wiring import limits
 
 _Default = TypeVar("_Default")
 _RINGING_MS = 4.0
 _UNLIMITED = 1e30
-_DEFAULT_LIMIT = 10.0
 _PER_LOOP = (
     *("u_min", "u_max", "u0", "setpoint", "max_deviation"),
     *("noise", "quantization", "time_scale", "max_gain"),
@@ -164,10 +164,8 @@ class Stages:
         ports, count = self.model.ports[index], len(self.model.pids)
         flag = {name: self._options.per_loop(name, count)[index] for name in _PER_LOOP}
         path, present = ports.pid.path, point.inputs[index]
-        low, high = _declared_limits(self._settings[index])
-        low, high = _either(flag["u_min"], low), _either(flag["u_max"], high)
-        missing = " and ".join(f for f, v in (("--u-min", low), ("--u-max", high)) if v is None)
-        low, high = _either(low, -_DEFAULT_LIMIT), _either(high, _DEFAULT_LIMIT)
+        declared = _declared_limits(self._settings[index])
+        low, high, missing = limits((flag["u_min"], flag["u_max"]), declared)
         if missing and not low < present < high:
             raise InputError(
                 f"{path} has no limits of its own, and works at an output of {present:.4g}. "
@@ -223,7 +221,7 @@ def _for_loops(options: TuneOptions, members: Sequence[int], count: int) -> Tune
         every = spread(flag, values, count)
         return every and tuple(every[index] for index in members)
 
-    changes: dict = {n: chosen("--" + n.replace("_", "-"), getattr(options, n)) for n in _PER_LOOP}
+    changes: dict = {n: chosen(flag_of(n), getattr(options, n)) for n in _PER_LOOP}
     tuner = {name: chosen(f"--tuner {name}", values) for name, values in options.tuner.items()}
     return replace(options, tuner=tuner, start_time=None, **changes)
 

@@ -15,6 +15,7 @@ from ..cosim.plan import Plan
 from ..files.atomic import write_text
 from ..files.plants import plant_from_table, read_plant
 from ..openmodelica.export import export_model, tuner_fmu
+from ..openmodelica.sources import is_source
 from ..openmodelica.system import from_system, is_system
 from .attempts import Attempts
 from .conclude import publish, warned
@@ -59,8 +60,10 @@ def tune(plant: Any = None, out: str | PathLike[str] | None = None, **flags: Any
 
 def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
     """All of ``tune`` but writing the result and the reports."""
+    preset: set[str] = set()
     if is_system(plant):
         plant, model, libraries, values = from_system(plant)
+        preset = values.keys() - options.set.keys()
         options = replace(
             options,
             model=model,
@@ -72,7 +75,7 @@ def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
 
         return tune_in_model(plant, options, out)
     loaded, source = _load(plant, options)
-    rig, notes = wire(loaded, options)
+    rig, notes = wire(loaded, options, preset)
     return warned(tune_rig(rig, options, source, out), *notes)
 
 
@@ -99,7 +102,7 @@ def _load(plant: Any, options: TuneOptions) -> tuple[Path | Model, str]:
             'expression such as "exp(-s)/(s+1)", or a dict with num, den and delay.'
         )
     name = str(fspath(plant)) if isinstance(plant, str | PathLike) else None
-    if plant is None or (name and _is_modelica(name)):
+    if plant is None or is_source(name):
         return _export(name, options), options.model or str(name)
     if options.model or options.library:
         raise InputError("--model and --library apply to a Modelica file or package only.")
@@ -109,13 +112,6 @@ def _load(plant: Any, options: TuneOptions) -> tuple[Path | Model, str]:
         return plant if isinstance(plant, Model) else Model.single(plant), "a transfer function"
     assert name is not None
     return (Path(name).absolute() if name.lower().endswith(".fmu") else read_plant(name)), name
-
-
-def _is_modelica(name: str) -> bool:
-    try:
-        return name.lower().endswith(".mo") or Path(name).is_dir()
-    except OSError:  # an expression can be longer than any file name
-        return False
 
 
 def _export(source: str | None, options: TuneOptions) -> Path:

@@ -1,6 +1,6 @@
 """From a plant's variables and the user's flags, the loops to tune."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ..core.errors import InputError
@@ -14,8 +14,14 @@ MOST_LOOPS = 32
 _DEFAULT_LIMIT = 10.0
 
 
-def wire(plant: Path | Model, options: TuneOptions) -> tuple[Rig, tuple[str, ...]]:
-    """The rig, and notes on what had to be assumed."""
+def wire(
+    plant: Path | Model, options: TuneOptions, preset: Collection[str] = ()
+) -> tuple[Rig, tuple[str, ...]]:
+    """The rig, and notes on what had to be assumed.
+
+    ``preset`` names those of ``options.set`` that came with the plant. Where the controller drives
+    such an input, its value is only where it starts.
+    """
     description = describe(plant)
     values = check_values(description, options.set)
     inputs, outputs = _variables(description, options, set(values))
@@ -26,7 +32,10 @@ def wire(plant: Path | Model, options: TuneOptions) -> tuple[Rig, tuple[str, ...
     for u, y, (u_min, u_max, u0, setpoint, deviation, noise, step) in zip(
         inputs, outputs, flags, strict=True
     ):
-        if u.name in values:
+        if u.name in preset:
+            start = float(values.pop(u.name))
+            u0 = start if u0 is None else u0
+        elif u.name in values:
             raise InputError(
                 f"{u.name!r} is driven by the controller, so --set has no effect on it. "
                 "Give its starting value as --u0."
@@ -41,6 +50,19 @@ def wire(plant: Path | Model, options: TuneOptions) -> tuple[Rig, tuple[str, ...
         plant, tuple(loops), values, options.sample_time, options.seed, options.start_time or 0.0
     )
     return rig, tuple(notes)
+
+
+def limits(
+    given: tuple[float | None, float | None], declared: tuple[float | None, float | None]
+) -> tuple[float, float, str]:
+    """An actuator's limits, and the flags of those that had to be guessed."""
+    low, high = (own if flag is None else flag for flag, own in zip(given, declared, strict=True))
+    missing = [flag for flag, value in (("--u-min", low), ("--u-max", high)) if value is None]
+    return (
+        -_DEFAULT_LIMIT if low is None else low,
+        _DEFAULT_LIMIT if high is None else high,
+        " and ".join(missing),
+    )
 
 
 def _variables(
@@ -80,12 +102,8 @@ def _range(
     variable: Variable, u_min: float | None, u_max: float | None, u0: float | None
 ) -> tuple[float, float, float, list[str]]:
     """The limits and the input at the working point, and a note if a limit is a guess."""
-    low = variable.min if u_min is None else u_min
-    high = variable.max if u_max is None else u_max
-    missing = [flag for flag, value in (("--u-min", low), ("--u-max", high)) if value is None]
-    low = -_DEFAULT_LIMIT if low is None else low
-    high = _DEFAULT_LIMIT if high is None else high
-    cure = f"Give {' and '.join(missing)}."
+    low, high, missing = limits((u_min, u_max), (variable.min, variable.max))
+    cure = f"Give {missing}."
     if low >= high:
         raise InputError(
             f"The lower limit of {variable.name!r} ({low:g}) must be below its upper limit "

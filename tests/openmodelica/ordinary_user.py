@@ -1,10 +1,12 @@
 """What test_ompython.py runs as a user who is not root. It prints its findings as JSON."""
 
 import json
+import shutil
 import sys
 from pathlib import Path
 
-from pyfmi_bridge.core.errors import InputError
+from pyfmi_bridge import InputError, tune
+from pyfmi_bridge.openmodelica.cache import cache_folder
 from pyfmi_bridge.openmodelica.export import export_model
 from pyfmi_bridge.openmodelica.session import Call, run_calls, work_folder
 from pyfmi_bridge.openmodelica.system import from_system, is_system
@@ -40,6 +42,14 @@ def main():
     source, model, libraries, values = from_system(system)
     found |= {"is_system": is_system(system), "values": values}
     found["fmu"] = str(export_model(source, model, libraries))
+
+    # Whoever has simulated a system has set all its inputs, the one to be driven too.
+    system.setInputs(u=0.25)
+    shutil.copytree("tuner", cache_folder() / "fmus", dirs_exist_ok=True)
+    result = tune(system, input="u", sample_time=0.05)
+    (loop,) = result.loops
+    found["tuned"] = {"reason": result.reason, "gain": loop.model and loop.model.num[-1]}
+    found["tuned"] |= {"u0": result.rig.loops[0].u0, "values": result.rig.values}
     print(json.dumps(found))
 
 

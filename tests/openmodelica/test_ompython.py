@@ -15,6 +15,8 @@ import pytest
 import pyfmi_bridge
 from pyfmi_bridge.core.errors import InputError
 from pyfmi_bridge.openmodelica import session
+from pyfmi_bridge.openmodelica.export import tuner_fmu
+from pyfmi_bridge.openmodelica.library import library_path
 from pyfmi_bridge.openmodelica.locate import require_compiler
 from pyfmi_bridge.openmodelica.session import Call, run_calls
 
@@ -60,6 +62,9 @@ def findings():
             pytest.skip("`nobody` can run no Python of this version")
         packages = readable(Path(sysconfig.get_path("purelib")), scratch, how)
         shutil.copytree(Path(pyfmi_bridge.__file__).parent, scratch / "pyfmi_bridge")
+        shutil.copytree(library_path(), scratch / "modelica" / library_path().name)
+        built = tuner_fmu().parent  # It goes into that user's cache, which spares a second build.
+        shutil.copytree(built, scratch / "tuner" / built.name)
         shutil.copy(Path(__file__).with_name("ordinary_user.py"), scratch)
         variables = compiler.environment() | {
             "HOME": name,
@@ -86,6 +91,13 @@ def test_an_ordinary_user_goes_through_ompython_and_may_give_a_modelica_system(f
     assert values == {"k": 4, "load": 0.5}
     end = fmpy.simulate_fmu(findings["fmu"], stop_time=20, start_values=values | {"u": 1})[-1]
     assert end["y"] == pytest.approx(4.5, rel=1e-4)
+
+
+def test_a_system_is_tuned_with_its_values_and_starts_at_the_input_that_was_set(findings):
+    tuned = findings["tuned"]
+    assert tuned["reason"] is None
+    assert tuned["gain"] == pytest.approx(4, rel=0.01)
+    assert (tuned["u0"], tuned["values"]) == (0.25, {"k": 4, "load": 0.5})
 
 
 def test_script_mode_gives_the_same_replies_and_stops_at_a_failure(tmp_path, monkeypatch):
