@@ -1,6 +1,6 @@
 """The two ways in which a run ends without a controller."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 _MOST_NAMES_LISTED = 12
@@ -27,7 +27,11 @@ def unknown_name(owner: str, kind: str, name: str, known: Iterable[str]) -> Inpu
     if near:
         text += f" Did you mean {' or '.join(map(repr, near))}?"
     if names:
-        hidden = len(names) - _MOST_NAMES_LISTED
-        more = f" and {hidden} more" if hidden > 0 else ""
-        text += f" Its {kind}s are: {', '.join(names[:_MOST_NAMES_LISTED])}{more}."
+        text += f" Its {kind}s are: {listed(names)}."
     return InputError(text)
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names for a message, which must stay short however many there are."""
+    hidden = len(names) - _MOST_NAMES_LISTED
+    return ", ".join(names[:_MOST_NAMES_LISTED]) + (f" and {hidden} more" if hidden > 0 else "")

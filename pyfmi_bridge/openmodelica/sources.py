@@ -14,7 +14,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from ..core import progress
-from ..core.errors import InputError, unknown_name
+from ..core.errors import InputError, listed, unknown_name
 from . import outline
 from .library import LIBRARY_NAME, library_path, user_libraries
 from .locate import find_compiler
@@ -23,7 +23,6 @@ from .syntax import checked_name, quoted, split_name
 
 PathLike = str | os.PathLike[str]
 _NOT_COMPILED = {"Images", "Documentation", "ReferenceResults", "Scripts", "www"}
-_MOST_MODELS_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -262,11 +261,8 @@ def choose_model(source: PathLike | None, model: str | None = None) -> str:
         return outermost[0]
     if not outermost:
         raise InputError(f"{source} holds no model. Give a file that has one.")
-    hidden = len(outermost) - _MOST_MODELS_LISTED
     raise InputError(
-        f"{source} holds several models. Choose one with --model: "
-        + ", ".join(outermost[:_MOST_MODELS_LISTED])
-        + (f" and {hidden} more." if hidden > 0 else ".")
+        f"{source} holds several models. Choose one with --model: {listed(outermost)}."
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.errors import InputError, listed
 from ..core.model import Model
 from ..core.record import Signal
 from ..core.rig import Loop, Rig
@@ -93,7 +93,7 @@ def _variables(
 
 
 def _listed(variables: Sequence[Variable], kind: str) -> str:
-    names = ", ".join(each.name for each in variables[:12]) + ", ..." * (len(variables) > 12)
+    names = listed([each.name for each in variables])
     many = len(variables) > 1
     return f"{'are' if many else 'is'} {len(variables)} {kind}{'s' * many} ({names})"
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.errors import InputError, unknown_name
+from ...core.errors import InputError, listed, unknown_name
 from .numbers import is_missing, is_number
 from .stamps import is_stamp
 from .table import Table, as_text
@@ -20,7 +20,7 @@ _COUNTER = re.compile(r"index|idx|id|row|no|nr|sample|samples|unnamed: 0")
 _INPUT = re.compile(r"(u|mv|op)_?([0-9]*)")
 _OUTPUT = re.compile(r"(y|pv)_?([0-9]*)")
 _SETPOINT = re.compile(r"set ?_?point|(?<![a-z])(sp|r|ref|reference|target|soll\w*)(?![a-z])")
-_MOST_LISTED = 12
+_COLUMNS_TRIED_FOR_STAMPS = 12
 
 
 @dataclass(frozen=True)
@@ -107,9 +107,7 @@ def no_choice(table: Table, candidates: Sequence[int]) -> InputError:
 
 
 def _listed(table: Table, indices: Sequence[int] | None = None) -> str:
-    names = [table.signals[index].name for index in indices or range(len(table.signals))]
-    hidden = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {hidden} more" if hidden > 0 else "")
+    return listed([table.signals[index].name for index in indices or range(len(table.signals))])
 
 
 def _folded(name: str) -> str:
@@ -156,7 +154,7 @@ def _evident_time(table: Table, taken: list[int], has_step: bool) -> tuple[int, 
     named = [i for i in free if is_time_name(names[i])]
     if first_rises and names[0] == "T" and not named:
         named = [0]
-    found = named or [index for index in free[:_MOST_LISTED] if _holds_stamps(table, index)]
+    found = named or [i for i in free[:_COLUMNS_TRIED_FOR_STAMPS] if _holds_stamps(table, i)]
     if len(found) > 1:
         # A setting such as "cycle time" is constant, and so is the date beside a time of day.
         found = [index for index in found if not _is_date(table, index)] or found
