@@ -19,6 +19,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError
+from ..core.machine import usable_cores
 from .locate import require_compiler
 from .syntax import unquoted
 
@@ -102,8 +103,9 @@ def _started(arguments: Sequence[str], folder: Path) -> Iterator[subprocess.Pope
     (libraries / "index.json").write_text(_EMPTY_INDEX)
     private = {"HOME": str(home), "APPDATA": str(home), "OPENMODELICALIBRARY": str(libraries)}
     with (folder / "omc.log").open("wb") as log:
+        # Without --numProcs, omc compiles an FMU's hundred C files at once and stalls the machine.
         process = subprocess.Popen(
-            [compiler.program, "--locale=C", f"--numProcs={_cores()}", *arguments],
+            [compiler.program, "--locale=C", f"--numProcs={usable_cores()}", *arguments],
             cwd=folder,
             env=compiler.environment() | private,
             stdin=subprocess.DEVNULL,
@@ -121,11 +123,6 @@ def _started(arguments: Sequence[str], folder: Path) -> Iterator[subprocess.Pope
                 with suppress(ProcessLookupError):  # With the C compiler or simulation under it.
                     os.killpg(process.pid, signal.SIGKILL)
         process.wait()
-
-
-def _cores() -> int:
-    """Untold, omc compiles all the hundred C files of an FMU at once, and stalls the machine."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _too_long() -> InputError:

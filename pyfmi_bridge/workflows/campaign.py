@@ -9,6 +9,7 @@ from pathlib import Path
 from ..core import progress
 from ..core.campaign import CampaignResult, CaseResult, Schedule
 from ..core.errors import InputError
+from ..core.machine import usable_cores
 from ..core.result import Result
 from ..files import campaign_store as store
 from ..files.campaign import Case
@@ -18,7 +19,7 @@ from ..report.campaign import SUMMARIES, write_campaign_reports
 from .campaign_case import CaseJob, judge
 from .campaign_plan import digest, plan
 from .campaign_schedule import obstacle, schedules_of, single_job, with_single
-from .campaign_worker import Facts, Runner, Worker, run_locally, usable_cores
+from .campaign_worker import Facts, Runner, Worker, run_locally
 from .folders import output_folder
 from .options import whole_number
 

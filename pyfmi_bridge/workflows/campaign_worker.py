@@ -14,7 +14,6 @@ import threading
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, NoReturn, Protocol, TypeVar
 
 JOBS_PER_PROCESS = 50
@@ -127,15 +126,6 @@ def run_locally(
             for worker in workers:
                 worker.interrupt()
             raise
-
-
-def usable_cores() -> int:
-    """Those that this process may run on, within a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores, -(-quota // period))
-    return cores
 
 
 def _start() -> subprocess.Popen[bytes]:
