@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from .arrays import Array
 from .model import Model
 
+UNKNOWN_TIME_UNIT = "time units"
+"""Of a log that does not state its own."""
+
 
 @dataclass(frozen=True)
 class Signal:

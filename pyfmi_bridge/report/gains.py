@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ..core.controller import Controller
+from ..core.record import UNKNOWN_TIME_UNIT
 from ..core.result import Result
 from ..design.forms import to_parallel, to_series
 from .document import Block, Code, Gains, Paragraph
@@ -20,7 +21,9 @@ def gain_blocks(result: Result) -> Iterator[Block]:
         kind = "PID" if loop.controller.td else "PI"
         yield forms(loop.controller, f"{kind} for {loop_name(loop)}")
         if index >= len(instances):
-            yield Code("Modelica", _limpid(result, index, loop.controller))
+            # LimPID has no default for yMax, so a declaration without one is held within ±1.
+            title = "Modelica" if result.rig else "Modelica: add your actuator's yMin and yMax"
+            yield Code(title, _limpid(result, index, loop.controller))
             continue
         instance = instances[index]
         if instance.get("modifier"):
@@ -75,7 +78,7 @@ def _limpid(result: Result, index: int, controller: Controller) -> str:
 def _legend(result: Result) -> str:
     derivative = any(controller.td for controller in result.controllers)
     law = "u = K (b r - y + (r - y)/(Ti s)" + (" - Td s/(1 + Tf s) y)" if derivative else ")")
-    unit = "the log's own unit" if time_unit(result) == "time units" else time_unit(result)
+    unit = "the log's own unit" if time_unit(result) == UNKNOWN_TIME_UNIT else time_unit(result)
     text = f"Standard form: {law}. Times are in {unit}."
     if result.spec.sample_time:
         text += f" Designed for a sample time of {number(result.spec.sample_time, _DIGITS)}."

@@ -115,3 +115,9 @@ def test_a_block_that_its_neighbours_spoilt_does_not_ask_to_repeat_a_good_run():
     assert block.reason not in result_text(two)
     assert block.reason in result_text(replace(two, reason="No model."))
     assert block.reason in result_text(one)
+
+
+def test_a_declaration_has_the_actuators_limits_or_asks_for_them():
+    assert "add your actuator's yMin and yMax" in result_text(ONE)
+    text = result_text(two_loops(with_rig=True))
+    assert "yMax=10" in text and "add your" not in text

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.record import Record, Signal
+from ...core.record import UNKNOWN_TIME_UNIT, Record, Signal
 from . import tidy
 from .clock import Clock, read_clock
 from .columns import Choice, choose_columns, find_column, is_time_name, no_choice
@@ -17,8 +17,6 @@ from .formats import tables_in
 from .memory import table_in_memory
 from .numbers import Numbers, Place, decimal_marks, read_numbers
 from .table import Table, Warn
-
-UNKNOWN_TIME_UNIT = "time units"
 
 _MOST_UNREADABLE = 0.2
 _COLUMNS_SAMPLED = 30
