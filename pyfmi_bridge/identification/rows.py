@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from .blocks import Block, Channel, Role, disturbance
+from .corners import fit_from_corners
 from .disturbances import drifts, with_channels, with_step, without_needless
 from .evidence import dipoles, is_adequate, is_settled, is_truly_unstable, preferred
 from .joint_scan import scan_jointly
@@ -30,6 +31,8 @@ _POOR = 0.08
 """First-order elements that miss by this much suggest shared modes, so these are tried first."""
 _FAIR = 0.01
 """With a fit this close, a fresh start is not worth its time."""
+_CLEAN = 2e-3
+"""More noise than this, relative to the output's deviation, hides the corners of weak elements."""
 
 Channels = tuple[Channel, ...]
 
@@ -119,10 +122,14 @@ def _alike(trial: Trial, sources: Sequence[Channels]) -> Trial:
     return refine(Trial(trial.problem, blocks), iterations=_LONG_FIT)
 
 
-def _first_order(problem: Problem, sources: Sequence[Channels]) -> Trial:
-    """The best of up to three starts."""
+def _first_start(problem: Problem, sources: Sequence[Channels]) -> Trial:
     start = _sweep(problem, sources, _FIRST_ORDER, [], _loose_tangents(problem, sources))
-    best = _improved(start, sources, _FIRST_ORDER)
+    return _improved(start, sources, _FIRST_ORDER)
+
+
+def _first_order(best: Trial, sources: Sequence[Channels]) -> Trial:
+    """The better of a first start and up to two more."""
+    problem = best.problem
     if best.blocks and not is_settled(best):
         best = _or_from(best, _alike(best, sources), sources)
     if not is_settled(best):
@@ -186,9 +193,26 @@ def _is_separate(trial: Trial) -> bool:
     return all(len(block.inputs) == 1 for block in trial.blocks)
 
 
+def _from_corners(start: Trial, sources: Sequence[Channels]) -> Trial | None:
+    """The exact fit of a clean record with many inputs, if second-order elements give one."""
+    problem = start.problem
+    many = len(sources) > _FEW_INPUTS
+    if not (many and problem.noise < _CLEAN and start.blocks) or is_settled(start):
+        return None
+    main = _by_importance(_all_second_order(start, sources))[0]
+    fit = fit_from_corners(problem, [channels[0] for channels in sources], main)
+    if not is_adequate(fit):
+        return None
+    pruned = _sweep(problem, sources, _SECOND_ORDER, fit.blocks, _tangents(fit))
+    return pruned if is_adequate(pruned) else None
+
+
 def _at_rest(problem: Problem, sources: Sequence[Channels]) -> tuple[Trial, Trial]:
     """The best fit with separate poles, and the best of all, with no disturbance."""
-    first = _first_order(problem, sources)
+    start = _first_start(problem, sources)
+    if exact := _from_corners(start, sources):
+        return exact, exact
+    first = _first_order(start, sources)
     if is_settled(first) or first.loss < _POOR**2:
         plain = _second_order(first, sources)
         close = len(sources) > _FEW_INPUTS and plain.loss < _FAIR**2
@@ -207,7 +231,8 @@ def _not_at_rest(best: Trial, sources: Sequence[Channels], unknown: Channels) ->
         options.append(with_channels(best, best.blocks.index(_by_importance(best)[0]), unknown))
     if (_is_separate(best) or best.loss > _FAIR**2) and (samples.gaps or not samples.looks_at_rest):
         unsettled = [(*channels, *unknown) for channels in sources]
-        options.append(_second_order(_first_order(best.problem, unsettled), unsettled))
+        first = _first_order(_first_start(best.problem, unsettled), unsettled)
+        options.append(_second_order(first, unsettled))
     best = preferred(options)
     if not is_settled(best):
         best = _shared(best, sources, unknown)

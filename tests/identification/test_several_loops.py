@@ -121,3 +121,18 @@ def test_an_input_with_no_effect_on_any_output():
     plant = [[row[0], TransferFunction([0], [1])] for row in WOOD_BERRY]
     record = open_loop(plant, [square_wave(150, 50), square_wave(230, 90)], 0.1)
     assert "'u2' has no effect" in fit_record(record).doubt
+
+
+def test_many_second_order_elements_behind_relays_of_like_periods():
+    draw, loops = np.random.default_rng(0).uniform, 6
+
+    def element(own):
+        den = np.polymul([draw(2, 6), 1], [draw(0.5, 1.5), 1])
+        gain = 1.0 if own else draw(0.3, 0.7) / (loops - 1)
+        return TransferFunction((gain,), tuple(den), draw(0.5, 1.5) + (not own))
+
+    plant = [[element(i == j) for j in range(loops)] for i in range(loops)]
+    record = relay_record(plant, 0.08, switches=7, hysteresis=0.02)
+    rows = as_record(record.time, record.u, record.y[:, :3])
+    found = fit_record(rows).model.elements
+    assert coefficients(found) == pytest.approx(coefficients(plant[:3]), rel=0.01)
