@@ -6,7 +6,9 @@ from contextlib import nullcontext
 import pytest
 
 from pyfmi_bridge.cosim import survey
-from pyfmi_bridge.files.plants import read_plant
+from pyfmi_bridge.cosim.linear_plant import LinearPlant
+from pyfmi_bridge.cosim.probe import probe
+from pyfmi_bridge.files.plants import plant_from_table, read_plant
 from pyfmi_bridge.workflows.options import TuneOptions
 from pyfmi_bridge.workflows.wiring import wire
 
@@ -49,3 +51,22 @@ def test_a_ringing_start_is_waited_out(monkeypatch, damping):
 def test_a_drift_is_not_taken_for_a_periodic_load(monkeypatch):
     found, _ = surveyed(monkeypatch, lambda time: 0.1 * time)
     assert not found.rests and not found.wandering
+
+
+def test_many_loops_are_probed_on_few_sizes_of_step(monkeypatch):
+    element = {"num": [1], "den": [2, 3, 1], "delay": 1}
+    sizes, advance = set(), LinearPlant.advance
+
+    def counted(plant, inputs, dt):
+        sizes.add(dt)
+        return advance(plant, inputs, dt)
+
+    def probed(loops):
+        sizes.clear()
+        plant = plant_from_table({"elements": [[element] * loops] * loops}, "The plant")
+        return probe(wire(plant, TuneOptions.parse())[0], 0)
+
+    monkeypatch.setattr(LinearPlant, "advance", counted)
+    few, many = probed(2), probed(5)
+    assert len(sizes) < 40
+    assert (many.time_scale, many.gain) == pytest.approx((few.time_scale, few.gain), rel=0.1)
