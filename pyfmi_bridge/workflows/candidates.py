@@ -21,13 +21,7 @@ def score(result: Result, name: str, controllers: Sequence[Controller]) -> Candi
     identified model. A controller that fails is a candidate that says so, never an error.
     """
     controllers, sample_time = tuple(controllers), result.spec.sample_time
-    exact = known_plant(result)
-    model = exact or (result.fit.model if result.fit else None)
-    if model is None:
-        raise InputError(
-            f"The run on {result.source} ended without a model, so nothing can be scored on it. "
-            "Name a result that was tuned first."
-        )
+    exact, model = known_plant(result), scoring_model(result)
     stable = is_stable(model, controllers, sample_time)
     predicted = predict(model, controllers, sample_time) if stable else ()
     if not stable and (exact or result.rig is None):
@@ -43,6 +37,17 @@ def score(result: Result, name: str, controllers: Sequence[Controller]) -> Candi
     # Of a black box only settling shows stability; the model may be wrong about it either way.
     stable = bool(exact) or verification.problem is None
     return Candidate(name, controllers, stable, predicted, verification, note)
+
+
+def scoring_model(result: Result) -> Model:
+    """The model on which Ms and the margins are worked out."""
+    model = known_plant(result) or (result.fit.model if result.fit else None)
+    if model is None:
+        raise InputError(
+            f"The run on {result.source} ended without a model, so nothing can be scored on it. "
+            "Name a result that was tuned first."
+        )
+    return model
 
 
 def known_plant(result: Result) -> Model | None:

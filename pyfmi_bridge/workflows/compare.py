@@ -14,7 +14,7 @@ from ..core.result import Candidate, Comparison, Result
 from ..design.rules import design
 from ..files.results import read_result, write_comparison
 from ..report.write import write_comparison_reports
-from .candidates import known_plant, score
+from .candidates import known_plant, score, scoring_model
 from .folders import output_folder
 from .gains import Gains, read_gains
 from .options import TuneOptions
@@ -63,6 +63,7 @@ def compare(
         raise InputError(
             f"{named[0][0]} has neither a plant to run nor a model to trust. {base.fit.doubt}"
         )
+    scoring_model(base)  # Even with no row to run, the report would speak of that model.
     entries = [entry for name, result in named for entry in _of_result(name, result, base)]
     own = [_entry(*read_gains(gains, len(base.loops))) for gains in _each(pid)]
     if len(entries) + len(rules) + len(own) > _MOST_ROWS:

@@ -122,3 +122,8 @@ def test_a_rule_may_be_spelt_as_for_tune_and_names_its_row_as_typed():
 def test_a_folder_that_cannot_be_made_is_refused_before_any_row_is_read():
     with pytest.raises(InputError, match="is a file"):
         compare("absent", f"{__file__}/out")
+
+
+def test_a_result_with_no_model_is_refused_even_if_no_row_has_gains(thesis):
+    with pytest.raises(InputError, match="without a model"):
+        compare(replace(thesis, rig=None, fit=None, reason="No signal."), rule="amigo")
