@@ -98,6 +98,8 @@ def _advice(result: Result) -> Iterator[str]:
         if len(result.loops) > 1:
             yield "Let --pairing auto choose which input serves which output."
         yield "Check that the model below is what you expect of this plant."
+        if from_log:
+            yield "Check that --input names the actuator and --output the measurement."
     elif from_log:
         yield "Check that --input and --output name the right columns."
         yield "Choose a stretch without disturbances with --from and --to."

@@ -44,6 +44,7 @@ def test_the_interval_of_the_gain_is_that_of_the_covariance():
 def test_a_failed_run_offers_no_gains_and_says_what_to_try():
     text = result_text(replace(ONE, reason="The loop did not settle.", candidates=()))
     assert text.startswith("NOT TUNED: plant.fmu\nThe loop did not settle.\n\nWhat to try")
+    assert "--input names the actuator" in text  # Swapped columns can fit well enough.
     assert "K=" not in text
     assert "LimPID" not in text
 
