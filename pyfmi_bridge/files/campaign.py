@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -219,7 +220,9 @@ class _Reader:
 
     def path(self, text: str) -> Path:
         """A file that was written on Windows runs elsewhere too."""
-        return self.folder / Path(text.strip().replace("\\", "/")).expanduser()
+        name = text.strip().replace("\\", "/")
+        # Path.expanduser() raises for a name that starts with ~ and is no user's.
+        return self.folder / os.path.expanduser(name)  # noqa: PTH111
 
     def plant(self, entry: Any) -> Path | Model:
         """Read once, and shared by all the cases that name it."""
@@ -233,7 +236,7 @@ class _Reader:
         try:
             path = self.path(entry)
             is_package = (path / "package.mo").is_file()
-        except (OSError, ValueError, RuntimeError):  # An expression may be no legal path.
+        except (OSError, ValueError):  # An expression may be no legal path.
             return read_plant(entry)
         if path.suffix.lower() == ".json":
             return read_plant(path)

@@ -123,7 +123,7 @@ def _key_at_fault(error: InputError, case: Case) -> str:
         if key in ("set", "tuner"):
             del keys[key]
             keys |= {name: f"{key}.{name}" for name in value}
-        elif key in ("input", "output", "model"):
+        elif key in ("input", "output", "model", "library"):
             keys |= dict.fromkeys(map(str, value if isinstance(value, list) else [value]), key)
     for word in str(error).split():
         word = word.strip(",.:'?")

@@ -159,3 +159,8 @@ def test_any_name_gives_a_folder_of_its_own():
     assert len({folder.lower() for folder in folders}) == len(names)
     assert all(folder.replace("-", "_").isidentifier() and len(folder) < 70 for folder in folders)
     assert "nul" not in folders
+
+
+def test_a_path_that_starts_with_a_tilde_need_not_name_a_user(write):
+    with pytest.raises(InputError, match=r"line 4: .*~Parts"):
+        plan(write('[[case]]\nname = "a"\nmodel = "Parts.Lag"\nlibrary = ["~Parts"]\n'))
