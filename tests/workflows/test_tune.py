@@ -53,7 +53,10 @@ def test_a_sample_of_the_batch(plant, noisy):
 @pytest.mark.parametrize(
     ("template", "time", "gain"),
     [
-        *(("{g}*exp(-{t}*s)/(0.7*{t}*s+1)^2", *case) for case in [(1e-3, 1), (1e3, 1), (1, 1e-4), (1, -1e5)]),
+        *(
+            ("{g}*exp(-{t}*s)/(0.7*{t}*s+1)^2", *case)
+            for case in [(1e-3, 1), (1e3, 1), (1, 1e-4), (1, -1e5)]
+        ),
         ("{g}/(10*{t}*s+1)", 1e3, -1e5),
         ("{g}/({t}*s+1)^4", 1e-3, 1e-4),
     ],
