@@ -11,7 +11,7 @@ from ..cosim.closed_loop import verify
 from ..cosim.isolation import isolated
 from ..design.rules import design
 
-_CLOSE, _TOLERABLE = 1.06, 1.25
+_CLOSE, _TOLERABLE = 1.06, 1.2
 """The Ms measured on the plant, over the bound: no reason to detune, and no reason to refuse."""
 _DETUNINGS = (0.75, 0.5, 0.3)
 """The shares of Ms − 1 that are tried in turn."""
@@ -23,7 +23,7 @@ def verified(
     rig: Rig, model: Model, spec: Spec, found: Design
 ) -> tuple[Design, Verification, str | None]:
     """The design to use, what it did on the plant, and the reason if it must not be used."""
-    first = isolated(verify, rig, model, found.controllers)
+    first = _tried(rig, model, found)
     if spec.rule != "robust":
         return found, first, first.problem and _unsettled(first, "Use --rule robust.")
     trials = [(found, first)]
@@ -34,7 +34,7 @@ def verified(
             gentler = design(model, replace(spec, ms=1 + share * (spec.ms - 1)))
         except TuningError:
             break
-        trials.append((gentler, isolated(verify, rig, model, gentler.controllers)))
+        trials.append((gentler, _tried(rig, model, gentler)))
 
     best, seen = trial = min(trials, key=_peak)
     cure = "The plant may be too nonlinear here: try a smaller --max-deviation or another point."
@@ -48,6 +48,19 @@ def verified(
         why = first.problem or f"the first design showed Ms {_peak(trials[0]):.2f}"
         warnings.append(f"The controller was detuned, since on the plant itself {why}.")
     return replace(best, warnings=(*best.warnings, *warnings)), seen, None
+
+
+def _tried(rig: Rig, model: Model, found: Design) -> Verification:
+    """The steps with the sensor as given, and the Ms from the same steps with a perfect one.
+
+    The noise and rounding that spoilt the model would also hide a poor loop's sensitivity peak.
+    """
+    seen = isolated(verify, rig, model, found.controllers)
+    if seen.problem or not any(loop.noise or loop.quantization for loop in rig.loops):
+        return seen
+    perfect = tuple(replace(loop, noise=0.0, quantization=0.0) for loop in rig.loops)
+    clear = isolated(verify, replace(rig, loops=perfect), model, found.controllers)
+    return clear if clear.problem else replace(seen, ms=clear.ms)
 
 
 def _peak(trial: Trial) -> float:
