@@ -29,7 +29,7 @@ MOST_SAMPLES = 5_000_000
 _LEAD_IN = 200
 """Samples kept from before the first excitation, to show the working point and the noise."""
 _ENOUGH = 10
-"""Switches of the fastest relay that end a short, noisy experiment, once every loop has had three."""
+"""Switches of the fastest relay that end a short, noisy experiment, once all have had three."""
 _MOST_CALMING_WINDOWS = 8
 _EXCITING = (State.EXPONENTIAL_GROWTH, State.ON, State.OFF)
 

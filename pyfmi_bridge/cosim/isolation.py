@@ -60,7 +60,7 @@ def isolated(function: Callable[..., _Value], *args: Any) -> _Value:
                 f"The FMU hung: it completed no step in {timeout:g} s.{_last_words(scratch)} "
                 f"If it is only slow, set {TIMEOUT_VARIABLE} to more seconds."
             )
-        raise PlantError(f"The FMU crashed ({_cause(content)}).{_last_words(scratch)}")
+        raise PlantError(f"The FMU crashed ({exit_cause(content)}).{_last_words(scratch)}")
 
 
 def _listen(child: _Child, channel: IO[bytes]) -> tuple[str, Any]:
@@ -226,7 +226,8 @@ def _capture_printing(scratch: Path) -> int:
     return printed
 
 
-def _cause(status: int) -> str:
+def exit_cause(status: int) -> str:
+    """How a process ended, in words."""
     if status < 0:
         return (signal.strsignal(-status) or f"signal {-status}").lower()
     return f"it ended the process with status {status}"

@@ -58,7 +58,7 @@ class Worker:
                 timer.cancel()
             if expired.is_set():
                 return {"error": f"The case took longer than its timeout of {job.timeout:g} s."}
-        cause = "it was stopped" if self._closed else _cause(status)
+        cause = "it was stopped" if self._closed else exit_cause(status)
         return {"error": f"The worker process died twice in this case ({cause})."}
 
     def interrupt(self) -> None:
@@ -141,12 +141,6 @@ def _start() -> subprocess.Popen[bytes]:
 def _expire(process: subprocess.Popen[bytes], expired: threading.Event) -> None:
     expired.set()
     process.kill()
-
-
-def _cause(status: int) -> str:
-    if status < 0:
-        return (signal.strsignal(-status) or f"signal {-status}").lower()
-    return f"exit status {status}"
 
 
 def serve() -> NoReturn:

@@ -31,8 +31,8 @@ def conclude(
 ) -> Result:
     """Fill in a result that has a record. A failure keeps the evidence gathered up to it."""
     try:
-        for result in _stages(result, pairing, experiment, verify):  # noqa: B020
-            pass
+        for stage in _stages(result, pairing, experiment, verify):
+            result = stage
     except TuningError as error:
         return failed(result, error)
     return result
