@@ -16,6 +16,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any, NoReturn, Protocol, TypeVar
 
+from ..cosim.isolation import exit_cause
+
 JOBS_PER_PROCESS = 50
 """An FMU from OpenModelica leaks, and has been seen to end a process at about 1,000 runs."""
 
