@@ -105,10 +105,18 @@ class Forecast:
         """
         index, time = load.loop, load.time
         loop, steps = self.loops[index], np.diff(time)
-        omega = self._crossovers[index] * np.geomspace(0.1, 10, 160)
+        # A resonance that the model has missed may peak far above the crossover.
+        omega = self._crossovers[index] * np.geomspace(0.1, 300, 400)
         omega = omega[omega * steps[0] < 2]
         changes, middles = np.diff(load.y[:, index]) / load.size, time[:-1] + steps / 2
-        spectrum = np.array([changes @ np.exp(-1j * each * middles) for each in omega])
+        # Each change is spread over its step, or the long steps of the tail would alias.
+        spectrum = np.array(
+            [
+                (changes * np.sinc(each * (steps - steps[0]) / (2 * np.pi)))
+                @ np.exp(-1j * each * middles)
+                for each in omega
+            ]
+        )
         feedback = self._controllers[index].response(omega) * np.exp(-0.5j * omega * steps[0])
         transfer = feedback * spectrum
         coarse = loop.quantization**2 / 12 + self.own_noise[index] ** 2

@@ -12,6 +12,7 @@ from pyfmi_bridge import tune
     [
         (6.1, 0.24, [1, 0], 0.19, (0.18, 0.027, 1.43)),
         (3.3, 0.06, [1.4, 1], 0.15, (0.9, 0.038, 7.2)),
+        (1.7, 0.11, [1, 0], 0.5, (0.9, 0.08, 7.2)),
     ],
 )
 def test_a_coarse_sensor_does_not_hide_a_poor_loop(omega, damping, lag, delay, flags):
