@@ -48,6 +48,9 @@ class Forecast:
         stable = is_stable(model, controllers, sample_time)
         crossovers = np.array(crossover(model, controllers))
         omega = frequency_grid(model, controllers)
+        # Through a plant with little lag, noise comes back from far above the crossover.
+        highest = max(100 * omega[-1], np.pi / (sample_time or np.inf))
+        omega = np.append(omega, np.geomspace(omega[-1], highest, 60)[1:])
         sensitivity = close(model, controllers, sample_time).sensitivity(omega)
         transfer = np.abs(np.eye(len(controllers)) - sensitivity)
         own = np.diagonal(transfer, axis1=1, axis2=2).clip(max=np.inf if stable else 2)

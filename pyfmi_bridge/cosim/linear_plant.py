@@ -6,6 +6,7 @@ adds its step response over the rest of that step, so a delay need not be a mult
 
 from collections import deque
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance
@@ -17,6 +18,8 @@ from .stepping import DIVERGED, divergence
 
 _TICKS = 10**8
 """Arrivals are rounded to this fraction of a step, so that equal steps reuse their matrices."""
+_REMEMBERED = 512
+"""After a change of step, arrivals fall at many places within it: the same ones every time."""
 
 
 class _Element:
@@ -29,11 +32,12 @@ class _Element:
         self.pending: deque[tuple[float, float]] = deque()
         self.input = 0.0
         self.ticks_left = _TICKS
+        self.transition = lru_cache(_REMEMBERED)(self._transition)
 
-    def transition(self, duration: float) -> Array:
-        """From states and input to states and output, ``duration`` later."""
+    def _transition(self, dt: float, ticks: int) -> Array:
+        """From states and input to states and output, ``ticks`` of the step ``dt`` later."""
         with np.errstate(all="ignore"):
-            matrix = expm(self.system * duration)
+            matrix = expm(self.system * (ticks / _TICKS * dt))
             matrix[-1] = self.readout @ matrix
         # A large finite growth keeps a state of zero at zero, where infinity would give NaN.
         return np.nan_to_num(matrix, nan=DIVERGED**4).clip(-(DIVERGED**4), DIVERGED**4)
@@ -87,7 +91,7 @@ class LinearPlant:
                 ticks_left = round((end - arrival) / dt * _TICKS)
                 if abs(ticks_left - element.ticks_left) > 1:
                     element.ticks_left = ticks_left
-                    self._place(element, index, element.transition(end - arrival)[:, -1])
+                    self._place(element, index, element.transition(dt, ticks_left)[:, -1])
             drive += (held, change)
         self._vector[self._order :] = drive
         result = self._matrix.dot(self._vector)
@@ -106,7 +110,7 @@ class LinearPlant:
     def _discretise(self, dt: float) -> None:
         self._dt, self._since, self._steps = dt, self.time, 0
         for number, element in enumerate(self._elements):
-            transition = element.transition(dt)
+            transition = element.transition(dt, _TICKS)
             index = self._order + 2 * number
             self._place(element, element.states, transition[:, :-1])
             self._place(element, slice(index, index + 2), transition[:, -1:])

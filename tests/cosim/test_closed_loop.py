@@ -164,3 +164,11 @@ def test_settle_gives_the_steady_inputs_or_says_why_not():
         pytest.raises(TuningError, match="short of its setpoint 11"),
     ):
         settle(plant, rig, plant_model, controllers)
+
+
+def test_noise_that_comes_back_through_a_plant_without_lag_is_no_oscillation():
+    plant, controller = single([1], [0.02, 1], 1.0), Controller.pid(0.165, 0.346, 0.032)
+    assert true_ms(plant, controller) < 1.45
+    seen = verify(rig_of(plant, sample_time=0.01, noise=0.1), plant, [controller])
+    assert seen.problem is None
+    assert seen.performance[0].iae == pytest.approx(controller.ti / controller.k, rel=0.5)
