@@ -54,23 +54,31 @@ class LinearPlant:
         self.time = 0.0
         self.outputs = [0.0] * len(rows)
         self._names = names
+        # An element costs nothing until its input first moves. It then joins the others.
+        self._untouched: list[_Element] = []
         self._elements: list[_Element] = []
         order = 0
         for row, output in enumerate(rows):
             for column, source in enumerate(columns):
                 if not (function := model.elements[output][source]).is_zero:
-                    self._elements.append(_Element(function, row, column, order))
-                    order = self._elements[-1].states.stop
+                    self._untouched.append(_Element(function, row, column, order))
+                    order = self._untouched[-1].states.stop
         self._order = order
         self._inputs = [0.0] * len(columns)
         # The states, then for each element its input at the step's start and the change in it.
-        self._vector = np.zeros(order + 2 * len(self._elements))
+        self._vector = np.zeros(order + 2 * len(self._untouched))
         self._matrix = np.zeros((order + len(rows), len(self._vector)))
         self._dt, self._since, self._steps = 0.0, 0.0, 0
 
     def advance(self, inputs: Sequence[float], dt: float) -> list[float]:
         if dt != self._dt:
-            self._discretise(dt)
+            self._dt, self._since, self._steps = dt, self.time, 0
+            self._discretise(0)
+        if self._untouched:
+            known = len(self._elements)
+            self._elements += [each for each in self._untouched if inputs[each.column]]
+            self._untouched = [each for each in self._untouched if not inputs[each.column]]
+            self._discretise(known)
         start = self.time
         self._steps += 1
         self.time = end = self._since + self._steps * dt
@@ -93,7 +101,7 @@ class LinearPlant:
                     element.ticks_left = ticks_left
                     self._place(element, index, element.transition(dt, ticks_left)[:, -1])
             drive += (held, change)
-        self._vector[self._order :] = drive
+        self._vector[self._order : self._order + len(drive)] = drive
         result = self._matrix.dot(self._vector)
         if earlier:
             result += sum(earlier)
@@ -107,10 +115,9 @@ class LinearPlant:
     def resolution(self) -> list[float]:
         return [0.0] * len(self.outputs)
 
-    def _discretise(self, dt: float) -> None:
-        self._dt, self._since, self._steps = dt, self.time, 0
-        for number, element in enumerate(self._elements):
-            transition = element.transition(dt, _TICKS)
+    def _discretise(self, first: int) -> None:
+        for number, element in enumerate(self._elements[first:], first):
+            transition = element.transition(self._dt, _TICKS)
             index = self._order + 2 * number
             self._place(element, element.states, transition[:, :-1])
             self._place(element, slice(index, index + 2), transition[:, -1:])

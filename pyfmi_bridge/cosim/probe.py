@@ -22,8 +22,6 @@ _FIRST_TIME = 1e-9
 _MOST_FIXED_STEPS = 100_000
 _QUIET_SAMPLES = 60
 _SHARE_OF_PERIOD = 0.45
-_FEW_LOOPS = 4
-"""With more, discretising every element for each new size of step outweighs the whole run."""
 
 
 @dataclass(frozen=True)
@@ -79,17 +77,6 @@ def growing_steps(grid: float | None, first: float, growth: float) -> Iterator[f
         yield dt
 
 
-def doubling_steps(first: float, growth: float) -> Iterator[float]:
-    """Steps that grow as fast as ``growing_steps``, but each size is kept for many of them."""
-    time, dt = first, growth * first
-    yield first
-    while True:
-        if math.sqrt(2) * dt < growth * time:
-            dt *= 2
-        time += dt
-        yield dt
-
-
 def horizon(fixed_step: float | None, max_time: float | None) -> float:
     return max_time or min(LONGEST_TIME, _MOST_FIXED_STEPS * (fixed_step or math.inf))
 
@@ -119,10 +106,7 @@ def _step(rig: Rig, index: int, size: float, max_time: float | None, patient: bo
         several = len(resting) > 1
         judge = NoisyResponse(noise, patient) if noise else ExactResponse(size, start, several)
         first = max(_FIRST_TIME, 1e-11 * still.time)
-        growth = 0.01 if noise else 0.04
-        steps = growing_steps(grid, first, growth)
-        if len(resting) > _FEW_LOOPS and not grid:
-            steps = doubling_steps(first, growth)
+        steps = growing_steps(grid, first, 0.01 if noise else 0.04)
         time, silence = 0.0, horizon(grid, max_time)
         end = horizon(still.fixed_step, max_time)
         solver_error = 1e4 * still.resolution()[index]
