@@ -5,8 +5,7 @@ from contextlib import nullcontext
 
 import pytest
 
-from pyfmi_bridge.cosim import survey
-from pyfmi_bridge.cosim.linear_plant import LinearPlant
+from pyfmi_bridge.cosim import linear_plant, survey
 from pyfmi_bridge.cosim.probe import probe
 from pyfmi_bridge.files.plants import plant_from_table, read_plant
 from pyfmi_bridge.workflows.options import TuneOptions
@@ -53,20 +52,20 @@ def test_a_drift_is_not_taken_for_a_periodic_load(monkeypatch):
     assert not found.rests and not found.wandering
 
 
-def test_many_loops_are_probed_on_few_sizes_of_step(monkeypatch):
+def test_a_probe_discretises_only_the_elements_of_its_own_input(monkeypatch):
     element = {"num": [1], "den": [2, 3, 1], "delay": 1}
-    sizes, advance = set(), LinearPlant.advance
+    columns, transition = set(), linear_plant._Element._transition
 
-    def counted(plant, inputs, dt):
-        sizes.add(dt)
-        return advance(plant, inputs, dt)
+    def counted(self, *args):
+        columns.add(self.column)
+        return transition(self, *args)
 
     def probed(loops):
-        sizes.clear()
+        columns.clear()
         plant = plant_from_table({"elements": [[element] * loops] * loops}, "The plant")
-        return probe(wire(plant, TuneOptions.parse())[0], 0)
+        return probe(wire(plant, TuneOptions.parse())[0], 1)
 
-    monkeypatch.setattr(LinearPlant, "advance", counted)
+    monkeypatch.setattr(linear_plant._Element, "_transition", counted)
     few, many = probed(2), probed(5)
-    assert len(sizes) < 40
-    assert (many.time_scale, many.gain) == pytest.approx((few.time_scale, few.gain), rel=0.1)
+    assert columns == {1}
+    assert (many.time_scale, many.gain) == pytest.approx((few.time_scale, few.gain))
