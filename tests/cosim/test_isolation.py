@@ -5,10 +5,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
+import psutil
 import pytest
 from plant_fmu import build_plant_fmu
+from processes import has_ended, wait_for
 from rigs import drive, rig_of
 
 from pyfmi_bridge.core import progress
@@ -106,32 +107,18 @@ def test_it_works_inside_a_worker_of_a_pool():
         assert pool.apply(isolated, (abs, -3)) == 3
 
 
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
-
-
-def running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="finds the child through /proc")
+@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_a_hanging_child_ends_with_its_parent(forks, fmu, scratch, ending):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     command = [sys.executable, "-c", PARENT, str(fmu), str(forks)]
-    with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as parent:
+    with psutil.Popen(command, env=environment, stderr=subprocess.DEVNULL) as parent:
         try:
-            eventually(lambda: list(scratch.glob("*/*/binaries")))
-            child = Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text().strip()
-            assert running(child)
+            wait_for(lambda: list(scratch.glob("*/*/binaries")))
+            (child,) = parent.children()
+            assert not has_ended(child)
             parent.send_signal(getattr(signal, ending))
-            eventually(lambda: not running(child) and not list(scratch.iterdir()))
+            wait_for(lambda: has_ended(child) and not list(scratch.iterdir()))
         finally:
-            parent.kill()
+            if parent.poll() is None:
+                parent.kill()

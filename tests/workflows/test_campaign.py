@@ -7,7 +7,6 @@ import re
 import shutil
 import signal
 import sys
-import time
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,6 +14,7 @@ import psutil
 import pytest
 from campaign_jobs import CallJob
 from plant_fmu import build_plant_fmu
+from processes import has_ended, wait_for
 
 from pyfmi_bridge import InputError, campaign, read_result
 from pyfmi_bridge.files.campaign_store import reserved
@@ -144,21 +144,6 @@ def test_a_write_that_fails_stops_the_run_and_a_damaged_case_runs_again(finished
 def test_two_campaigns_cannot_share_a_folder(copied):
     with reserved(copied / "out"), pytest.raises(InputError, match="Another campaign"):
         campaign(copied / "campaign.toml", copied / "out")
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 300
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return value
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_killing_a_worker_then_the_parent_then_ctrl_c_loses_nothing(tmp_path):
