@@ -114,11 +114,11 @@ def test_a_hanging_child_ends_with_its_parent(forks, fmu, scratch, ending):
     command = [sys.executable, "-c", PARENT, str(fmu), str(forks)]
     with psutil.Popen(command, env=environment, stderr=subprocess.DEVNULL) as parent:
         try:
-            wait_for(lambda: list(scratch.glob("*/*/binaries")))
+            wait_for(lambda: list(scratch.glob("*/*/binaries")), 60)
             (child,) = parent.children()
             assert not has_ended(child)
             parent.send_signal(getattr(signal, ending))
-            wait_for(lambda: has_ended(child) and not list(scratch.iterdir()))
+            wait_for(lambda: has_ended(child) and not list(scratch.iterdir()), 60)
         finally:
             if parent.poll() is None:
                 parent.kill()

@@ -155,11 +155,11 @@ def test_killing_a_worker_then_the_parent_then_ctrl_c_loses_nothing(tmp_path):
     receipts = {}
 
     def interrupt(parent, after, stop):
-        wait_for(lambda: (out / "cases" / after / "case.json").exists() or parent.poll())
+        wait_for(lambda: (out / "cases" / after / "case.json").exists() or parent.poll(), 300)
         receipts.update({p: p.stat().st_mtime_ns for p in out.glob("cases/*/case.json")} | receipts)
         workers = parent.children()
         stop(workers)
-        wait_for(lambda: all(map(has_ended, workers)))
+        wait_for(lambda: all(map(has_ended, workers)), 300)
 
     with psutil.Popen(command) as parent:
         interrupt(parent, "a", lambda workers: workers[0].kill())
