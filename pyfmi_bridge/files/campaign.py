@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from ..core.campaign import FIGURES
 from ..core.controller import FILTER_RATIO, Controller
 from ..core.errors import InputError, unknown_name
 from ..core.model import Model
+from ..core.paths import expanded
 from .campaign_lines import CampaignText, Section
 from .documents import FORMAT, check_format
 from .plants import plant_from_table, read_plant
@@ -220,9 +220,7 @@ class _Reader:
 
     def path(self, text: str) -> Path:
         """A file that was written on Windows runs elsewhere too."""
-        name = text.strip().replace("\\", "/")
-        # Path.expanduser() raises for a name that starts with ~ and is no user's.
-        return self.folder / os.path.expanduser(name)  # noqa: PTH111
+        return self.folder / expanded(text.strip().replace("\\", "/"))
 
     def plant(self, entry: Any) -> Path | Model:
         """Read once, and shared by all the cases that name it."""

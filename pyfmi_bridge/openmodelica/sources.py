@@ -15,6 +15,7 @@ from urllib.parse import unquote
 
 from ..core import progress
 from ..core.errors import InputError, listed, unknown_name
+from ..core.paths import expanded
 from . import outline
 from .library import LIBRARY_NAME, library_path, user_libraries
 from .locate import find_compiler
@@ -115,17 +116,12 @@ def is_source(plant: object) -> bool:
         return False
     name = str(os.fspath(plant))
     # Path.is_dir() raises for an expression that is longer than any file name.
-    is_folder = bool(name) and os.path.isdir(_expanded(name))  # noqa: PTH112
+    is_folder = bool(name) and os.path.isdir(expanded(name))  # noqa: PTH112
     return is_folder or name.lower().endswith(".mo")
 
 
-def _expanded(path: PathLike) -> Path:
-    """Path.expanduser() raises for a name that starts with ~ and is no user's."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111
-
-
 def _modelica_file(source: PathLike) -> Path:
-    path = _expanded(source).resolve()
+    path = expanded(source).resolve()
     if not path.exists():
         raise InputError(f"{source} does not exist. Give a .mo file or a package's folder.")
     file = path / "package.mo" if path.is_dir() else path
@@ -151,7 +147,7 @@ def package_of(source: PathLike) -> Package:
 def search_path() -> list[Path]:
     """The user's library path."""
     folders = [
-        _expanded(folder)
+        expanded(folder)
         for variable in ("OPENMODELICALIBRARY", "MODELICAPATH")
         for folder in os.environ.get(variable, "").split(os.pathsep)
         if folder
@@ -274,7 +270,7 @@ def gather(
     packages = [] if source is None else [package_of(source)]
     folders = []
     for library in libraries:
-        path = _expanded(library).resolve()
+        path = expanded(library).resolve()
         if path.is_dir() and not (path / "package.mo").exists():
             folders.append(path)
         elif (package := package_of(library)) not in packages:
