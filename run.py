@@ -2,6 +2,7 @@
 
     python run.py tune "exp(-s)/(0.7*s+1)^2" --out out     any relaytune command
     python run.py test [pytest arguments]                  the tests, on all cores
+    python run.py test --quick                             those that are not marked slow
 
 The first call makes .venv beside this file and installs the package into it.
 """
@@ -71,7 +72,8 @@ def main(arguments):
     os.environ["PATH"] = os.pathsep.join([str(PROGRAMS), os.environ.get("PATH", os.defpath)])
     if for_tests:
         os.chdir(ROOT)
-        command = [PYTHON, "-m", "pytest", "--numprocesses=auto", *arguments[1:]]
+        words = ["-m not slow" if word == "--quick" else word for word in arguments[1:]]
+        command = [PYTHON, "-m", "pytest", "--numprocesses=auto", *words]
     else:
         command = [PROGRAMS / "relaytune", *arguments]
     if os.name == "nt":

@@ -1,7 +1,6 @@
 """result.npz: a whole Result, as NumPy arrays and a JSON tree that refers to them.
 
-The tree is keyed by the names of the core's classes and fields, so those names are part of the
-stored format. A field that is added needs a default; one that is not known is passed over.
+The tree is keyed by the names in ``schema``. A stored field that is not known is passed over.
 Nothing is pickled: opening a colleague's result runs no code.
 """
 
@@ -9,24 +8,19 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core import controller, model, record, result, rig
 from ..core.errors import InputError
 from ..core.result import Result
 from .atomic import writing
 from .documents import plain
+from .schema import SCHEMA
 
-_CLASSES: dict[str, Any] = {
-    name: value
-    for module in (controller, model, record, result, rig)
-    for name, value in vars(module).items()
-    if isinstance(value, type) and is_dataclass(value)
-}
+_STORED_NAMES = {stored.kind: name for name, stored in SCHEMA.items()}
 
 
 def write_archive(whole: Result, path: Path) -> str:
@@ -70,8 +64,9 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
         arrays[name] = value
         return {"array": name}
     if is_dataclass(value):
-        entries = {field.name: getattr(value, field.name) for field in fields(value)}
-        return {"class": type(value).__name__, **_encode(entries, arrays)}
+        name = _STORED_NAMES[type(value)]
+        entries = {key: getattr(value, field) for key, field in SCHEMA[name].attributes.items()}
+        return {"class": name, **_encode(entries, arrays)}
     if isinstance(value, Mapping):
         return {"entries": {key: _encode(entry, arrays) for key, entry in value.items()}}
     if isinstance(value, list | tuple):
@@ -92,6 +87,6 @@ def _decode(tree: Any, arrays: Mapping[str, Any]) -> Any:
         return Path(tree["path"])
     if "class" not in tree:
         return {key: _decode(entry, arrays) for key, entry in tree["entries"].items()}
-    kind, entries = _CLASSES[tree["class"]], tree["entries"]
-    known = [field.name for field in fields(kind) if field.name in entries]
-    return kind(**{name: _decode(entries[name], arrays) for name in known})
+    stored, entries = SCHEMA[tree["class"]], tree["entries"]
+    known = {field: entries[key] for key, field in stored.attributes.items() if key in entries}
+    return stored.kind(**{field: _decode(entry, arrays) for field, entry in known.items()})

@@ -1,0 +1,56 @@
+"""The schema of result.npz: the stored name of each class and field.
+
+Stored names never change. To rename a field in the code, write ``stored_name=new_name`` here. A
+field that is added needs a default, so that older files open.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..core import controller, model, record, result, rig
+
+
+@dataclass(frozen=True)
+class StoredClass:
+    kind: Any
+    attributes: dict[str, str]
+    """The attribute that each stored field fills."""
+
+
+def _stored(kind: type, unchanged: str, **renamed: str) -> StoredClass:
+    return StoredClass(kind, {name: name for name in unchanged.split()} | renamed)
+
+
+SCHEMA = {
+    "Controller": _stored(controller.Controller, "k ti td tf b"),
+    "Spec": _stored(controller.Spec, "rule controller ms sample_time objective alpha max_gain"),
+    "TransferFunction": _stored(model.TransferFunction, "num den delay kind"),
+    "Model": _stored(model.Model, "elements covariances"),
+    "Signal": _stored(record.Signal, "name unit"),
+    "Record": _stored(record.Record, "time u y inputs outputs u_before time_unit"),
+    "Fit": _stored(record.Fit, "model predicted residual_std doubt warnings"),
+    "Loop": _stored(
+        rig.Loop, "input output u_min u_max u0 setpoint max_deviation noise quantization"
+    ),
+    "Rig": _stored(rig.Rig, "plant loops values sample_time seed lead_time"),
+    "Experiment": _stored(result.Experiment, "start duration switches max_deviation"),
+    "BlockAnswer": _stored(result.BlockAnswer, "model controller reason"),
+    "Prediction": _stored(
+        result.Prediction, "ms mt iae noise_gain gain_margin phase_margin delay_margin"
+    ),
+    "Response": _stored(result.Response, "kind loop size time u y"),
+    "Performance": _stored(result.Performance, "iae rise_time overshoot effort peak"),
+    "Verification": _stored(result.Verification, "on responses performance problem ms"),
+    "Interaction": _stored(
+        result.Interaction, "rga rga_crossover niederlinski joint_peak stable_in_manual"
+    ),
+    "Candidate": _stored(result.Candidate, "name controllers stable predicted verification note"),
+    "LoopResult": _stored(
+        result.LoopResult, "input output experiment block model controller predicted"
+    ),
+    "Result": _stored(
+        result.Result,
+        "source loops reason warnings spec rig record fit interaction verification linearized "
+        "block_comparison candidates extras",
+    ),
+}
