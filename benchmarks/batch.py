@@ -21,7 +21,7 @@ from scoring import plants, score
 from pyfmi_bridge import campaign, read_result
 from pyfmi_bridge.core.errors import TuningError
 from pyfmi_bridge.design.rules import RULES, design
-from pyfmi_bridge.workflows.conclude import design_basis
+from pyfmi_bridge.pipeline.conclude import design_basis
 
 EXPERIMENTS = ("short", "limit-cycle", "atv")
 

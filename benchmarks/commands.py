@@ -9,9 +9,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from pyfmi_bridge.openmodelica.library import library_path
-from pyfmi_bridge.openmodelica.session import Call, run_calls
+from pyfmi_bridge.openmodelica.sources.library import library_path
 from pyfmi_bridge.openmodelica.syntax import quoted
+from pyfmi_bridge.openmodelica.toolchain.session import Call, run_calls
 
 RELAYTUNE = Path(sys.executable).with_name("relaytune")
 

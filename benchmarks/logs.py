@@ -41,8 +41,8 @@ def write_log(path, rows, style):
 
 def measure(task, log):
     import pyfmi_bridge.report.page  # noqa: F401
+    from pyfmi_bridge.api.identify import identify
     from pyfmi_bridge.files.logs import read_log
-    from pyfmi_bridge.workflows.identify import identify
 
     started = time.process_time()
     if task == "read":

@@ -16,12 +16,12 @@ import numpy as np
 
 from pyfmi_bridge.core.record import Signal
 from pyfmi_bridge.core.rig import Loop, Rig
-from pyfmi_bridge.cosim.archive import model_description, unpack
-from pyfmi_bridge.cosim.description import describe
-from pyfmi_bridge.cosim.instance import CoSimulation, open_cosimulation
-from pyfmi_bridge.cosim.plant import open_plant
-from pyfmi_bridge.cosim.tuner import State, open_tuner
+from pyfmi_bridge.experiment.tuner import State, open_tuner
 from pyfmi_bridge.openmodelica.export import export_model, tuner_fmu
+from pyfmi_bridge.plants.fmi.archive import model_description, unpack
+from pyfmi_bridge.plants.fmi.description import describe
+from pyfmi_bridge.plants.fmi.instance import CoSimulation, open_cosimulation
+from pyfmi_bridge.plants.opening import open_plant
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from plant_fmu import build_plant_fmu

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pyfmi_bridge import Result, tune
-from pyfmi_bridge.cosim.feedback import Feedback, Trace
-from pyfmi_bridge.cosim.plant import open_plant
+from pyfmi_bridge.plants.opening import open_plant
+from pyfmi_bridge.verification.feedback import Feedback, Trace
 
 MODEL = "RelayTuner.Examples.Plants.Aircraft"
 LOOPS = {"elevator": "verticalVelocity", "aileron": "roll", "rudder": "yaw"}

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 from . import report  # noqa: F401  (lets a result show itself in a notebook)
 
 if TYPE_CHECKING:
+    from .api.compare import compare
+    from .api.doctor import doctor
+    from .api.export import export
+    from .api.identify import identify
+    from .api.tune import tune
+    from .campaigns.run import campaign
     from .core.controller import Controller
     from .core.errors import InputError
     from .core.model import Model, TransferFunction
     from .core.result import Comparison, Result
     from .files.results import read_result
-    from .workflows.campaign import campaign
-    from .workflows.compare import compare
-    from .workflows.doctor import doctor
-    from .workflows.export import export
-    from .workflows.identify import identify
-    from .workflows.tune import tune
 
 __all__ = [
     "Comparison",
@@ -44,6 +44,7 @@ _MODULES = {
     "Model": "core.model",
     "Result": "core.result",
     "TransferFunction": "core.model",
+    "campaign": "campaigns.run",
     "read_result": "files.results",
 }
 
@@ -52,7 +53,7 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `relaytune --help` does not wait for NumPy.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES.get(name, f'workflows.{name}')}", __name__), name)
+    return getattr(import_module(f".{_MODULES.get(name, f'api.{name}')}", __name__), name)
 
 
 def __dir__() -> list[str]:

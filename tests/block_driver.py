@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import numpy as np
 
 from pyfmi_bridge.core.controller import Controller
-from pyfmi_bridge.cosim.instance import open_cosimulation
-from pyfmi_bridge.cosim.linear_plant import LinearPlant
 from pyfmi_bridge.files.plants import read_plant
 from pyfmi_bridge.openmodelica.export import tuner_fmu
+from pyfmi_bridge.plants.fmi.instance import open_cosimulation
+from pyfmi_bridge.plants.linear import LinearPlant
 
 
 class BlockLoop:

@@ -8,9 +8,9 @@ import numpy as np
 from pyfmi_bridge.core.model import Model, TransferFunction
 from pyfmi_bridge.core.record import Signal
 from pyfmi_bridge.core.rig import Loop, Rig
-from pyfmi_bridge.cosim.plant import open_plant
+from pyfmi_bridge.plants.opening import open_plant
 
-TRAPS = Path(__file__).parent / "cosim" / "models" / "Traps.mo"
+TRAPS = Path(__file__).parent / "plants" / "models" / "Traps.mo"
 
 
 def single(num, den, delay=0.0):

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from pyfmi_bridge.cli.main import main
-from pyfmi_bridge.cosim.description import describe
 from pyfmi_bridge.openmodelica.export import tuner_fmu
 from pyfmi_bridge.openmodelica.simulate import simulate
+from pyfmi_bridge.plants.fmi.description import describe
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

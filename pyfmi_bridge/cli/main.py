@@ -52,41 +52,41 @@ def _into_folder(
 
 
 def _tune(flags: Flags) -> Outcome:
+    from ..api.tune import tune
     from ..report.text import result_text
-    from ..workflows.tune import tune
 
     return _into_folder(flags, tune, result_text, "result.json", "report.html")
 
 
 def _identify(flags: Flags) -> Outcome:
+    from ..api.identify import identify
     from ..report.text import result_text
-    from ..workflows.identify import identify
 
     return _into_folder(flags, identify, result_text, "result.json", "report.html")
 
 
 def _compare(flags: Flags) -> Outcome:
+    from ..api.compare import compare
     from ..report.text import comparison_text
-    from ..workflows.compare import compare
 
     return _into_folder(flags, compare, comparison_text, "comparison.json", "comparison.html")
 
 
 def _campaign(flags: Flags) -> Outcome:
+    from ..campaigns.run import campaign
     from ..report.campaign import campaign_text
-    from ..workflows.campaign import campaign
 
     return _into_folder(flags, campaign, campaign_text, "campaign.json", "index.html")
 
 
 def _export(flags: Flags) -> Outcome:
-    from ..workflows.export import export
+    from ..api.export import export
 
     return f"Wrote {export(**flags)}", True
 
 
 def _doctor(flags: Flags) -> Outcome:
-    from ..workflows.doctor import doctor
+    from ..api.doctor import doctor
 
     findings = doctor()
     lines = (

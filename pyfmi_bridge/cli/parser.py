@@ -1,4 +1,4 @@
-"""The command line's grammar. Values stay text here: the workflows check them."""
+"""The command line's grammar. Values stay text here: the public functions check them."""
 
 import argparse
 from collections.abc import Sequence

@@ -5,12 +5,12 @@ import shutil
 import sys
 
 from ..core.errors import InputError
-from . import install
-from .cache import cache_folder
-from .library import installed_library_path, library_path
-from .locate import Compiler, find_compiler
-from .session import Call, run_calls, uses_server, work_folder
-from .sources import find_library, search_path
+from .sources.library import installed_library_path, library_path
+from .sources.packages import find_library, search_path
+from .toolchain import install
+from .toolchain.cache import cache_folder
+from .toolchain.locate import Compiler, find_compiler
+from .toolchain.session import Call, run_calls, uses_server, work_folder
 
 Finding = tuple[str, bool, str]
 """What was looked for, whether it was found, and where or what to do."""

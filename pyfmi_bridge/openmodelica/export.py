@@ -7,12 +7,12 @@ from pathlib import Path
 
 from ..core import progress
 from ..core.errors import InputError
-from .cache import cached, digest
-from .library import LIBRARY_NAME, library_path
-from .locate import require_compiler
-from .session import Call, modelica_error, run_calls, work_folder
-from .sources import Package, PathLike, Sources, gather
+from .sources.library import LIBRARY_NAME, library_path
+from .sources.packages import Package, PathLike, Sources, gather
 from .syntax import file_stem, quoted
+from .toolchain.cache import cached, digest
+from .toolchain.locate import require_compiler
+from .toolchain.session import Call, modelica_error, run_calls, work_folder
 
 
 def export_model(

@@ -14,11 +14,11 @@ from ..core import progress
 from ..core.arrays import Array
 from ..core.errors import InputError, unknown_name
 from ..core.rig import Value
-from .cache import cached, digest
-from .locate import require_compiler
-from .session import LONGEST_SECONDS, Call, modelica_error, run_calls, work_folder
-from .sources import PathLike, Sources, gather
+from .sources.packages import PathLike, Sources, gather
 from .syntax import literal
+from .toolchain.cache import cached, digest
+from .toolchain.locate import require_compiler
+from .toolchain.session import LONGEST_SECONDS, Call, modelica_error, run_calls, work_folder
 
 _PROGRAM = "simulation.exe" if sys.platform == "win32" else "simulation"
 _MOST_INTERVALS = 200_000

@@ -9,11 +9,11 @@ from block_driver import block_loop
 from pytest import approx
 from scoring import score
 
+from pyfmi_bridge.controllers.pid import Pid
 from pyfmi_bridge.core.controller import Spec
 from pyfmi_bridge.core.model import Model, TransferFunction
-from pyfmi_bridge.cosim.pid import Pid
-from pyfmi_bridge.cosim.tuner import State
 from pyfmi_bridge.design.rules import design
+from pyfmi_bridge.experiment.tuner import State
 from pyfmi_bridge.files.plants import read_plant
 
 THESIS = "exp(-s)/(0.7*s+1)^2"

@@ -12,8 +12,8 @@ from scipy.optimize import least_squares
 from scipy.signal import step
 from scoring import score
 
-from pyfmi_bridge.openmodelica.library import library_path
-from pyfmi_bridge.openmodelica.locate import require_compiler
+from pyfmi_bridge.openmodelica.sources.library import library_path
+from pyfmi_bridge.openmodelica.toolchain.locate import require_compiler
 
 
 @pytest.fixture(scope="module")

@@ -7,11 +7,11 @@ import pytest
 from pytest import approx
 
 from pyfmi_bridge import tune
-from pyfmi_bridge.cosim.tuner import State
-from pyfmi_bridge.openmodelica.library import library_path
-from pyfmi_bridge.openmodelica.session import Call, run_calls
+from pyfmi_bridge.experiment.tuner import State
 from pyfmi_bridge.openmodelica.simulate import simulate
+from pyfmi_bridge.openmodelica.sources.library import library_path
 from pyfmi_bridge.openmodelica.syntax import quoted
+from pyfmi_bridge.openmodelica.toolchain.session import Call, run_calls
 
 
 def example(name, folder, **overrides):

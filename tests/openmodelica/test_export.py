@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from pyfmi_bridge.core.errors import InputError
-from pyfmi_bridge.openmodelica import export, locate, session
+from pyfmi_bridge.openmodelica import export
 from pyfmi_bridge.openmodelica.export import export_model
-from pyfmi_bridge.openmodelica.session import Call, run_calls
 from pyfmi_bridge.openmodelica.simulate import simulate
+from pyfmi_bridge.openmodelica.toolchain import locate, session
+from pyfmi_bridge.openmodelica.toolchain.session import Call, run_calls
 
 LAG = """within Lags;
 model Lag "Température"

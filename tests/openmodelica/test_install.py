@@ -8,9 +8,9 @@ import pytest
 
 from pyfmi_bridge.core import progress
 from pyfmi_bridge.core.errors import InputError
-from pyfmi_bridge.openmodelica import install, locate
 from pyfmi_bridge.openmodelica.diagnose import diagnose
-from pyfmi_bridge.openmodelica.library import install_library, library_path
+from pyfmi_bridge.openmodelica.sources.library import install_library, library_path
+from pyfmi_bridge.openmodelica.toolchain import install, locate
 
 
 def make_omc(home, version="v1"):

@@ -14,11 +14,11 @@ import pytest
 
 import pyfmi_bridge
 from pyfmi_bridge.core.errors import InputError
-from pyfmi_bridge.openmodelica import session
 from pyfmi_bridge.openmodelica.export import tuner_fmu
-from pyfmi_bridge.openmodelica.library import library_path
-from pyfmi_bridge.openmodelica.locate import require_compiler
-from pyfmi_bridge.openmodelica.session import Call, run_calls
+from pyfmi_bridge.openmodelica.sources.library import library_path
+from pyfmi_bridge.openmodelica.toolchain import session
+from pyfmi_bridge.openmodelica.toolchain.locate import require_compiler
+from pyfmi_bridge.openmodelica.toolchain.session import Call, run_calls
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="changes user as Linux does")
 

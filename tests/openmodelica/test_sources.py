@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pyfmi_bridge.core.errors import InputError
-from pyfmi_bridge.openmodelica import outline
-from pyfmi_bridge.openmodelica.sources import Package, choose_model, gather
+from pyfmi_bridge.openmodelica.sources import outline
+from pyfmi_bridge.openmodelica.sources.packages import Package, choose_model, gather
 from pyfmi_bridge.openmodelica.syntax import checked_name, quoted, unquoted
 
 

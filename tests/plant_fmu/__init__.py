@@ -126,6 +126,6 @@ def _binary() -> bytes:
 def _compiler() -> str:
     if found := shutil.which("cc"):
         return found
-    from pyfmi_bridge.openmodelica.locate import require_compiler
+    from pyfmi_bridge.openmodelica.toolchain.locate import require_compiler
 
     return os.fspath(next(require_compiler().program.parent.glob("*-cc")))

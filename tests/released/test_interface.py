@@ -9,9 +9,9 @@ import pytest
 import pyfmi_bridge
 from pyfmi_bridge import Controller, Model, TransferFunction, identify, tune
 from pyfmi_bridge.cli.parser import parse
-from pyfmi_bridge.cosim.description import describe
 from pyfmi_bridge.openmodelica.export import tuner_fmu
-from pyfmi_bridge.openmodelica.library import library_path
+from pyfmi_bridge.openmodelica.sources.library import library_path
+from pyfmi_bridge.plants.fmi.description import describe
 from pyfmi_bridge.report import plots
 
 NAMES = (

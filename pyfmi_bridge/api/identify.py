@@ -1,0 +1,167 @@
+"""``relaytune identify``: a model and a controller from a recorded log."""
+
+import os
+from dataclasses import asdict, astuple, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import progress
+from ..core.errors import InputError, TuningError, unknown_name
+from ..core.record import Record
+from ..core.result import LoopResult, Result
+from ..files.folders import output_folder
+from ..files.logs import read_log
+from ..files.results import RECORD, origin_of_record
+from ..identification.identify import fit_record
+from ..pipeline.conclude import conclude, failed, publish, warned
+from ..pipeline.options import TuneOptions
+
+_LOG_FLAGS = ("time", "from_", "to")
+FLAGS = (
+    *("input", "output", *_LOG_FLAGS, "sample_time", "u0", "u_min", "u_max"),
+    *("rule", "controller", "ms", "objective", "alpha", "max_gain", "pairing"),
+)
+
+_CLEARLY_BETTER = 0.8
+"""As a ratio of residuals."""
+
+
+def identify(log: Any, out: str | os.PathLike[str] | None = None, **flags: Any) -> Result:
+    """Fit a model to a log, design a controller on it, and check that on the model.
+
+    Parameters
+    ----------
+    log
+        A CSV, TSV, xlsx or .mat file; a data frame; a dictionary of columns; a two-dimensional
+        array; or a tuple ``(time, u, y)``.
+    out
+        The folder for result.json, record.csv and the reports.
+    **flags
+        The command's flags with ``_`` for ``-``, and ``from_`` for ``--from``: ``input``,
+        ``output``, ``time``, ``from_``, ``to``, ``sample_time``, ``u0``, ``u_min``, ``u_max``,
+        ``rule``, ``controller``, ``ms``, ``objective``, ``alpha``, ``max_gain`` and ``pairing``.
+
+    A log that cannot support a controller gives a result that is not ``ok`` and says why. One that
+    cannot be read raises ``InputError``.
+    """
+    for name in flags.keys() - set(FLAGS):
+        raise unknown_name("identify", "option", name, FLAGS)
+    flags = {name: value for name, value in flags.items() if not _is_absent(value)}
+    time, start, stop = (flags.pop(name, None) for name in _LOG_FLAGS)
+    options = TuneOptions.parse(**flags)
+    path = Path(log) if isinstance(log, str | os.PathLike) else None
+    folder = output_folder(out)
+    if path and folder and path.resolve() == (folder / RECORD).resolve():
+        raise InputError(f"The result would overwrite the log, {log}. Choose another --out.")
+
+    progress.step("Reading the log")
+    origin = origin_of_record(path) if path else None
+    if origin and _is_same_use(origin, options, time, start, stop):
+        earlier: dict[str, Any] = asdict(origin.spec) | {"max_gain": origin.spec.max_gain or ()}
+        options = replace(options, **{name: earlier[name] for name in earlier.keys() - flags})
+        note = f"The columns, and any settings not given, are those of the run that wrote {RECORD}."
+        result = Result(str(log), origin.loops, warnings=(note,), record=origin.record)
+    else:
+        origin, warnings = None, list[str]()
+        record = read_log(
+            log,
+            inputs=options.input,
+            outputs=options.output,
+            time=None if time is None else str(time),
+            start=start,
+            stop=stop,
+            sample_time=options.sample_time,
+            warn=warnings.append,
+        )
+        loops = tuple(map(LoopResult, record.inputs, record.outputs))
+        source = "the data" if path is None else os.fspath(log)
+        result = Result(source, loops, warnings=tuple(warnings), record=record)
+
+    result = _prepared(result, options)
+    experiment = _experiment(origin) if origin else None
+    result = conclude(result, pairing=options.pairing, experiment=experiment)
+    if origin and result.ok:
+        result = _heeding(origin, result)
+    if folder:
+        publish(result, folder)
+    return result
+
+
+def _is_absent(value: Any) -> bool:
+    return value is None or (isinstance(value, list | tuple) and not value)
+
+
+def _is_same_use(origin: Result, options: TuneOptions, time: Any, start: Any, stop: Any) -> bool:
+    """Whether the user asks for the whole of that run's record, with the same loops."""
+    inputs = tuple(loop.input.name for loop in origin.loops)
+    outputs = tuple(loop.output.name for loop in origin.loops)
+    same_columns = options.input in ((), inputs) and options.output in ((), outputs)
+    return same_columns and time in (None, "time") and start is None and stop is None
+
+
+def _experiment(origin: Result) -> str | None:
+    """The classic methods work on models of their own, and must do so again."""
+    loop = origin.loops[0]
+    if loop.block and loop.model and loop.model == loop.block.model:
+        return "limit-cycle"
+    return "atv" if "atv" in origin.extras else None
+
+
+def _heeding(origin: Result, result: Result) -> Result:
+    """What the earlier run saw on the plant itself counts for more than the model."""
+    if not (origin.verification and origin.verification.on == "plant"):
+        return result
+    same_design = origin.spec == result.spec
+    if origin.reason and same_design:
+        return failed(result, TuningError(f"In the run that wrote {RECORD}: {origin.reason}"))
+    if origin.reason:
+        return warned(result, f"In the run that wrote {RECORD}: {origin.reason}")
+    gains = [[astuple(pid)[:3] for pid in each.controllers] for each in (origin, result)]
+    if same_design and not np.allclose(gains[0], gains[1], rtol=0.01, atol=0):
+        text = f"The run that wrote {RECORD} tried the plant itself and ended with other gains."
+        return warned(result, f"{text} Prefer those.")
+    return result
+
+
+def _prepared(result: Result, options: TuneOptions) -> Result:
+    """With the flags applied, and nothing left of an earlier design."""
+    assert result.record
+    record, count = result.record, len(result.loops)
+    loops = tuple(
+        replace(loop, model=None, controller=None, predicted=None) for loop in result.loops
+    )
+    if options.u0:
+        record = replace(record, u_before=options.per_loop("u0", count))
+    limited, note = _within_limits(record, options)
+    return warned(replace(result, loops=loops, record=limited, spec=options.spec(count)), note)
+
+
+def _within_limits(record: Record, options: TuneOptions) -> tuple[Record, str | None]:
+    """Some loggers keep what the controller asked for, which a saturated actuator did not give."""
+    low, high = (
+        np.array([default if x is None else x for x in options.per_loop(name, len(record.inputs))])
+        for name, default in (("u_min", -np.inf), ("u_max", np.inf))
+    )
+    if (low >= high).any():
+        raise InputError("--u-min must be below --u-max.")
+    if record.u_before and (np.clip(record.u_before, low, high) != record.u_before).any():
+        raise InputError("--u0 must lie between --u-min and --u-max.")
+    limited = replace(record, u=np.clip(record.u, low, high))
+    beyond = limited.u != record.u
+    if not beyond.any():
+        return record, None
+    column = int(beyond.sum(axis=0).argmax())
+    name, values = record.inputs[column].name, record.u[:, column]
+    seen = f"{name!r} runs from {values.min():g} to {values.max():g}, beyond --u-min or --u-max"
+    if beyond[:, column].all() or _residual(record) < _CLEARLY_BETTER * _residual(limited):
+        raise InputError(f"{seen}, and the data do not bear out those limits. Check their unit.")
+    return limited, f"{seen}. The actuator is taken to have stopped at the limit."
+
+
+def _residual(record: Record) -> float:
+    try:
+        return float(np.prod(fit_record(record).residual_std))
+    except TuningError:
+        return np.inf

@@ -1,0 +1,1 @@
+"""Each control law, once."""

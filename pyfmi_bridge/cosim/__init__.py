@@ -1,1 +1,0 @@
-"""FMU instances and the master that steps them."""

@@ -1,0 +1,1 @@
+"""The pre-test and the relay experiment, which give a record."""

@@ -1,0 +1,83 @@
+"""From what the user asked for and what the survey found, each block's parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..core.controller import Spec
+from ..core.rig import Loop, Value
+from .pretest import Survey
+from .probe import Probe
+
+EXPERIMENTS = {"short": "Short", "limit-cycle": "LimitCycle", "atv": "ATV"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    fmu: Path
+    experiment: str
+    spec: Spec
+    overrides: tuple[Mapping[str, Value], ...]
+    """The user's parameters for each block. They win over ours."""
+    sequential: bool = False
+    max_time: float | None = None
+    boldness: float = 1.0
+    """Of the amplitudes. It is not 1 in a second try, which also runs for longer."""
+
+    @property
+    def has_starting_pi(self) -> bool:
+        """Whether the user's own PI takes the plant to its working point."""
+        return any("init_mode" in each and each["init_mode"] != 1 for each in self.overrides)
+
+
+def block_values(plan: Plan, found: Survey, index: int, u0: float) -> dict[str, Value]:
+    loop, probe = found.rig.loops[index], found.probes[index]
+    values: dict[str, Value] = {
+        "experiment": EXPERIMENTS[plan.experiment],
+        "uMin": loop.u_min,
+        "uMax": loop.u_max,
+        "u_const": u0,
+        "u_init": u0,
+        "timeScale": probe.time_scale,
+        "controllerType": plan.spec.controller,
+        "Ms": plan.spec.ms,
+        "y_maxdev": loop.max_deviation or 0.0,
+        "maxTime": plan.max_time or 0.0,
+        "compare": len(found.probes) == 1,
+    }
+    if probe.gain and (probe.noise or loop.max_deviation or plan.boldness != 1):
+        values["d_start"] = _amplitude(loop, probe, plan.boldness)
+    if plan.boldness != 1 and plan.experiment == "short":
+        values |= {"force_conv": True, "nbr_switch_force": 8}
+    if probe.gain and (probe.sure_of_sign or len(found.probes) > 1):
+        values["gainSign"] = "Positive" if probe.gain > 0 else "Negative"
+    if len(found.probes) > 1:
+        values |= _among_others(plan, found, index)
+    return values | dict(plan.overrides[index])
+
+
+def _amplitude(loop: Loop, probe: Probe, boldness: float) -> float:
+    span, gain = loop.u_max - loop.u_min, abs(probe.gain)
+    wanted = boldness * max(span / 20, 30 * probe.noise / gain)
+    return min(wanted, span / 2, 0.5 * (loop.max_deviation or float("inf")) / gain)
+
+
+def _among_others(plan: Plan, found: Survey, index: int) -> dict[str, Value]:
+    """Neighbours would spoil a block's own tests of rest, sign and end, so the master decides."""
+    probe, count = found.probes[index], len(found.probes)
+    slowest = max(each.time_scale for each in found.probes)
+    values: dict[str, Value] = {
+        # Berner et al. (2017): unequal asymmetries keep the relays from switching in step.
+        "gamma": 1.5 + 0.5 * index / max(1.0, (count - 1) / 3),
+        "start": False,
+        "keepExciting": True,
+        "force_conv": True,
+        "nbr_switch_force": 3,
+        "maxTime": plan.max_time or 60 * slowest,
+    }
+    if not plan.has_starting_pi:
+        values |= {"ss_mode": "Fixed", "t_ss": 0.0}
+    if plan.sequential and probe.gain:
+        # A cautious PI holds each loop until its turn, and after it if the block cannot tune.
+        values |= {"init_mode": "Controlled", "k": 0.15 / probe.gain, "T_i": 4 * probe.time_scale}
+    return values

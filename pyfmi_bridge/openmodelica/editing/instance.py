@@ -1,0 +1,206 @@
+"""A model's tree of components, as omc instantiates it: inherited, modified and redeclared."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ...core import progress
+from ...core.errors import InputError
+from ..sources.packages import Sources
+from ..toolchain.cache import cached, digest
+from ..toolchain.locate import require_compiler
+from ..toolchain.session import Call, modelica_error, run_calls, work_folder
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class ClassPlace:
+    """Where a class is defined."""
+
+    file: Path
+    last_line: int
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """An instance of a class. The model itself is the one with no parent and no path."""
+
+    element: Json
+    parent: "Component | None" = None
+    declared_in: ClassPlace | None = None
+
+    @property
+    def name(self) -> str:
+        return str(self.element.get("name", ""))
+
+    @property
+    def path(self) -> str:
+        above = self.parent.path if self.parent else ""
+        return f"{above}.{self.name}" if above else self.name
+
+    @property
+    def lineage(self) -> list["Component"]:
+        """The components from the model down to this one."""
+        return [*self.parent.lineage, self] if self.parent else [self]
+
+    @cached_property
+    def _classes(self) -> list[Json]:
+        return list(_with_bases(self.element.get("type")))
+
+    @property
+    def class_names(self) -> list[str]:
+        """Its own class, then all that it extends."""
+        return [each["name"] for each in self._classes]
+
+    @property
+    def class_places(self) -> list[ClassPlace]:
+        return [_place(each) for each in self._classes]
+
+    @property
+    def restriction(self) -> str:
+        return str(self._classes[0].get("restriction", "")) if self._classes else "type"
+
+    @cached_property
+    def children(self) -> dict[str, "Component"]:
+        return {
+            element["name"]: Component(element, self, _place(owner))
+            for owner in self._classes
+            for element in owner.get("elements", ())
+            if element.get("$kind") == "component" and element.get("condition") is not False
+        }
+
+    def prefix(self, name: str) -> Any:
+        return self.element.get("prefixes", {}).get(name)
+
+    @property
+    def direction(self) -> str | None:
+        """``input`` or ``output``, from the declaration or from the connector's class."""
+        of_classes = (each.get("prefixes", {}).get("direction") for each in self._classes)
+        return next(filter(None, [self.prefix("direction"), *of_classes]), None)
+
+    @property
+    def is_array(self) -> bool:
+        return "dims" in self.element
+
+    @property
+    def is_protected(self) -> bool:
+        return self.prefix("public") is False
+
+    @property
+    def is_final(self) -> bool:
+        """Whether its declaration, or any modifier on the way to it, forbids a new value."""
+        path = [self.name]
+        for owner in reversed(self.lineage[:-1]):
+            inherited = [
+                element.get("modifiers")
+                for each in owner._classes
+                for element in each.get("elements", ())
+                if element.get("$kind") == "extends"
+            ]
+            modifiers = [owner.element.get("modifiers"), *inherited]
+            if owner.prefix("final") or any(_makes_final(each, path) for each in modifiers):
+                return True
+            path.insert(0, owner.name)
+        return bool(self.prefix("final")) or self.prefix("variability") == "constant"
+
+    @property
+    def literals(self) -> list[str]:
+        """Of an enumeration, in order; none for any other type."""
+        return list(self.children) if self.restriction == "type" else []
+
+    @property
+    def experiment(self) -> dict[str, float]:
+        """The settings in its experiment annotation, or in that of a class that it extends."""
+        for each in self._classes:
+            if settings := each.get("annotation", {}).get("experiment"):
+                return {k: float(v) for k, v in settings.items() if type(v) in (int, float)}
+        return {}
+
+    def descendants(self) -> Iterator["Component"]:
+        for child in self.children.values():
+            if child.restriction in ("model", "block", "class") and not child.prefix("outer"):
+                yield child
+                yield from child.descendants()
+
+    def connected_to(self, port: str) -> list["Component"]:
+        """The connectors that the parent's connect equations join to this component's ``port``."""
+        if self.parent is None:
+            return []
+        # omc writes each end with its whole instance path.
+        own = [*(each.name for each in self.lineage[1:]), port]
+        found = []
+        for owner in self.parent._classes:
+            for connection in owner.get("connections", ()):
+                ends = [
+                    [part["name"] for part in connection[side].get("parts", ())]
+                    for side in ("lhs", "rhs")
+                ]
+                if own in ends and (other := self.lineage[0].find(ends[1 - ends.index(own)])):
+                    found.append(other)
+        return found
+
+    def find(self, names: list[str]) -> "Component | None":
+        if not names:
+            return self
+        child = self.children.get(names[0])
+        return child.find(names[1:]) if child else None
+
+
+def _with_bases(definition: Any) -> Iterator[Json]:
+    if isinstance(definition, dict) and "name" in definition:
+        yield definition
+        for element in definition.get("elements", ()):
+            if element.get("$kind") == "extends":
+                yield from _with_bases(element.get("baseClass"))
+
+
+def _place(definition: Json) -> ClassPlace:
+    source = definition.get("source", {})
+    return ClassPlace(
+        Path(source.get("filename", "")), source.get("lineEnd", 0), definition["name"]
+    )
+
+
+def _makes_final(modifier: Any, path: list[str]) -> bool:
+    if not isinstance(modifier, dict):
+        return False
+    if modifier.get("final") is True:
+        return True
+    return bool(path) and _makes_final(modifier.get(path[0]), path[1:])
+
+
+def instantiate(sources: Sources) -> Component:
+    """The model's tree. It is cached like an FMU."""
+
+    def make(target: Path) -> None:
+        progress.step(f"Reading {sources.model}")
+        with work_folder() as folder:
+            call = Call(f'writeFile("instance.json", getModelInstance({sources.model}))')
+            messages = run_calls([*sources.load_calls(), call], folder)[-1].messages
+            file = folder / "instance.json"
+            text = file.read_text(encoding="utf-8", errors="replace") if file.exists() else ""
+        # omc leaves out what it cannot instantiate, and says so inside the tree.
+        if '"missing":true' in text.replace(" ", "") or not text.startswith("{"):
+            _explain(sources, messages)
+        target.write_text(text, encoding="utf-8")
+
+    key = digest(require_compiler().version, sources.fingerprint, *sources.places)
+    try:
+        file = cached("instances", key, "instance.json", make)
+    except InputError as error:
+        raise sources.explained(error) from None
+    return Component({"type": json.loads(file.read_text(encoding="utf-8"), strict=False)})
+
+
+def _explain(sources: Sources, messages: str) -> None:
+    """Raise omc's error, unless what is missing from the tree is not needed after all."""
+    with work_folder() as folder:
+        reply = run_calls([*sources.load_calls(), Call(f"checkModel({sources.model})")], folder)[-1]
+    if not re.search(r"completed successfully", reply.value) or "Error" in messages:
+        raise modelica_error(f"{sources.model} has an error.", reply.messages or messages)

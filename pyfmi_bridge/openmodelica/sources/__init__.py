@@ -1,0 +1,1 @@
+"""Modelica files, packages and libraries."""

@@ -1,0 +1,1 @@
+"""Finding, installing and driving omc, and the cache of what it builds."""

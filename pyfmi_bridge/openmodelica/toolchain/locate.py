@@ -1,0 +1,104 @@
+"""Finding OpenModelica's compiler, omc."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...core.errors import InputError
+from . import install
+from .cache import cached, digest
+
+_PROGRAM = "omc.exe" if sys.platform == "win32" else "omc"
+_USUAL_FOLDERS = (
+    "/usr",
+    "/usr/local",
+    "/opt/openmodelica*",
+    "/opt/OpenModelica*",
+    "/opt/local",
+    "/opt/homebrew",
+    "/Applications/OpenModelica*",
+    "C:/Program Files/OpenModelica*",
+    "C:/OpenModelica*",
+)
+
+
+@dataclass(frozen=True)
+class Compiler:
+    program: Path
+
+    @property
+    def home(self) -> Path:
+        return self.program.resolve().parents[1]
+
+    @property
+    def version(self) -> str:
+        """Asked once for each installed file, so that a run with nothing to build starts no omc."""
+        status = self.program.stat()
+        key = digest(str(self.program.resolve()), str(status.st_size), str(status.st_mtime_ns))
+        return cached(
+            "versions", key, "version.txt", lambda path: path.write_text(self.ask_version())
+        ).read_text()
+
+    def ask_version(self) -> str:
+        try:
+            answer = subprocess.run(
+                [self.program, "--version"],
+                env=self.environment(),
+                capture_output=True,
+                text=True,
+                errors="replace",
+                timeout=60,
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            problem = str(error)
+        else:
+            if answer.returncode == 0 and answer.stdout.strip():
+                return answer.stdout.strip()
+            problem = answer.stderr.strip() or f"exit status {answer.returncode}"
+        raise InputError(
+            f"{self.program} does not run: {problem}. Install OpenModelica again, "
+            "or set OPENMODELICAHOME to an installation that works."
+        )
+
+    def environment(self) -> dict[str, str]:
+        """The variables with which this omc finds its tools."""
+        tools = self.home / "bin"
+        variables = dict(os.environ)
+        variables["PATH"] = os.pathsep.join([str(tools), variables.get("PATH", os.defpath)])
+        if "OPENMODELICAHOME" in variables:
+            variables["OPENMODELICAHOME"] = str(self.home)
+        # conda-forge's omc brings its own C compiler, and names it only in an activated shell.
+        for variable, suffix in (("CC", "cc"), ("CXX", "c++")):
+            for program in tools.glob(f"*-conda-linux-gnu-{suffix}"):
+                variables[variable] = str(program)
+        return variables
+
+
+def _candidates() -> Iterator[Path]:
+    if home := os.environ.get("OPENMODELICAHOME"):
+        yield Path(home).expanduser() / "bin" / _PROGRAM
+    if on_path := shutil.which(_PROGRAM):
+        yield Path(on_path)
+    for pattern in map(Path, _USUAL_FOLDERS):
+        if pattern.is_absolute():
+            for folder in sorted(pattern.parent.glob(pattern.name), reverse=True):
+                yield folder / "bin" / _PROGRAM
+    if install.is_installed():
+        yield install.prefix() / "bin" / _PROGRAM
+
+
+def find_compiler() -> Compiler | None:
+    """The omc that is on this machine, if there is one."""
+    for program in _candidates():
+        if os.access(program, os.X_OK) and program.is_file():
+            return Compiler(program.absolute())
+    return None
+
+
+def require_compiler() -> Compiler:
+    """The omc that is on this machine, installed now if there is none."""
+    return find_compiler() or Compiler(install.install_compiler() / "bin" / _PROGRAM)

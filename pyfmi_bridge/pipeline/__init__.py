@@ -1,0 +1,1 @@
+"""The way from a plant or a record to a result."""

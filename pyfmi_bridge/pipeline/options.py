@@ -1,0 +1,198 @@
+"""The flags of ``tune``, checked before anything runs."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from os import PathLike, fspath
+from typing import Any, Self, TypeVar
+
+from ..core.controller import Spec
+from ..core.errors import InputError, unknown_name
+from ..core.rig import Value
+from ..design.rules import RULES
+from ..experiment.plan import EXPERIMENTS
+
+LARGEST_NUMBER = 1e30
+
+Numbers = tuple[float, ...]
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class TuneOptions:
+    """One field for each flag. A tuple holds no value, one for all loops, or one for each."""
+
+    model: str | None = None
+    library: tuple[str, ...] = ()
+    replace: tuple[str, ...] = ()
+    input: tuple[str, ...] = ()
+    output: tuple[str, ...] = ()
+    u_min: Numbers = ()
+    u_max: Numbers = ()
+    u0: Numbers = ()
+    setpoint: Numbers = ()
+    max_deviation: Numbers = ()
+    noise: Numbers = ()
+    quantization: Numbers = ()
+    time_scale: Numbers = ()
+    start_time: float | None = None
+    max_time: float | None = None
+    sample_time: float | None = None
+    seed: int = 0
+    experiment: str = "short"
+    rule: str = "robust"
+    controller: str = "pid"
+    ms: float = 1.4
+    objective: str = "iae"
+    alpha: float = Spec.alpha
+    max_gain: Numbers = ()
+    set: Mapping[str, Value] = field(default_factory=dict)
+    tuner: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)
+    pairing: str | None = None
+    sequential: bool = False
+
+    @classmethod
+    def parse(cls, **flags: Any) -> Self:
+        """From Python values or from text as typed. None stands for the default."""
+        for name in flags:
+            if name not in FLAGS:
+                raise unknown_name("tune", "option", name, FLAGS)
+        given = {name: value for name, value in flags.items() if value is not None}
+        return cls(**{name: _READERS[name](flag_of(name), value) for name, value in given.items()})
+
+    def per_loop(self, name: str, loops: int) -> tuple[Any, ...]:
+        """The flag's value for each loop, or None for each if it was not given."""
+        return spread(flag_of(name), getattr(self, name), loops) or (None,) * loops
+
+    def spec(self, loops: int) -> Spec:
+        max_gain = spread("--max-gain", self.max_gain, loops) or None
+        period = self.sample_time or 0.0
+        return Spec(
+            self.rule, self.controller, self.ms, period, self.objective, self.alpha, max_gain
+        )
+
+
+FLAGS = tuple(each.name for each in fields(TuneOptions))
+
+
+def spread(flag: str, values: tuple[_Item, ...], loops: int) -> tuple[_Item, ...]:
+    if len(values) not in (0, 1, loops):
+        raise InputError(
+            f"{flag} is given {len(values)} times, but there "
+            + ("is one loop." if loops == 1 else f"are {loops} loops.")
+            + " Give it once for all loops, or once for each."
+        )
+    return values * loops if len(values) == 1 else values
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def as_float(value: Any) -> float:
+    """Text that was copied from a document may have a typeset minus."""
+    return float(value.replace("−", "-") if isinstance(value, str) else value)
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    single = isinstance(value, str | PathLike) or not isinstance(value, Iterable)
+    return (value,) if single or getattr(value, "ndim", 1) == 0 else tuple(value)
+
+
+def _each(read: Callable[[str, Any], Any]) -> Callable[[str, Any], tuple[Any, ...]]:
+    return lambda flag, value: tuple(read(flag, item) for item in _several(value))
+
+
+def _text(flag: str, value: Any) -> str:
+    if not isinstance(value, str | PathLike) or not fspath(value):
+        raise InputError(f"{flag} takes a name, not {value!r}.")
+    return str(fspath(value))
+
+
+def _number(
+    above: float = -math.inf, least: float = -math.inf, most: float = LARGEST_NUMBER
+) -> Callable[[str, Any], float]:
+    def read(flag: str, value: Any) -> float:
+        try:
+            number = as_float(value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if not math.isfinite(number) or isinstance(value, bool):
+            comma = " Write decimals with a point." * (isinstance(value, str) and "," in value)
+            raise InputError(f"{flag} takes a finite number, not {value!r}.{comma}")
+        if number <= above:
+            raise InputError(f"{flag} must be above {above:g}, not {number:g}.")
+        if number < least:
+            raise InputError(f"{flag} must be at least {least:g}, not {number:g}.")
+        if abs(number) > most:
+            raise InputError(f"{flag} must be at most {most:g} in size, not {number:g}.")
+        return number
+
+    return read
+
+
+def whole_number(flag: str, value: Any) -> int:
+    number = _number(least=0, most=2**53)(flag, value)
+    if not number.is_integer():
+        raise InputError(f"{flag} takes a whole number, not {value!r}.")
+    return int(number)
+
+
+def _choice(kind: str, known: Iterable[str]) -> Callable[[str, Any], str]:
+    def read(flag: str, value: Any) -> str:
+        word = _text(flag, value).strip().lower().replace("_", "-")
+        if word not in known:
+            raise unknown_name(flag, kind, value, known)
+        return word
+
+    return read
+
+
+def _switch(flag: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{flag} takes true or false, not {value!r}.")
+    return value
+
+
+def _assignments(flag: str, value: Any) -> dict[str, tuple[Value, ...]]:
+    """From a mapping, or from ``NAME=VALUE`` words."""
+    if isinstance(value, Mapping):
+        return {_text(flag, name): _several(each) for name, each in value.items()}
+    found: dict[str, tuple[Value, ...]] = {}
+    for word in _several(value):
+        name, equals, text = _text(flag, word).partition("=")
+        if not (equals and name.strip()):
+            raise InputError(f"{flag} takes NAME=VALUE, not {word!r}.")
+        found[name.strip()] = (*found.get(name.strip(), ()), text)
+    return found
+
+
+def _single_assignments(flag: str, value: Any) -> dict[str, Value]:
+    found = _assignments(flag, value)
+    for name, values in found.items():
+        if len(values) != 1:
+            raise InputError(f"{flag} gives {name!r} {len(values)} values. Give it one.")
+    return {name: values[0] for name, values in found.items()}
+
+
+_READERS: dict[str, Callable[[str, Any], Any]] = {
+    "model": _text,
+    **dict.fromkeys(("library", "replace", "input", "output"), _each(_text)),
+    **dict.fromkeys(("u_min", "u_max", "u0", "setpoint"), _each(_number())),
+    **dict.fromkeys(("max_deviation", "max_gain"), _each(_number(above=0))),
+    **dict.fromkeys(("noise", "quantization"), _each(_number(least=0))),
+    **dict.fromkeys(("max_time", "sample_time"), _number(above=0, least=1e-9)),
+    "time_scale": _each(_number(above=0, least=1e-6)),
+    "start_time": _number(least=0),
+    "seed": whole_number,
+    "experiment": _choice("experiment", tuple(EXPERIMENTS)),
+    "rule": _choice("rule", RULES),
+    "controller": _choice("controller", ("pid", "pi")),
+    "ms": _number(above=1, least=1.01, most=100),
+    "objective": _choice("objective", ("iae", "ki")),
+    "alpha": _number(least=0, most=100),
+    "set": _single_assignments,
+    "tuner": _assignments,
+    "pairing": _choice("choice", ("auto", "given")),
+    "sequential": _switch,
+}

@@ -1,0 +1,1 @@
+"""What can be stepped: the Plant protocol and its kinds."""

@@ -1,0 +1,1 @@
+"""FMUs, as Co-Simulation and as Model Exchange."""

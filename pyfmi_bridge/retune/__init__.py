@@ -1,0 +1,1 @@
+"""New gains for a PID inside a user's Modelica model."""

@@ -1,0 +1,1 @@
+"""The PID blocks of other libraries: their names, laws and parameters."""

@@ -1,0 +1,1 @@
+"""Retuning by a relay experiment at a working point, with the loop cut."""

@@ -1,0 +1,188 @@
+"""``tune --replace``: tune the PIDs inside a closed-loop Modelica model, which stays as it is."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import InputError, TuningError
+from ...core.result import Candidate, Result, Verification
+from ...files.atomic import write_text
+from ...openmodelica.editing.instance import instantiate
+from ...openmodelica.sources.packages import gather, is_source
+from ...pipeline.conclude import failed, publish, warned
+from ...pipeline.options import TuneOptions
+from ...pipeline.wiring import MOST_LOOPS
+from ..blocks.pids import find_pids, pid_at
+from ..wrappers import WRITTEN_MARK, ClosedLoopModel
+from .check import CheckedLoop, check_written_model
+from .stages import Stage, Stages, untuned
+
+Source = str | PathLike[str] | None
+
+
+def list_pids(source: Source, model: str | None, libraries: Sequence[str] = ()) -> list[str]:
+    """The instance paths of a model's PIDs."""
+    return [pid.path for pid in find_pids(instantiate(gather(source, model, libraries)))]
+
+
+def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
+    """Writes the tuned model and each stage of a cascade into ``out``; the caller publishes."""
+    model = _closed_loop_model(plant, options)
+    name, file = _tuned_name(model, out)
+    result = _tuned(model, options, name, out)
+    if file and result.ok:
+        write_text(file, result.extras["replace"]["text"])
+    elif file:
+        file.unlink(missing_ok=True)  # An earlier run's gains must not outlive a failure.
+    return result
+
+
+def _tuned(model: ClosedLoopModel, options: TuneOptions, name: str, out: Path | None) -> Result:
+    try:
+        stages = Stages(model, options)
+    except TuningError as error:
+        return failed(Result(model.sources.model, tuple(map(untuned, model.ports))), error)
+
+    done: list[Stage] = []
+    for number, members in enumerate(stages.order, start=1):
+        folder = out / f"stage-{number}" if out and len(stages.order) > 1 else out
+        done.append(stages.tune(members, folder))
+        if folder and folder != out:
+            publish(done[-1].result, folder)
+        if not done[-1].result.ok:
+            break
+    result = done[0].result if len(stages.order) == 1 else _joined(model, done, out is not None)
+    if not result.ok:
+        return result
+    text = model.tuned_text(name, stages.modifiers, stages.values)
+    try:
+        result, figures = _checked(result, stages, done, name, text)
+    except TuningError as error:
+        return failed(result, error)
+    instances = [
+        {
+            "path": pid.path,
+            "class": pid.class_name,
+            "modifier": f"{pid.component.name}({', '.join(stages.modifiers[pid].values())})",
+            "note": stages.note(pid),
+            "stage": next(n for n, members in enumerate(stages.order, 1) if index in members),
+            "simulation": figures[index],
+        }
+        for index, pid in enumerate(model.pids)
+    ]
+    written = {"model": name, "file": out and f"{name}.mo", "text": text, "instances": instances}
+    return replace(result, extras={**result.extras, "replace": written})
+
+
+def _closed_loop_model(plant: Any, options: TuneOptions) -> ClosedLoopModel:
+    if plant is not None and not is_source(plant):
+        raise InputError(
+            "--replace needs the Modelica source of the model: a .mo file or a package's folder."
+        )
+    if options.input or options.output or options.pairing == "auto":
+        raise InputError(
+            "With --replace, each PID keeps the actuator and the measurement that it has in the "
+            "model. Leave out --input, --output and --pairing."
+        )
+    if len(options.replace) > MOST_LOOPS:
+        raise InputError(f"At most {MOST_LOOPS} PIDs can be tuned in one run.")
+    sources = gather(plant, options.model, options.library)
+    tree = instantiate(sources)
+    pids = tuple(pid_at(tree, path) for path in options.replace)
+    paths = [pid.path for pid in pids]
+    if twice := [path for path in paths if paths.count(path) > 1]:
+        raise InputError(f"--replace {twice[0]} is given twice. Give each PID once.")
+    return ClosedLoopModel(sources, tree, pids)
+
+
+def _tuned_name(model: ClosedLoopModel, out: Path | None) -> tuple[str, Path | None]:
+    """A name that no loaded class has, and a file that holds nothing of the user's."""
+    loaded = {name for package in model.sources.packages for name in package.names}
+    name, number = f"{model.short_name}Tuned", 1
+    while name in loaded or (out and not _is_ours(out / f"{name}.mo")):
+        number += 1
+        name = f"{model.short_name}Tuned{number}"
+    return name, out and out / f"{name}.mo"
+
+
+def _is_ours(file: Path) -> bool:
+    if not file.exists():
+        return True
+    return file.is_file() and file.read_bytes().startswith(WRITTEN_MARK.encode())
+
+
+def _joined(model: ClosedLoopModel, stages: Sequence[Stage], has_folders: bool) -> Result:
+    """A cascade's loops in the order of ``--replace``. Records and plots stay with the stages."""
+    places = {i: (stage.result, n) for stage in stages for n, i in enumerate(stage.members)}
+    loops = tuple(
+        places[index][0].loops[places[index][1]] if index in places else untuned(ports)
+        for index, ports in enumerate(model.ports)
+    )
+    last = stages[-1].result
+    spec = replace(last.spec, max_gain=None)
+    result = Result(last.source, loops, spec=spec, extras=last.extras)
+    result = warned(result, *(text for stage in stages for text in stage.result.warnings))
+    if has_folders:
+        folders = [f"stage-{number}" for number in range(1, len(stages) + 1)]
+        result = replace(result, extras={**result.extras, "stages": folders})
+    if not last.ok:
+        paths = ", ".join(model.pids[index].path for index in stages[-1].members)
+        return failed(result, TuningError(f"Tuning {paths} failed. {last.reason}"))
+
+    ordered = [places[index] for index in range(len(loops))]
+    current = [(stage.candidates[0], n) for stage, n in ordered]
+    notes = dict.fromkeys(filter(None, (row.note for row, _ in current)))
+    row = Candidate(
+        "current",
+        tuple(row.controllers[n] for row, n in current),
+        all(row.stable for row, _ in current),
+        tuple(r.predicted[n] for r, n in current) if all(r.predicted for r, _ in current) else (),
+        _joined_verification([(row.verification, n) for row, n in current]),
+        " ".join([*notes, "An outer loop's figures are with the inner loop already retuned."]),
+    )
+    verification = _joined_verification([(stage.verification, n) for stage, n in ordered])
+    return replace(result, verification=verification, candidates=(row,))
+
+
+def _joined_verification(parts: Sequence[tuple[Verification | None, int]]) -> Verification | None:
+    seen = [(verification, n) for verification, n in parts if verification]
+    if len(seen) < len(parts):
+        return None
+    problem = next((each.problem for each, _ in seen if each.problem), None)
+    figures = () if problem else tuple(each.performance[n] for each, n in seen)
+    return Verification("plant", (), figures, problem)
+
+
+def _checked(
+    result: Result, stages: Stages, done: Sequence[Stage], name: str, text: str
+) -> tuple[Result, tuple[dict[str, float], ...]]:
+    """Simulate the written model. Raises ``TuningError`` unless it settles."""
+    model = stages.model
+    loads, settling_time = {}, 0.0
+    for stage in done:
+        assert stage.result.verification
+        for response in stage.result.verification.responses:
+            settling_time = max(settling_time, float(response.time[-1]))
+            if response.kind == "load":  # All loads come at once, so each takes only its share.
+                loads[stage.members[response.loop]] = response.size / (2 * len(model.pids))
+    loops = [
+        CheckedLoop(ports, controller, loads[index])
+        for index, (ports, controller) in enumerate(
+            zip(model.ports, result.controllers, strict=True)
+        )
+    ]
+    left_out = {k: v for k, v in stages.values.items() if model.as_modifier(k, v) is None}
+    if left_out:
+        names = ", ".join(left_out)
+        result = warned(result, f"{name} lacks the --set of {names}: set the whole array there.")
+    scenario_end = max(model.tree.experiment.get("StopTime", 0.0), done[-1].start_time)
+    try:
+        simulation = model.check_simulation(name, text)
+    except InputError as error:
+        raise TuningError(f"The model does not compile with the new gains. {error}") from None
+    check = check_written_model(simulation, loops, left_out, scenario_end, settling_time)
+    if check.problem:
+        raise TuningError(check.problem)
+    return warned(result, *check.warnings), check.figures

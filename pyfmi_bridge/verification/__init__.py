@@ -1,0 +1,1 @@
+"""Closed-loop checks on the plant itself."""

@@ -1,0 +1,163 @@
+"""Verification: load and setpoint steps on the plant itself, with all loops closed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..analysis.frequency import all_elements, roots
+from ..analysis.simulate import performance
+from ..core import progress
+from ..core.controller import Controller
+from ..core.errors import PlantError, TuningError
+from ..core.model import Model
+from ..core.result import Response, Verification
+from ..core.rig import Rig
+from ..plants.opening import open_plant
+from ..plants.protocol import Plant
+from .feedback import Feedback, Trace
+from .forecast import Forecast
+from .settling import NotSettledError, Settler
+
+_CRAMPED, _CLEARANCE = 0.02, 0.1
+"""An input within the first share of its range from a limit is moved in to the second."""
+_MOST_POINTS = 1500
+
+
+def settle(
+    plant: Plant, rig: Rig, model: Model, controllers: Sequence[Controller]
+) -> tuple[float, ...]:
+    """Drive an open plant to its setpoints, or hold it where it is; return the steady inputs.
+
+    The plant's inputs must be at ``u0``. Raises ``TuningError`` with what was seen instead.
+    """
+    settler = Settler(
+        Feedback(plant, rig, controllers), Forecast(rig, model, controllers), rig.sample_time
+    )
+    try:
+        _reach_working_point(settler)
+    except NotSettledError as seen:
+        raise TuningError(
+            f"The working point was not reached: {seen}. Check the setpoint and the limits."
+        ) from None
+    return tuple(settler.inputs.tolist())
+
+
+def verify(rig: Rig, model: Model, controllers: Sequence[Controller]) -> Verification:
+    """Each loop's load and setpoint step on a fresh plant. The model only sizes the steps.
+
+    The working point is ``Loop.setpoint``. Without one it is where ``u0`` brings a stable plant to
+    rest, and where any other plant starts. Run this within ``isolation.isolated`` for an FMU.
+    """
+    forecast = Forecast(rig, model, controllers)
+    responses: list[Response] = []
+    when, problem = "on the way to the working point", None
+    try:
+        with open_plant(rig) as plant:
+            if all(loop.setpoint is None for loop in rig.loops):
+                _coast(plant, rig, model, forecast)
+            settler = Settler(Feedback(plant, rig, controllers), forecast, rig.sample_time)
+            _reach_working_point(settler)
+            _move_off_limits(settler)
+            for number, (kind, index) in enumerate(forecast.steps):
+                progress.step("Verifying on the plant", number / len(forecast.steps))
+                when = f"after a {kind} step"
+                if len(rig.loops) > 1:
+                    when += f" in the loop of {rig.loops[index].output.name!r}"
+                _step(settler, kind, index, responses, back=number + 1 < len(forecast.steps))
+    except NotSettledError as seen:
+        problem = f"{when}, {seen}"
+    except PlantError as error:
+        problem = f"{when}, the plant failed: {str(error).rstrip('.')}"
+    shown = tuple(map(_thinned, responses))
+    if problem:
+        return Verification("plant", shown, (), problem)
+    loads, setpoints = responses[::2], responses[1::2]
+    figures = tuple(map(performance, loads, setpoints))
+    return Verification("plant", shown, figures, ms=tuple(map(forecast.shown_ms, loads)))
+
+
+def _coast(plant: Plant, rig: Rig, model: Model, forecast: Forecast) -> None:
+    """Let a stable plant come to rest with its inputs at ``u0``."""
+    elements = [element for element in all_elements(model) if not element.is_zero]
+    poles = [roots(element)[1].real for element in elements]
+    if not elements or any((rates >= 0).any() for rates in poles):
+        return
+    lag = max(e.delay - (1 / rates).sum() for e, rates in zip(elements, poles, strict=True))
+    inputs = [loop.u0 for loop in rig.loops]
+    # The first stretch is short: a plant at rest may be unstable where its model is not.
+    stretch = min(lag, forecast.duration) + max(element.delay for element in elements)
+    stretch, earlier = max(stretch, 50 * (plant.fixed_step or forecast.finest_step)), math.inf
+    for count in range(40):
+        outputs = [plant.outputs, *(plant.advance(inputs, stretch / 50) for _ in range(50))]
+        small = 1e-4 * forecast.scales(np.array(inputs), plant.outputs)
+        moved = float((np.ptp(outputs, axis=0) / small).max())
+        if moved < 1 or (count > 3 and moved > 0.95 * earlier):
+            return
+        stretch, earlier = max(stretch, lag), moved
+
+
+def _reach_working_point(settler: Settler) -> None:
+    expected = settler.forecast.duration
+    try:
+        settler.run(expected, from_afar=True)
+    except NotSettledError:
+        if not settler.hear_own_noise():
+            raise
+        settler.run(expected, from_afar=True)
+
+
+def _move_off_limits(settler: Settler) -> None:
+    """Shift the setpoints so that an input at its limit, such as a heater that is off, has room."""
+    forecast, setpoints = settler.forecast, settler.feedback.setpoints
+    span = forecast.u_max - forecast.u_min
+    inside = settler.inputs.clip(
+        forecast.u_min + _CLEARANCE * span, forecast.u_max - _CLEARANCE * span
+    )
+    lacking = inside - settler.inputs
+    cramped = np.flatnonzero(np.abs(lacking) > (_CLEARANCE - _CRAMPED) * span)
+    for index in cramped.tolist():
+        step = forecast.steps["setpoint", index]
+        final = step.final_input[index]
+        # No setpoint changes the steady input of an integrating plant.
+        if abs(final) > 1e-3 * (step.highest_input[index] - step.lowest_input[index]):
+            most = 0.3 * forecast.allowed(step) / len(cramped)
+            setpoints[index] += float(np.clip(lacking[index] / final, -most, most))
+    if len(cramped):
+        settler.run(forecast.duration, from_afar=True)
+
+
+def _step(settler: Settler, kind: str, index: int, responses: list[Response], back: bool) -> None:
+    """Make one step and add its response, settled or not. Then go ``back`` to where it began."""
+    feedback, forecast = settler.feedback, settler.forecast
+    inputs, outputs, start = settler.inputs, np.array(feedback.setpoints), feedback.plant.time
+    size = forecast.size(kind, index, inputs, feedback.setpoints)
+    deviation = abs(size) * forecast.steps[kind, index].deviation[index]
+    if not deviation > 1e-3 * forecast.scales(inputs, feedback.setpoints)[index]:
+        raise NotSettledError(
+            "the controller would have no room: an input is saturated at the working point"
+        )
+
+    def keep(trace: Trace) -> None:
+        responses.append(
+            Response(kind, index, size, trace.time - start, trace.u - inputs, trace.y - outputs)
+        )
+
+    changed = feedback.loads if kind == "load" else feedback.setpoints
+    original, expected = changed[index], forecast.steps[kind, index].duration
+    changed[index] += size
+    try:
+        keep(settler.run(expected, stepped=index))
+    except NotSettledError as seen:
+        if seen.trace:
+            keep(seen.trace)
+        raise
+    if back:
+        changed[index] = original
+        settler.run(1.3 * expected)
+
+
+def _thinned(response: Response) -> Response:
+    every = slice(None, None, math.ceil(len(response.time) / _MOST_POINTS))
+    return replace(response, time=response.time[every], u=response.u[every], y=response.y[every])
