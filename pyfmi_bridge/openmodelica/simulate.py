@@ -8,12 +8,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-import numpy as np
-
 from ..core import progress
 from ..core.arrays import Array
 from ..core.errors import InputError, unknown_name
 from ..core.rig import Value
+from ..files.trajectories import read_trajectories
 from .sources.packages import PathLike, Sources, gather
 from .syntax import literal
 from .toolchain.cache import cached, digest
@@ -101,7 +100,7 @@ def run_simulation(
         if run.returncode:
             log = re.sub(r"(?m)^[\w |]*\| ", "", run.stdout.decode(errors="replace"))
             raise modelica_error(f"The simulation of {model} failed.", log)
-        return _read_result(work / "result.mat")
+        return dict(read_trajectories(work / "result.mat"))
 
 
 def _prepare(
@@ -130,18 +129,3 @@ def _prepare(
         experiment["variableFilter"] = "|".join(re.sub(r"\W", ".", name) for name in names)
     tree.write(file, encoding="UTF-8", xml_declaration=True)
     return model
-
-
-def _read_result(file: Path) -> dict[str, Array]:
-    from scipy.io import loadmat
-
-    content = loadmat(file, chars_as_strings=False)
-    time = content["data_2"][0]
-    values = {}
-    for letters, (table, row, *_) in zip(content["name"].T, content["dataInfo"].T, strict=True):
-        if table == 1:
-            series = np.broadcast_to(content["data_1"][abs(row) - 1, 0], time.shape)
-        else:
-            series = content["data_2"][abs(row) - 1]
-        values["".join(letters).rstrip("\0 ")] = -series if row < 0 else series
-    return values
