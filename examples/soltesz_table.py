@@ -10,7 +10,7 @@ import numpy as np
 
 from pyfmi_bridge.core.controller import Spec
 from pyfmi_bridge.core.model import Model, TransferFunction
-from pyfmi_bridge.design.robust import design_robust
+from pyfmi_bridge.design.robust.synthesis import design_robust
 
 Row = tuple[str, tuple[float, ...], tuple[float, ...]]
 

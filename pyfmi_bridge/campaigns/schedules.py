@@ -9,7 +9,7 @@ from ..core.campaign import CaseResult, LoopFigures, Schedule
 from ..core.controller import Controller, Spec
 from ..core.errors import InputError, TuningError
 from ..core.model import Model
-from ..design.robust import design_for_all
+from ..design.robust.synthesis import design_for_all
 from ..files.campaign import Case, point_name
 from ..files.campaign_store import folder_name, loops_from
 from ..files.documents import plain

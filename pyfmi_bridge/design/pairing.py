@@ -18,7 +18,7 @@ from ..core.controller import Controller, Spec
 from ..core.errors import TuningError
 from ..core.model import Model
 from ..core.record import Signal
-from .robust import optimum
+from .robust.synthesis import optimum
 
 _CLEARLY_BETTER = 1.5
 """The factor in IAE, or in the speed of the slowest loop, for which a user should rewire."""

@@ -5,14 +5,14 @@ import numpy as np
 from ..core import progress
 from ..core.model import Model
 from ..core.record import Fit, Record
-from .doubts import Row, doubts, require_fittable, warnings
-from .elements import row_of
-from .excitation import CONFOUNDED, independence
-from .output_error import refine
-from .prediction import predict
-from .rows import fit_row
-from .samples import prepare
-from .search import fit_single
+from .data.excitation import CONFOUNDED, independence
+from .data.samples import prepare
+from .estimation.elements import row_of
+from .estimation.output_error import refine
+from .estimation.prediction import predict
+from .multiloop.rows import fit_row
+from .selection.single_input import fit_single
+from .selection.validation import Row, doubts, require_fittable, warnings
 
 
 def fit_record(record: Record) -> Fit:

@@ -14,7 +14,7 @@ from ..core.errors import PlantError, TuningError
 from ..core.model import Model
 from ..core.result import Result
 from ..design.pairing import best_pairing, pairing_warning
-from ..design.robust import spec_for_record
+from ..design.robust.synthesis import spec_for_record
 from ..design.rules import design
 from ..files.results import write_result
 from ..identification.identify import fit_record

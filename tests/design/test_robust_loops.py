@@ -9,7 +9,7 @@ from pyfmi_bridge.analysis.loop import joint_peak, predict
 from pyfmi_bridge.core.controller import Spec
 from pyfmi_bridge.core.errors import TuningError
 from pyfmi_bridge.core.model import Model
-from pyfmi_bridge.design.robust import design_robust
+from pyfmi_bridge.design.robust.synthesis import design_robust
 
 WOOD_BERRY = plants("multiloop")[0]
 

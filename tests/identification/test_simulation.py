@@ -5,7 +5,7 @@ import pytest
 from relay_records import respond
 
 from pyfmi_bridge.core.model import TransferFunction
-from pyfmi_bridge.identification.simulation import Fractions, Held, Response, roots
+from pyfmi_bridge.identification.estimation.simulation import Fractions, Held, Response, roots
 
 STEP = 0.005
 TIME = STEP * np.arange(201)

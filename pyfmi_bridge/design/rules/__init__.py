@@ -30,7 +30,7 @@ def design(model: Model, spec: Spec) -> Design:
     if spec.rule not in RULES:
         raise unknown_name("relaytune", "rule", spec.rule, RULES)
     if spec.rule == "robust":
-        from ..robust import design_robust
+        from ..robust.synthesis import design_robust
 
         return design_robust(model, spec)
 

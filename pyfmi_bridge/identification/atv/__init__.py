@@ -10,8 +10,8 @@ from ...core.arrays import Array
 from ...core.errors import TuningError
 from ...core.model import Model, TransferFunction
 from ...core.record import Fit, Record
-from ..samples import input_origins
-from ..simulation import Fractions, Held, Response, roots
+from ..data.samples import input_origins
+from ..estimation.simulation import Fractions, Held, Response, roots
 from .groups import classify
 from .reading import Reading, read_cycle
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import TuningError
 from ...core.record import Record
-from ..samples import input_origins
+from ..data.samples import input_origins
 from .cycle import Cycle, odd_orders
 from .groups import best_second_order
 

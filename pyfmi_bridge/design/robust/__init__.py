@@ -1,0 +1,1 @@
+"""The robust rule: the least load IAE within a bound on Ms and Mt. See ``synthesis``."""

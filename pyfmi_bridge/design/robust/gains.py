@@ -1,0 +1,75 @@
+"""The coordinates in which the search moves: logarithms, so that units do not matter."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...analysis.sampled import difference_operators, sampled_filter_time
+from ...core.arrays import Array, ComplexArray
+from ...core.controller import FILTER_RATIO, Controller
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """All loops' PIDs. The search changes ``logs``; signs and structure stay as they are."""
+
+    logs: Array
+    """For each loop the logarithms of |k|, ti and td/ti. A PI loop ignores the last."""
+    signs: Array
+    derivative: Array
+    """For each loop 1 or 0."""
+    filter_share: float = 1 / FILTER_RATIO
+    """tf/td."""
+
+    def moved_to(self, logs: Array) -> Self:
+        return replace(self, logs=logs)
+
+    def with_loop(self, loop: int, other: Self) -> Self:
+        """These gains, with one loop's replaced by those of a single loop."""
+        logs, signs, derivative = self.logs.copy(), self.signs.copy(), self.derivative.copy()
+        logs[loop], signs[loop], derivative[loop] = other.logs, other.signs[0], other.derivative[0]
+        return replace(self, logs=logs, signs=signs, derivative=derivative)
+
+    @property
+    def values(self) -> tuple[Array, Array, Array]:
+        """k, ti and td."""
+        size, ti, ratio = np.exp(self.logs).T
+        return self.signs * size, ti, self.derivative * ratio * ti
+
+    @property
+    def amplification(self) -> Array:
+        """The high-frequency gain over k; an unfiltered derivative is left out of it."""
+        return 1 + self.derivative / (self.filter_share or np.inf)
+
+    @property
+    def controllers(self) -> tuple[Controller, ...]:
+        return tuple(
+            Controller(float(k), float(ti), float(td), float(td * self.filter_share))
+            for k, ti, td in zip(*self.values, strict=True)
+        )
+
+    def response(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
+        """The feedback paths, by frequency and loop; with a ``period``, those of sampled PIDs."""
+        k, integral, derivative, _ = self._terms(s, period)
+        return k * (1 + integral + derivative)
+
+    def slopes(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
+        """The derivatives of ``response`` by each loop's three ``logs``, in a further axis."""
+        k, integral, derivative, filtering = self._terms(s, period)
+        by_td = derivative * (1 - filtering)
+        return np.stack([1 + integral + derivative, by_td - integral, by_td], axis=-1) * k[:, None]
+
+    def _terms(
+        self, s: ComplexArray, period: float
+    ) -> tuple[Array, ComplexArray, ComplexArray, ComplexArray]:
+        """k, the two terms, and the share of a longer td that its longer filter takes back."""
+        k, ti, td = self.values
+        tf = growth = self.filter_share * td
+        summed = differenced = s[:, None]
+        if period:
+            summed, differenced = difference_operators(s.imag[:, None], period)
+            nominal, tf = tf, sampled_filter_time(tf, period)
+            growth = tf * (tf + period) / np.maximum(nominal, period / 100)
+        rate = differenced / (1 + tf * differenced)
+        return k, 1 / ti / summed, td * rate, growth * rate

@@ -1,0 +1,185 @@
+"""The robust rule: the least load IAE that keeps Ms and Mt inside their bound.
+
+The bound holds for the mean plus ``alpha`` standard deviations over the model's uncertainty, as
+in Soltesz, Mercader and Baños (2017). Several loops are designed together.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ...analysis.interaction import singular_reason
+from ...analysis.nyquist import close
+from ...analysis.transient import transients
+from ...analysis.uncertainty import sigma_models
+from ...core.controller import FILTER_RATIO, Controller, Design, Spec
+from ...core.errors import InputError, TuningError
+from ...core.model import Model
+from .advice import no_stable_start, shortfall, warnings_for
+from .gains import Gains
+from .limits import limits_for, resonance, spec_for_record
+from .peaks import TestPoints
+from .search import Outcome, Search
+from .start import Limits, Scanner
+
+__all__ = ["design_for_all", "design_robust", "spec_for_record"]
+
+_WORTH_A_DERIVATIVE = 0.01
+_WORTH_A_NOTCH = 0.2
+"""How much less IAE it takes to prefer a PID to a PI, and td > ti to an ordinary PID."""
+_IDLE_DERIVATIVE = 0.03
+"""The lead at crossover, in radians, below which a PI is tried instead."""
+_NOTCH_RATIO = 300.0
+_OVERSHOOT = 0.05
+_MOST_SCANNED = 3
+"""Of the starts from several models, only the most cautious are tried on them all."""
+
+
+def design_robust(model: Model, spec: Spec, *, filtered: bool = True) -> Design:
+    """One controller for each loop; TuningError, with the best Ms found, if none meets the bound.
+
+    ``filtered=False`` designs the ideal PID of the textbooks, with ``tf = 0``.
+    """
+    return _design((model,), spec, filtered)
+
+
+def design_for_all(models: Sequence[Model], spec: Spec) -> Design:
+    """The controllers that meet the bound on every model, with the least geometric mean of IAE."""
+    if not models or any(model.shape != models[0].shape for model in models):
+        raise InputError("One design for several models needs models with the same loops.")
+    return _design(tuple(models), spec, True)
+
+
+def _design(models: tuple[Model, ...], spec: Spec, filtered: bool) -> Design:
+    outcome, search = optimum(models, spec, filtered)
+    controllers = outcome.gains.controllers
+    if not outcome.feasible:
+        raise TuningError(shortfall(outcome, search))
+    warnings = warnings_for(outcome, search)
+    return Design(_with_setpoint_weights(models, controllers, spec.sample_time), warnings)
+
+
+@lru_cache(maxsize=16)
+def optimum(models: tuple[Model, ...], spec: Spec, filtered: bool) -> tuple[Outcome, Search]:
+    """The best stable controllers found, whether or not they meet the bound."""
+    _check(models, spec)
+    limits = limits_for(list(models), spec)
+    share = 1 / FILTER_RATIO if filtered else 0.0
+    with np.errstate(all="ignore"):
+        found = (_one_loop if models[0].shape == (1, 1) else _several_loops)(
+            models, spec, limits, share
+        )
+    if found is None:
+        raise TuningError(no_stable_start(models, spec))
+    outcome, search = found
+    return search.confirm(outcome), search
+
+
+def _check(models: Sequence[Model], spec: Spec) -> None:
+    if not 1 < spec.ms < np.inf:
+        raise InputError(f"--ms must be above 1, not {spec.ms:g}; 1.2 to 2 is usual.")
+    if spec.objective not in ("iae", "ki") or spec.controller not in ("pi", "pid"):
+        raise InputError("The objective is iae or ki, and the controller is pi or pid.")
+    for model in models:
+        if reason := singular_reason(model):
+            raise TuningError(reason)
+        for i, row in enumerate(model.elements):
+            if row[i].is_zero:
+                raise TuningError(
+                    f"Input {i + 1} does not move output {i + 1}, with which it is paired. "
+                    "Give the inputs in another order, or use --pairing auto."
+                )
+
+
+def _stable_on_all(starts: Sequence[Gains | None], search: Search, keep: int) -> list[Outcome]:
+    """The best of these starts, each detuned as far as it takes to suit every model."""
+    ordered = sorted((s for s in starts if s), key=lambda s: np.sum(s.logs[:, 0] - s.logs[:, 1]))
+    outcomes = []
+    for start in ordered[: _MOST_SCANNED if len(search.models) > 1 else None]:
+        for step in np.log([1, 2, 4, 10, 30]):
+            if outcome := search.assess(start.moved_to(start.logs + step * np.array([-1, 1, -1]))):
+                outcomes.append(outcome)
+                break
+    return sorted(outcomes, key=lambda outcome: outcome.merit)[:keep]
+
+
+def _one_loop(
+    models: Sequence[Model], spec: Spec, limits: Limits, share: float
+) -> tuple[Outcome, Search] | None:
+    """The best of a PID, a PI and a PID that notches out a resonance, the simplest if close."""
+    kinds = [(True, limits, _WORTH_A_DERIVATIVE)] if spec.controller == "pid" else []
+    kinds.append((False, limits, 0.0))
+    if spec.controller == "pid" and any(resonance(model.elements[0][0]) for model in models):
+        notching = replace(limits, ratio=_NOTCH_RATIO, shortest_ti=np.zeros(1))
+        kinds.append((True, notching, _WORTH_A_NOTCH))
+    best, least = None, np.inf
+    for derivative, allowed, handicap in kinds:
+        search = Search(models, spec, allowed)
+        starts = [Scanner(model, spec, allowed, share).single(derivative) for model in models]
+        for start in _stable_on_all(starts, search, 1):
+            outcome = search.run(start.gains)
+            # Uncertainty only adds to the cost, so what loses without it need not be tried with it.
+            if outcome and outcome.merit + handicap < least:
+                points = [_test_points(model, outcome.gains, spec) for model in models]
+                if any(points):
+                    search = Search(models, spec, allowed, points)
+                    outcome = search.run(outcome.gains)
+            if outcome and outcome.merit + handicap < least:
+                best, least = (outcome, search), outcome.merit + handicap
+    return best
+
+
+def _several_loops(
+    models: Sequence[Model], spec: Spec, limits: Limits, share: float
+) -> tuple[Outcome, Search] | None:
+    search = Search(models, spec, limits)
+    scanners = [Scanner(model, spec, limits, share) for model in models]
+    found: list[Outcome] = []
+    for guess in (Scanner.several, Scanner.cautious):
+        starts = [
+            start for scanner in scanners for start in guess(scanner, spec.controller == "pid")
+        ]
+        distinct = {np.round(start.logs, 1).tobytes(): start for start in starts}
+        best_starts = _stable_on_all([*distinct.values()], search, 2)
+        found += filter(None, (search.run(start.gains) for start in best_starts))
+        if any(outcome.feasible for outcome in found):
+            break
+    if not found:
+        return None
+    return _without_idle_derivatives(min(found, key=lambda outcome: outcome.merit), search), search
+
+
+def _without_idle_derivatives(outcome: Outcome, search: Search) -> Outcome:
+    """However short td is, its filter lets eleven times as much noise through."""
+    gains = outcome.gains
+    crossovers = close(search.models[0], gains.controllers, search.spec.sample_time).crossovers
+    derivative = gains.derivative * (gains.values[2] * crossovers > _IDLE_DERIVATIVE)
+    if np.array_equal(derivative, gains.derivative):
+        return outcome
+    plainer = search.run(replace(gains, derivative=derivative))
+    return plainer if plainer and plainer.merit < outcome.merit + _WORTH_A_DERIVATIVE else outcome
+
+
+def _test_points(model: Model, gains: Gains, spec: Spec) -> TestPoints | None:
+    crossover = close(model, gains.controllers, spec.sample_time).crossovers[0]
+    points = sigma_models(model, crossover * np.geomspace(0.4, 10, 15))
+    return points if len(points[0]) > 1 else None
+
+
+def _with_setpoint_weights(
+    models: Sequence[Model], controllers: Sequence[Controller], sample_time: float
+) -> tuple[Controller, ...]:
+    """The greatest ``b`` up to 1 that overshoots by 5% at most, or by little more than 0 does."""
+    unweighted = [replace(controller, b=0.0) for controller in controllers]
+    weights = [1.0] * len(controllers)
+    for model in models:
+        steps = transients(close(model, unweighted, sample_time))
+        for i, controller in enumerate(controllers):
+            load, setpoint = steps.y[:, i, i]
+            # The weight acts like a load of k·b, once the controller has passed it on.
+            added = controller.k * np.interp(steps.time - sample_time / 2, steps.time, load, 0.0)
+            ceiling = max(1 + _OVERSHOOT, setpoint.max() + _OVERSHOOT / 2)
+            weights[i] = min(weights[i], np.min((ceiling - setpoint) / np.maximum(added, 1e-9)))
+    return tuple(replace(c, b=float(b)) for c, b in zip(controllers, weights, strict=True))

@@ -1,0 +1,62 @@
+"""Samples that tell of the sensor and not of the plant."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ...core.arrays import Array
+
+Mask = NDArray[np.bool_]
+
+
+def sound_samples(values: Array) -> Mask:
+    """Which samples are numbers, and neither dropouts, spikes nor clipped."""
+    sound = np.isfinite(values)
+    for faulty in (_dropouts, _spikes, _clipped):
+        faults = faulty(values[sound])
+        if 2 * np.count_nonzero(faults) < len(faults):
+            sound[sound] = ~faults
+    return sound
+
+
+def _dropouts(values: Array) -> Mask:
+    """Runs far outside a signal's range, such as a logger's −999, that begin and end in a jump."""
+    low, high = np.quantile(values, [0.15, 0.85])
+    width = high - low
+    faults = np.zeros(len(values), bool)
+    if width <= 8 * np.median(np.abs(np.diff(values))):
+        return faults  # The range is that of noise alone, so what leaves it may be the response.
+    distance = np.maximum(values - high, low - values) / width
+    edges = np.flatnonzero(np.diff(distance > 5, prepend=False, append=False))
+    beside = np.pad(distance, 1)
+    for start, stop in edges.reshape(-1, 2).tolist():
+        faults[start:stop] = max(beside[start], beside[stop + 1]) < 1.5
+    return faults
+
+
+def _spikes(values: Array) -> Mask:
+    """Up to three samples in a row that stand far off a running median, which keeps true steps."""
+    padded = np.pad(values, 3, mode="reflect")
+    median = np.partition(sliding_window_view(padded, 7), 3, axis=1)[:, 3]
+    steps = np.abs(np.diff(values))
+    # The least step spares a quantised sensor's flicker.
+    least = steps[steps > 0].min() if np.ptp(median) else np.inf
+    usual = max(4 * np.quantile(steps, 0.8), 0.05 * np.ptp(median), 2.5 * least)
+    return np.abs(values - median) > usual
+
+
+def _clipped(values: Array) -> Mask:
+    """Samples at the end of the sensor's range, where the noise seen elsewhere stops."""
+    faults = np.zeros(len(values), bool)
+    for extreme in (values.min(), values.max()):
+        flat = values == extreme
+        # A start at the limit is most often a true one, such as a flow of zero.
+        flat[: flat.argmin()] = False
+        rest = values[values != extreme]
+        if np.count_nonzero(flat) < 20 or len(rest) < 20:
+            continue
+        bend, jitter = (float(np.median(np.abs(np.diff(rest, order)))) for order in (2, 3))
+        is_noisy = jitter > bend and jitter > 1e-4 * np.ptp(values)
+        if is_noisy and np.mean(np.diff(rest) == 0) < 0.2:
+            faults |= flat
+    return faults

@@ -1,0 +1,1 @@
+"""The parameters of a model whose structure is given, and their covariance."""

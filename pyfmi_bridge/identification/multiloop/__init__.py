@@ -1,0 +1,1 @@
+"""The search for the model of an output that several inputs move."""

@@ -1,0 +1,77 @@
+"""A start for a row of second-order elements, from the corners that each switch leaves.
+
+Many relays of like periods give nearly the same smooth wave, so the plain loss has a minimum for
+almost any set of delays. In a clean record's differences each switch stands alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..estimation.blocks import Block, Channel
+from ..estimation.output_error import Problem, Trial, orthonormal, refine
+from ..estimation.simulation import Response
+from ..selection.criteria import is_adequate
+
+_LONGEST_DELAY, _MOST_DELAYS = 0.3, 400
+_ORDER = 3
+"""The differences in which a second-order element answers a switch with a spike."""
+_ATTEMPTS = 4
+
+
+class _Differenced(Problem):
+    def __init__(self, problem: Problem, order: int) -> None:
+        self._order = order
+        super().__init__(problem.samples)
+        self.adequate *= float(self.target.var())
+
+    def project(self, rows: Array) -> Array:
+        differences = np.zeros_like(rows)
+        differences[..., self._order :] = np.diff(rows, self._order)
+        return differences
+
+
+def _best_delay(problem: Problem, block: Block, known: Sequence[Array]) -> Block:
+    """The block with the delay that explains most of what the ``known`` rows leave."""
+    channel = block.channels[0]
+    delays = np.arange(0, _LONGEST_DELAY, max(problem.step / 2, _LONGEST_DELAY / _MOST_DELAYS))
+    instants = (problem.time - delays[:, None]).ravel()
+    response = Response(block.fractions(channel), channel.signal, instants).columns(range(1))
+    rows, target = problem.project(response.reshape(len(delays), -1)), problem.target
+    power = np.einsum("ij,ij->i", rows, rows) + 1e-300
+    if known:
+        basis = orthonormal(np.vstack(known))
+        target = target - target @ basis.T @ basis
+        power = np.maximum(power - ((rows @ basis.T) ** 2).sum(axis=1), 1e-3 * power)
+    return block.reshaped(
+        block.structure, block.den, delays[((rows @ target) ** 2 / power).argmax()]
+    )
+
+
+def fit_from_corners(problem: Problem, sources: Sequence[Channel], like: Block) -> Trial:
+    """A fit with an element for each source, all of which start with the poles of ``like``."""
+    sharp = _Differenced(problem, _ORDER)
+    blocks = [replace(like, channels=(source,)) for source in sources]
+    tangents: dict[int, Array] = {}
+    for attempt in range(_ATTEMPTS):
+        for index in [*range(len(blocks))] * (1 if attempt else 2):
+            others = [rows for other, rows in tangents.items() if other != index]
+            start = replace(like, channels=blocks[index].channels)
+            blocks[index] = _best_delay(sharp, start, others)
+            tangents[index] = _tangent(sharp, blocks[index])
+        trial = refine(Trial(sharp, blocks), iterations=12)
+        tangents = {index: _tangent(sharp, block) for index, block in enumerate(trial.blocks)}
+        for order in range(_ORDER - 1, 0, -1):
+            trial = refine(Trial(_Differenced(problem, order), trial.blocks), iterations=12)
+        trial = refine(Trial(problem, trial.blocks))
+        if is_adequate(trial):
+            break
+        shares = trial.shares()
+        like = max(trial.blocks, key=lambda block: shares[block.channels[0].input])
+    return trial
+
+
+def _tangent(problem: Problem, block: Block) -> Array:
+    return problem.project(Trial(problem, [block]).tangent)

@@ -1,0 +1,148 @@
+"""What the residuals say: whether anything is left to explain, and which model to prefer."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..estimation.blocks import Role
+from ..estimation.output_error import Trial, autocorrelation
+from ..estimation.simulation import roots
+
+_PRICE = 6.0
+"""What a parameter must add to twice the log-likelihood: Schwarz's price for 400 samples."""
+_FEWEST_INDEPENDENT = 8
+_FEWEST_FOR_AN_ELEMENT = 30
+"""That an input acts on an output is likely from the start, so it needs less evidence."""
+_SLOW = 2 * np.pi
+"""The frequency of one cycle in the whole record."""
+_LONG_ODDS = 6.0
+"""The factor by which each coincidence in a model must lower the loss, beyond the usual price."""
+_SLIGHT = 0.04
+"""A misfit, relative to the output's deviation, that any real plant's nonlinearity may cause."""
+
+
+def is_adequate(trial: Trial) -> bool:
+    return trial.loss <= trial.problem.adequate
+
+
+def is_settled(trial: Trial) -> bool:
+    """Whether the residual is negligible, or nothing but the sensor's white noise."""
+    if is_adequate(trial):
+        return True
+    if trial.loss > 4 * trial.problem.noise**2:
+        return False
+    return _is_white(trial.correlation)
+
+
+def is_filtered_noise(trial: Trial) -> bool:
+    """Whether the residual is white noise through a lag far shorter than the record."""
+    if _independent_samples(trial) < 1.5 * _FEWEST_INDEPENDENT:
+        return False
+    news = trial.residual[1:] - trial.correlation[1] * trial.residual[:-1]
+    # A smooth misfit with a few sharp corners is white too, once differenced, but not Gaussian.
+    is_gaussian = np.mean(news**4) < 5 * np.mean(news**2) ** 2
+    return bool(is_gaussian) and _is_white(autocorrelation(news))
+
+
+def _is_white(correlation: Array) -> bool:
+    count = len(correlation)
+    for lags in (2, max(count // 100, 4), max(count // 20, 8)):
+        if correlation[1 : lags + 1].sum() > 2.5 * np.sqrt(lags / count):
+            return False
+    return bool(np.abs(correlation[1:10]).max() < 4 / np.sqrt(count))
+
+
+def _independent_samples(trial: Trial) -> float:
+    """How many the residual is worth, by Geyer's (1992) initial positive sequence."""
+    count = len(trial.residual)
+    pairs = trial.correlation[: count // 2 * 2].reshape(-1, 2).sum(axis=1)
+    length = 2 * float(pairs[: np.argmax(np.append(pairs, 0.0) <= 0)].sum()) - 1
+    return max(count / max(length, 1.0), _FEWEST_INDEPENDENT)
+
+
+def is_truly_unstable(trial: Trial) -> bool:
+    """Whether the fit has an unstable pole, and one slow enough for the record to have held it.
+
+    A faster one, being run backwards in time, only serves to look ahead at the input.
+    """
+    growth = max(block.poles.real.max(initial=0.0) for block in trial.blocks)
+    return bool(0 < growth < 0.3 / trial.problem.step)
+
+
+def dipoles(trial: Trial) -> int:
+    """Zeros that nearly cancel a pole, or that pair with one beyond what the record can show.
+
+    Such a pair barely touches the response to the input, and so is free to mimic a disturbance.
+    """
+    count = 0
+    for (block, channel), num in zip(trial.channels(), trial.numerators, strict=True):
+        if channel.role is Role.INPUT and block.structure.zeros and num[block.structure.zeros]:
+            poles = block.poles.tolist()
+            for zero in roots(num[: block.structure.zeros + 1]).tolist():
+                pole = poles[int(np.abs(np.subtract(poles, zero)).argmin())]
+                if max(abs(pole), abs(zero)) < _SLOW or abs(pole - zero) < 0.2 * abs(pole):
+                    count += 1
+                    poles.remove(pole)
+    return count
+
+
+def _coincidences(trial: Trial) -> int:
+    """Dipoles, and initial states that happen to leave the output flat at the start."""
+    states = sum(block.has(Role.STATE) and not block.structure.unstable for block in trial.blocks)
+    return min(dipoles(trial), 2) + states * trial.problem.samples.looks_at_rest
+
+
+def _costs(trial: Trial) -> tuple[float, float]:
+    """The parameters that refine first-order dynamics, and all the others."""
+    refining = total = 0.0
+    for block in trial.blocks:
+        form = block.structure
+        refining += max(form.order - 1, 0) + form.unstable
+        refining += sum(1.5 * form.zeros + (channel.lag > 0) for channel in block.inputs)
+        total += form.unstable + 0.5 * form.zeros * len(block.inputs)
+        # A delay is searched for, so it fits by chance more easily than other parameters do.
+        total += block.size + sum(channel.has_delay for channel in block.channels)
+        # The terms of a wandering drift come as one set, and claim nothing about the plant.
+        total -= 0.5 * sum(max(channel.degree - 1, 0) for channel in block.channels)
+        # An exact integrator is a strong claim: slight evidence of a leak is enough against it.
+        total += 0.7 * form.integrating
+    return refining, total - refining
+
+
+def _inputs(trial: Trial) -> int:
+    return sum(len(block.inputs) for block in trial.blocks)
+
+
+def _is_disturbed(trial: Trial, other: Trial) -> bool:
+    """Whether the two differ in how many disturbances they allow for."""
+    first, second = (sum(len(b.disturbances) for b in one.blocks) for one in (trial, other))
+    return first != second
+
+
+def preferred(trials: Iterable[Trial], *, wary: bool = True) -> Trial:
+    """The best by Schwarz's criterion, counting only independent samples.
+
+    Extra poles and zeros can bend to any smooth disturbance and leave white residuals. So, if
+    ``wary``, they must hold up against the view that all the simpler model leaves is disturbance.
+    """
+    ranked = sorted(((_costs(trial), trial) for trial in trials), key=lambda pair: pair[0])
+    best_costs, best = ranked[0]
+    for costs, trial in ranked[1:]:
+        refining, other = costs[0] - best_costs[0], costs[1] - best_costs[1]
+        closer, further = sorted((best, trial), key=lambda one: one.loss)
+        sure = _independent_samples(closer)
+        unsure = min(_independent_samples(further), sure) if wary else sure
+        floor = trial.problem.adequate
+        gain = np.log(max(best.loss, floor) / max(trial.loss, floor))
+        if wary and further.loss - closer.loss < _SLIGHT**2 and _is_disturbed(trial, best):
+            sure = unsure
+        if is_adequate(closer):
+            sure = unsure = len(closer.residual)
+        if _inputs(trial) != _inputs(best):
+            sure = 1.5 * max(sure, _FEWEST_FOR_AN_ELEMENT)
+        if wary:
+            gain -= np.log(_LONG_ODDS) * (_coincidences(trial) - _coincidences(best))
+        if gain > _PRICE * (refining / unsure + other / sure):
+            best_costs, best = costs, trial
+    return best

@@ -1,0 +1,105 @@
+"""Fitting ever richer structures to one input's path, for as long as the residuals call for it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimation.blocks import Block, Channel
+from ..estimation.output_error import Problem, Trial, refine
+from ..estimation.scan import scan
+from ..estimation.structures import STRUCTURES, Structure, starts
+from .criteria import is_adequate, is_filtered_noise, is_settled, preferred
+
+STABLE = tuple(structure for structure in STRUCTURES if not structure.unstable)
+UNSTABLE = tuple(structure for structure in STRUCTURES if structure.unstable)
+_MANY_SWINGS = 20
+_MOST_HOPS = 30
+
+
+def _closest(problem: Problem, blocks: Iterable[Block]) -> Trial | None:
+    """The best fit from several starting points. Only the most promising is followed to its end."""
+    trials = [Trial(problem, [block]) for block in blocks if block.is_admissible]
+    if len(trials) > 1:
+        trials = [refine(trial, iterations=4) for trial in trials]
+    return refine(min(trials, key=lambda trial: trial.loss)) if trials else None
+
+
+def climb(
+    problem: Problem,
+    channels: Sequence[Channel],
+    structures: Sequence[Structure],
+    known: Sequence[Trial] = (),
+) -> list[Trial]:
+    """Fit ever richer structures through these channels, while the residuals call for more.
+
+    ``known`` are fits through other channels. They give starting points, and a mark to beat.
+    """
+    hints = {
+        trial.blocks[0].structure.kind: trial.blocks[0]
+        for trial in sorted(known, key=lambda trial: -trial.loss)
+    }
+    fits: dict[str, Trial] = {}
+    for structure in structures:
+        settled = False
+        if fits:
+            best = preferred([*known, *fits.values()], wary=False)
+            settled = is_settled(best) or is_filtered_noise(best)
+            if not _is_worth_trying(structure, best, settled, fits):
+                continue
+        blocks = []
+        for kind in structure.parents:
+            if kind in fits or kind in hints:
+                parent = fits[kind].blocks[0] if kind in fits else hints[kind]
+                base = parent if kind in fits else replace(parent, channels=tuple(channels))
+                points = starts(structure, parent.den, parent.channels[0].delay, problem.step)
+                blocks += [base.reshaped(structure, *point) for point in points]
+        if hint := hints.get(structure.kind):
+            base = replace(hint, channels=tuple(channels))
+            blocks.append(base.reshaped(structure, hint.den, hint.channels[0].delay))
+        fit = _closest(problem, blocks)
+        if fit is None or not (settled or is_settled(fit) or _is_close(fit)):
+            scanned = _closest(problem, scan(problem, structure, channels))
+            if scanned and (fit is None or scanned.loss < fit.loss):
+                fit = scanned
+        if fit:
+            fits[structure.kind] = fit if structure.parents else _hopped(fit)
+    return list(fits.values())
+
+
+def _is_close(trial: Trial) -> bool:
+    """So near the data that a distant minimum is not worth looking for."""
+    return bool(trial.loss < 0.02**2 * trial.problem.target.var())
+
+
+def _hopped(trial: Trial) -> Trial:
+    """The best of the minima that a fast oscillation of the input puts a period apart."""
+    swings = trial.blocks[0].channels[0].signal.swings
+    if len(swings) < _MANY_SWINGS:
+        return trial
+    period = float(np.median(swings[2:] - swings[:-2]))
+    for hop in (period, -period):
+        for _ in range(_MOST_HOPS):
+            block = trial.blocks[0]
+            delay = block.channels[0].delay + hop
+            if delay < 0 or is_settled(trial):
+                break
+            start = Trial(trial.problem, [block.reshaped(block.structure, block.den, delay)])
+            hopped = refine(start, iterations=6)
+            if hopped.loss > 0.98 * trial.loss:
+                break
+            trial = hopped
+    return trial
+
+
+def _is_worth_trying(
+    structure: Structure, best: Trial, settled: bool, fits: dict[str, Trial]
+) -> bool:
+    form = best.blocks[0].structure
+    if structure.integrating or structure.order == 0:
+        return any(kind in fits for kind in structure.parents)
+    if is_adequate(best):
+        return False
+    richer_by = structure.order + structure.zeros - form.order - form.zeros
+    # White residuals can still hide one more term. An oscillating plant defeats every first order.
+    return richer_by <= 1 if settled else richer_by <= 2

@@ -1,0 +1,106 @@
+"""The search for the model of an output with one input: its structure and its disturbances."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..data.samples import Samples
+from ..estimation.blocks import Channel, Role, disturbance
+from ..estimation.output_error import Problem, Trial
+from .criteria import (
+    dipoles,
+    is_adequate,
+    is_filtered_noise,
+    is_settled,
+    is_truly_unstable,
+    preferred,
+)
+from .disturbances import drifts, with_channels, with_step, without_needless
+from .order import STABLE, UNSTABLE, climb
+from .shared_poles import fit_shared_poles
+
+_HARMLESS = 0.007
+"""A misfit, relative to the output's deviation, whose cause is not worth looking for."""
+_ROUGH = 0.02
+
+
+class _Search:
+    """All the fits made so far, and the steps that add to them."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.problem = Problem(samples)
+        self.source = Channel(Role.INPUT, samples.inputs[0], input=0)
+        self.at_rest = climb(self.problem, [self.source], STABLE)
+        self.trials = list(self.at_rest)
+
+    @property
+    def best(self) -> Trial:
+        return preferred(self.trials)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the best fit leaves something unexplained, or explains it implausibly."""
+        best = self.best
+        if is_adequate(best):
+            return False
+        rounding = 1.2 * self.problem.samples.resolution**2 / 12
+        explained = (
+            best.loss < max(_HARMLESS**2, rounding) or is_settled(best) or is_filtered_noise(best)
+        )
+        return dipoles(best) > 0 or not explained
+
+    def consider(self, fits: Sequence[Trial]) -> None:
+        """Keep fits with a new disturbance. If it matters, the structure is an open question."""
+        before, richer = self.best, preferred(fits)
+        self.trials += fits
+        if self.best is not before or (self.is_open and before.loss > _ROUGH**2):
+            self.trials += climb(self.problem, richer.blocks[0].channels, STABLE, self.trials)
+
+    def plainest(self) -> Trial:
+        """The best stable fit without a zero, which cannot have bent far around a disturbance."""
+        forms = ((trial, trial.blocks[0].structure) for trial in self.trials)
+        return preferred(trial for trial, form in forms if not form.zeros and not form.unstable)
+
+    def add(self, *channels: Channel) -> None:
+        bases = dict.fromkeys([self.best, self.plainest()])
+        self.consider([with_channels(base, 0, channels) for base in bases])
+
+    def try_unstable(self) -> None:
+        gaps = [c for c in self.best.blocks[0].disturbances if c.role is Role.GAP]
+        channels = [self.source, disturbance(Role.STATE), *gaps]
+        fits = climb(self.problem, channels, UNSTABLE, self.trials)
+        self.trials += filter(is_truly_unstable, fits)
+
+    def try_steps(self) -> None:
+        """A load step, sought from several models, since each has absorbed it in its own way."""
+        bases = []
+        for trial in dict.fromkeys([self.best, self.plainest(), preferred(self.at_rest)]):
+            block = trial.blocks[0]
+            kept = tuple(channel for channel in block.channels if channel.role is not Role.DRIFT)
+            bases.append(Trial(self.problem, [replace(block, channels=kept)]))
+        bases.append(self.at_rest[0])
+        loads = [with_step(base, 0, Role.LOAD) for base in bases]
+        self.consider([*loads, with_step(bases[0], 0, Role.UPSET)])
+
+    def try_any_numerator(self) -> None:
+        best = self.best
+        block = best.blocks[0]
+        known = [c for c in block.disturbances if c.role in (Role.STATE, Role.GAP)]
+        self.trials += fit_shared_poles(self.problem, [self.source, *known], [block], best)
+
+
+def fit_single(samples: Samples) -> Trial:
+    """The best fit, which has no block at all if the input shows no effect."""
+    search = _Search(samples)
+    if samples.gaps and search.is_open:
+        search.add(*(disturbance(Role.GAP, time) for time in samples.gaps))
+    if not samples.starts_at_rest and (dipoles(search.best) or not is_adequate(search.best)):
+        search.add(disturbance(Role.STATE))
+    if search.is_open:
+        search.try_unstable()
+    if search.is_open:
+        search.consider([with_channels(search.plainest(), 0, [one]) for one in drifts(samples)])
+    if search.is_open or search.best.blocks[0].has(Role.DRIFT):
+        search.try_steps()
+    if search.is_open and search.best.loss > _HARMLESS**2:
+        search.try_any_numerator()
+    return preferred([Trial(search.problem, []), without_needless(search.best)])

@@ -1,0 +1,217 @@
+"""The reasons not to build a controller on a fit, each with its cure, and the lesser warnings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import TuningError
+from ...core.model import TransferFunction
+from ...core.record import Record
+from ..data.excitation import CONFOUNDED, independence
+from ..data.samples import Samples, moves, noise_level
+from ..estimation.blocks import Role
+from ..estimation.output_error import Trial
+from .criteria import is_settled
+from .feedback import shows_controller
+
+_FEWEST_SAMPLES = 15
+_FEWEST_DELAYS = 2.2
+"""How many dead times the record must last after the input first moves."""
+_LEAST_EFFECT = 1e-3
+"""The response to an input, relative to the output's whole motion."""
+_MOST_MISFIT, _NOTABLE_MISFIT = 0.35, 0.12
+"""What is neither model nor white noise, relative to the response to the inputs."""
+_MOST_UNCERTAINTY = 0.2
+"""The frequency response's relative deviation, at the frequency that the input excites most."""
+_INDISTINGUISHABLE = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """Everything found for one output."""
+
+    name: str
+    samples: Samples
+    trial: Trial
+    elements: tuple[TransferFunction, ...]
+    covariance: Array
+    predicted: Array
+    """At each of the record's rows."""
+
+
+def require_fittable(record: Record) -> None:
+    """Raise TuningError if no model at all can be made."""
+    count = len(record.time)
+    if count < _FEWEST_SAMPLES:
+        raise TuningError(
+            f"The record is too short: it has {count} samples, and a model needs at least "
+            f"{_FEWEST_SAMPLES}. Record for longer, or sample faster."
+        )
+    if not (np.isfinite(record.u).all() and np.isfinite(record.time).all()):
+        raise TuningError("An input or a time is not a number. Remove those rows from the record.")
+    moving = moves(record)
+    for signal, moved in zip(record.inputs, moving.T, strict=True):
+        if not moved.any():
+            raise TuningError(
+                f"The input {signal.name!r} never moves, so the record cannot show its effect. "
+                "Record a step or a relay test; if the step came just before the first row, "
+                "give the earlier value with --u0."
+            )
+    last_start = int(moving.argmax(axis=0).max())
+    for signal, values in zip(record.outputs, record.y.T, strict=True):
+        after = np.count_nonzero(np.isfinite(values[last_start + 1 :]))
+        if after < _FEWEST_SAMPLES - 1:
+            raise TuningError(
+                f"The record is too short: {signal.name!r} has only {after} samples after the "
+                "input first moves. Record for longer, or sample faster."
+            )
+        if np.ptp(values[np.isfinite(values)]) == 0:
+            raise TuningError(
+                f"The output {signal.name!r} never changes: the sensor is dead or too coarse, or "
+                "the input has no effect on it. Check both, or move the input further."
+            )
+
+
+def misfit(trial: Trial) -> float:
+    """What is neither model nor white noise, relative to the response to the inputs."""
+    if is_settled(trial):
+        return 0.0
+    driven = float(np.std(np.sum(list(trial.responses().values()), axis=0)))
+    # A response that only cancels a fitted disturbance, as an integrator's may, does not count.
+    size = min(driven, float(np.std(trial.problem.target)))
+    noise = min(noise_level(trial.residual), trial.problem.noise)
+    noise = max(noise, trial.problem.samples.resolution / np.sqrt(12))
+    excess = max(trial.loss - noise**2 * (1 + 4 / np.sqrt(len(trial.residual))), 0.0)
+    return float(np.sqrt(excess) / max(size, 1e-300))
+
+
+def _watched(row: Row, index: int) -> float:
+    """For how long the record goes on after an input first moves."""
+    return (1 - row.samples.inputs[index].first_move) * row.samples.scales.span
+
+
+def _uncertainty(row: Row, index: int) -> float:
+    """An element's relative deviation at the frequency that its input excites most."""
+    element = row.elements[index]
+    if element.is_zero or row.trial.shares()[index] < _LEAST_EFFECT:
+        return np.inf
+    values = row.samples.inputs[index].at(np.linspace(0, 1, 4096))
+    periods = max(int(np.abs(np.fft.rfft(values - values.mean())).argmax()), 1)
+    s = 2j * np.pi * periods / row.samples.scales.span
+    by_num, by_den = (
+        s ** np.arange(len(part))[::-1] / np.polyval(part, s) for part in (element.num, element.den)
+    )
+    slope = np.concatenate([by_num, -by_den, [-s]])
+    start = sum(len(other.coefficients) for other in row.elements[:index])
+    own = slice(start, start + len(slope))
+    return float(np.sqrt(abs(slope @ row.covariance[own, own] @ slope.conj())))
+
+
+def _named(record: Record, indices: Sequence[int]) -> str:
+    return " and ".join(repr(record.inputs[index].name) for index in indices)
+
+
+def _row_doubts(record: Record, row: Row, uncertainties: Array) -> Iterator[str]:
+    source = "The input has" if len(record.inputs) == 1 else "The inputs have"
+    if np.isinf(uncertainties).all():
+        yield (
+            f"{source} no effect on {row.name!r} that stands out from noise and drift. Check that "
+            "these are the right signals, or move the input further."
+        )
+        return
+    strongest, share = int(uncertainties.argmin()), misfit(row.trial)
+    # A controller's inverse has no dead time, so a close fit with one is the plant.
+    delayed = row.elements[strongest].delay > 1.5 * row.samples.step * row.samples.scales.span
+    if not (delayed and share < _NOTABLE_MISFIT) and shows_controller(row.trial, strongest):
+        yield (
+            f"The record shows {_named(record, [strongest])} following {row.name!r}, not driving "
+            "it: a controller answers disturbances, and nothing excites the plant from outside. "
+            "Record a setpoint change or a step in manual; if there is one, check that input and "
+            "output are not swapped, and sample faster."
+        )
+    if share > _MOST_MISFIT:
+        yield (
+            f"The model does not predict {row.name!r}: beyond the noise, it misses by {share:.0%} "
+            "of the response to the input. A disturbance acted, or the plant is far from linear. "
+            "Repeat the test when the plant is quiet, or use an undisturbed part of the record."
+        )
+    if _watched(row, strongest) < _FEWEST_DELAYS * row.elements[strongest].delay:
+        yield (
+            f"The record is too short: it ends soon after {row.name!r} starts to respond. "
+            "Record for at least three times the dead time, or until the output levels off."
+        )
+    if uncertainties[strongest] > _MOST_UNCERTAINTY:
+        yield (
+            f"The response of {row.name!r} is lost in noise: the model is uncertain by "
+            f"{min(uncertainties[strongest], 1):.0%} or more. Move the input further, or record "
+            "for longer."
+        )
+
+
+def doubts(record: Record, rows: Sequence[Row]) -> Iterator[str]:
+    """Each reason against the model, the most basic first."""
+    count = len(record.inputs)
+    table = np.array([[_uncertainty(row, index) for index in range(count)] for row in rows])
+    if count > 1:
+        share, pair = independence(record)
+        unclear = (table.min(axis=0) > _MOST_UNCERTAINTY).any()
+        if share < _INDISTINGUISHABLE or (share < CONFOUNDED and unclear):
+            yield (
+                f"The inputs {_named(record, pair)} move together, so their effects cannot be told "
+                "apart. Move them at different times, or tune one loop at a time with --sequential."
+            )
+    for row, uncertainties in zip(rows, table, strict=True):
+        yield from _row_doubts(record, row, uncertainties)
+    for index in np.flatnonzero(table.min(axis=0) > _MOST_UNCERTAINTY).tolist():
+        yield (
+            f"The input {_named(record, [index])} has no effect that stands out from the noise on "
+            "any output. Check that it is the right signal, or move it further."
+        )
+
+
+def _disturbances(row: Row) -> Iterator[str]:
+    trial, scales = row.trial, row.samples.scales
+    for (block, channel), place in zip(trial.channels(), trial.places, strict=True):
+        size = np.std(trial.gains[place] @ trial.columns[place]) / max(trial.shares().values())
+        # A step within the dead time is the input's own, from before the first row.
+        is_step = channel.has_delay and channel.delay > 1.1 * block.channels[0].delay
+        if is_step and channel.role is not Role.INPUT and size > _NOTABLE_MISFIT:
+            yield (
+                f"Near time {scales.start + channel.delay * scales.span:.4g}, a disturbance seems "
+                f"to have reached {row.name!r}, or the plant behaved differently from there on. "
+                "The fit allows for a step."
+            )
+        if channel.role is Role.DRIFT and size > _MOST_MISFIT:
+            yield (
+                f"{row.name!r} drifts in a way that the input does not explain. The fit allows "
+                "for that, but its static gain is less certain than its fast response."
+            )
+
+
+def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
+    """What the user should know of a model that may still be used."""
+    for output, row in enumerate(rows):
+        scales = row.samples.scales
+        # A sharp corner of the true response can pass for a spike, and is no news.
+        errors = (
+            np.abs(record.y[:, output] - row.predicted)[~row.samples.sound] / scales.output_size
+        )
+        spikes = np.count_nonzero(errors > max(4 * np.sqrt(row.trial.loss), 0.1))
+        if spikes:
+            yield (
+                f"The fit of {row.name!r} leaves out spikes, dropouts or readings at the end of "
+                f"the sensor's range: {spikes} of {len(record.time)} samples."
+            )
+        if row.samples.is_excerpt:
+            yield (
+                f"The model of {row.name!r} rests on the liveliest part of the long record, from "
+                f"time {scales.start:.6g} to {scales.start + scales.span:.6g}."
+            )
+        yield from _disturbances(row)
+        if row.trial.blocks and _NOTABLE_MISFIT < (share := misfit(row.trial)) <= _MOST_MISFIT:
+            yield (
+                f"Beyond the noise, the model misses {row.name!r} by {share:.0%} of the response "
+                "to the input: the plant is disturbed or not linear. Try the controller with care."
+            )
