@@ -1,7 +1,6 @@
 """Simulating a model in plain OpenModelica, with no FMU and no master."""
 
 import re
-import subprocess
 import sys
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -13,6 +12,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError, unknown_name
 from ..core.rig import Value
 from ..files.trajectories import read_trajectories
+from ..processes.programs import run_program
 from .sources.packages import PathLike, Sources, gather
 from .syntax import literal
 from .toolchain.cache import cached, digest
@@ -85,20 +85,16 @@ def run_simulation(
         (work / _PROGRAM).chmod(0o700)
         model = _prepare(work / "simulation_init.xml", overrides or {}, stop_time, intervals, names)
         progress.step(f"Simulating {model}")
-        try:
-            run = subprocess.run(
-                [work / _PROGRAM, f"-inputPath={work}", f"-r={work / 'result.mat'}", *at_steps],
-                cwd=folder,
-                env=require_compiler().environment(),
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                timeout=LONGEST_SECONDS,
-            )
-        except subprocess.TimeoutExpired:
-            raise InputError(f"The simulation of {model} did not end within an hour.") from None
-        if run.returncode:
-            log = re.sub(r"(?m)^[\w |]*\| ", "", run.stdout.decode(errors="replace"))
+        run = run_program(
+            [work / _PROGRAM, f"-inputPath={work}", f"-r={work / 'result.mat'}", *at_steps],
+            cwd=folder,
+            env=require_compiler().environment(),
+            timeout=LONGEST_SECONDS,
+        )
+        if run.status is None:
+            raise InputError(f"The simulation of {model} did not end within an hour.")
+        if run.status:
+            log = re.sub(r"(?m)^[\w |]*\| ", "", run.output)
             raise modelica_error(f"The simulation of {model} failed.", log)
         return dict(read_trajectories(work / "result.mat"))
 

@@ -2,13 +2,13 @@
 
 import os
 import shutil
-import subprocess
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...processes.programs import run_program
 from . import install
 from .cache import cached, digest
 
@@ -45,20 +45,14 @@ class Compiler:
 
     def ask_version(self) -> str:
         try:
-            answer = subprocess.run(
-                [self.program, "--version"],
-                env=self.environment(),
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=60,
-            )
-        except (OSError, subprocess.TimeoutExpired) as error:
+            answer = run_program([self.program, "--version"], env=self.environment(), timeout=60)
+        except OSError as error:
             problem = str(error)
         else:
-            if answer.returncode == 0 and answer.stdout.strip():
-                return answer.stdout.strip()
-            problem = answer.stderr.strip() or f"exit status {answer.returncode}"
+            said = answer.output.strip()
+            if answer.status == 0 and said:
+                return said.splitlines()[-1]
+            problem = said or ("no answer" if answer.status is None else f"status {answer.status}")
         raise InputError(
             f"{self.program} does not run: {problem}. Install OpenModelica again, "
             "or set OPENMODELICAHOME to an installation that works."

@@ -6,20 +6,19 @@ replies, so nothing above this module knows which one is in use.
 
 import os
 import re
-import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.machine import usable_cores
+from ...processes.programs import running, wait
 from ..syntax import unquoted
 from .locate import require_compiler
 
@@ -102,27 +101,14 @@ def _started(arguments: Sequence[str], folder: Path) -> Iterator[subprocess.Pope
     libraries.mkdir(parents=True, exist_ok=True)
     (libraries / "index.json").write_text(_EMPTY_INDEX)
     private = {"HOME": str(home), "APPDATA": str(home), "OPENMODELICALIBRARY": str(libraries)}
-    with (folder / "omc.log").open("wb") as log:
-        # Without --numProcs, omc compiles an FMU's hundred C files at once and stalls the machine.
-        process = subprocess.Popen(
-            [compiler.program, "--locale=C", f"--numProcs={usable_cores()}", *arguments],
-            cwd=folder,
-            env=compiler.environment() | private,
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=subprocess.STDOUT,
-            start_new_session=True,
-        )
-    try:
+    # Without --numProcs, omc compiles an FMU's hundred C files at once and stalls the machine.
+    options = ["--locale=C", f"--numProcs={usable_cores()}", *arguments]
+    variables = compiler.environment() | private
+    with (
+        (folder / "omc.log").open("wb") as log,
+        running([compiler.program, *options], log, cwd=folder, env=variables) as process,
+    ):
         yield process
-    finally:
-        if process.poll() is None:
-            if sys.platform == "win32":
-                process.kill()
-            else:
-                with suppress(ProcessLookupError):  # With the C compiler or simulation under it.
-                    os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
 
 
 def _too_long() -> InputError:
@@ -140,10 +126,8 @@ def _through_script(calls: Sequence[Call], folder: Path) -> str:
             lines.append("if not succeeded then exit(1); end if;")
     (folder / "calls.mos").write_text("\n".join(lines) + "\n", encoding="utf-8")
     with _started(["calls.mos"], folder) as process:
-        try:
-            process.wait(LONGEST_SECONDS)
-        except subprocess.TimeoutExpired:
-            raise _too_long() from None
+        if wait(process, LONGEST_SECONDS) is None:
+            raise _too_long()
     return (folder / "omc.log").read_text(encoding="utf-8", errors="replace")
 
 
