@@ -1,6 +1,7 @@
 """Transfer matrices at complex frequencies, and grids that miss none of their features."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -62,12 +63,11 @@ def delays(model: Model) -> Array:
     return np.array([[0.0 if e.is_zero else e.delay for e in row] for row in model.elements])
 
 
+@lru_cache(maxsize=64)
 def as_transfer_function(controller: Controller) -> TransferFunction:
     """The feedback path. An unfiltered derivative gets a filter too fast to matter."""
-    k, rate, td = controller.k, 1 / controller.ti, controller.td
-    tf = (controller.tf or 1e-7 * td) if td else 0.0
-    num = [k * (td + tf), k * (1 + tf * rate), k * rate]
-    return TransferFunction(tuple(num), (tf, 1.0, 0.0))
+    law = controller.law
+    return TransferFunction(*replace(law, tf=law.tf or 1e-7 * law.td).polynomials())
 
 
 def on_axis(omega: Array) -> ComplexArray:

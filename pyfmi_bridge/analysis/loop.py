@@ -47,7 +47,7 @@ def predict(
         Prediction(
             float(ms[i]),
             float(mt[i]),
-            None if iae is None else float(iae[i, i]),
+            None if iae is None or iae[i, i] == inf else float(iae[i, i]),
             float(noise_gain[i]),
             *_margins(loop, i, own[:, i]),
         )
@@ -78,7 +78,7 @@ def crossover(model: Model, controllers: Sequence[Controller]) -> tuple[float, .
     """For each loop, the frequency at which it stops rejecting disturbances.
 
     That is where its gain, with the others closed, last falls through 1. For a gain that never
-    does, it is ``1/ti``.
+    does, it is ``1/ti``, or with no integral the end of the gain's plateau.
     """
     return close(model, controllers).crossovers
 

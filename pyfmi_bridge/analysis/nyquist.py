@@ -30,7 +30,7 @@ from .frequency import (
     trimmed,
 )
 from .poles import count_unstable, merge_shared_poles
-from .sampled import difference_operators, held_plant, sampled_filter_time
+from .sampled import held_plant
 
 _MARGIN = 1e-8
 """The contour's distance from the axis, relative to the slowest corner."""
@@ -135,18 +135,26 @@ class ClosedLoop:
 
     @cached_property
     def crossovers(self) -> tuple[float, ...]:
-        """Where each loop's gain, with the others closed, last passes 1; else its ``1/ti``."""
-        gain = np.abs(1 / diagonal(self.sensitivity(self.omega)) - 1)
-        passes = [sign_changes(self.omega, np.log(column + 1e-300)) for column in gain.T]
-        pairs = zip(passes, self.controllers, strict=True)
-        return tuple(float(omega[-1]) if len(omega) else 1 / c.ti for omega, c in pairs)
+        """Where each loop's gain, with the others closed, last passes 1.
+
+        For a gain that never does it is ``1/ti``; with no integral, the end of the gain's plateau.
+        """
+        gains = np.abs(1 / diagonal(self.sensitivity(self.omega)) - 1)
+
+        def crossover(gain: Array, ti: float) -> float:
+            passes = sign_changes(self.omega, np.log(gain + 1e-300))
+            if len(passes) or ti < np.inf:
+                return float(passes[-1]) if len(passes) else 1 / ti
+            return float(min(self.omega[gain >= gain.max() / np.sqrt(2)][-1], self._fastest))
+
+        return tuple(map(crossover, gains.T, (c.ti for c in self.controllers)))
 
     @cached_property
     def stable(self) -> bool:
         """Whether every closed-loop pole lies in the open left half-plane."""
         if self._contour is None:
             return False
-        integrators = sum(1 for path in self._paths if path.num[-1])
+        integrators = sum(c.law.has_integral and c.k != 0 for c in self.controllers)
         unstable = count_unstable(self.model, self._margin) + integrators
         if abs(self._contour[1] / np.pi - unstable) > 0.25:
             return False
@@ -160,10 +168,7 @@ class ClosedLoop:
         top = np.pi / period * (1 - 1e-9)
         omega = np.union1d(self.omega[self.omega < top], np.linspace(top / 100, top, 100))
         omega = omega[omega >= self.omega[0]]
-        k, ti, td, tf = np.array([(c.k, c.ti, c.td, c.tf) for c in self.controllers]).T
-        summed, differenced = (s[:, None] for s in difference_operators(omega, period))
-        lag = 1 + sampled_filter_time(tf, period) * differenced
-        feedback = k * (1 + 1 / ti / summed + td * differenced / lag)
+        feedback = np.transpose([c.law.sampled_response(omega, period) for c in self.controllers])
         gain = held_plant(self.model, omega, period) * feedback[:, None, :]
         return bool(abs(_turn(np.linalg.det(identity + gain)) - start) < np.pi / 2)
 

@@ -20,17 +20,6 @@ def held_plant(model: Model, omega: Array, period: float) -> ComplexArray:
     return np.transpose(responses).reshape(len(omega), *model.shape)
 
 
-def difference_operators(omega: Array, period: float) -> tuple[ComplexArray, ComplexArray]:
-    """What stands for ``s`` in the sampled PID's integral, and in its derivative."""
-    turn = omega * period
-    return 2j / period * np.tan(turn / 2), -np.expm1(-1j * turn) / period
-
-
-def sampled_filter_time(tf: Array, period: float) -> Array:
-    """The filter time that makes a backward difference exact between straight-line samples."""
-    return period / np.expm1(period / np.maximum(tf, period / 100))
-
-
 def _held(element: TransferFunction, z: ComplexArray, period: float) -> ComplexArray:
     if element.is_zero:
         return np.zeros_like(z)

@@ -31,20 +31,28 @@ def step_response(
     steps = transients(close(model, controllers, sample_time))
     u, y = (signals[_KINDS.index(kind), :, loop].T for signals in (steps.u, steps.y))
     error = y - (kind == "setpoint") * np.eye(len(controllers))[loop]
+    error -= error[-1] * [not c.law.has_integral for c in controllers]
     end = _settled(steps.time, error, loop)
     kept = _thinned(steps.time[:end], np.hstack([u, y])[:end])
     return Response(kind, loop, 1.0, steps.time[kept], u[kept], y[kept])
 
 
-def performance(load: Response, setpoint: Response) -> Performance:
-    """One loop's figures from its two steps, which may be of any size and at uneven times."""
+def performance(load: Response, setpoint: Response, integral: bool = True) -> Performance:
+    """One loop's figures from its two steps, which may be of any size and at uneven times.
+
+    With no ``integral``, the setpoint step is measured against its own final value, and an offset
+    after the load step makes the IAE infinite.
+    """
     deviation = load.y[:, load.loop] / load.size
     moves = np.diff(load.u[:, load.loop], prepend=0.0) / load.size
     output = setpoint.y[:, setpoint.loop] / setpoint.size
+    if not integral:
+        output = output / output[-1] if _has_offset(output) else 0 * output
     start, end = (_reaches(setpoint.time, output, level) for level in (0.1, 0.9))
     size = np.abs(deviation)
+    iae = float(np.diff(load.time) @ (size[1:] + size[:-1]) / 2)
     return Performance(
-        iae=float(np.diff(load.time) @ (size[1:] + size[:-1]) / 2),
+        iae=iae if integral or not _has_offset(deviation) else np.inf,
         rise_time=None if start is None or end is None else end - start,
         overshoot=max(0.0, 100 * float(output.max() - 1)),
         effort=float(np.abs(moves).sum()),
@@ -65,7 +73,16 @@ def verify_on_model(
         for loop in range(len(controllers))
     ]
     responses = tuple(response for pair in pairs for response in pair)
-    return Verification("model", responses, tuple(performance(*pair) for pair in pairs))
+    figures = (
+        performance(load, setpoint, controller.law.has_integral)
+        for (load, setpoint), controller in zip(pairs, controllers, strict=True)
+    )
+    return Verification("model", responses, tuple(figures))
+
+
+def _has_offset(signal: Array) -> bool:
+    """Whether it ends outside the usual settling band, 2% of its peak."""
+    return bool(abs(signal[-1]) > 0.02 * np.abs(signal).max())
 
 
 def _reaches(time: Array, output: Array, level: float) -> float | None:

@@ -27,7 +27,10 @@ class Transients:
     u: Array
     y: Array
     load_iae: Array | None
-    """For each output and each input that takes the load; None if they do not die away."""
+    """For each output and each input that takes the load; None if they do not settle.
+
+    It is infinite where a loop without an integral is left with an offset.
+    """
 
 
 @lru_cache(maxsize=2)
@@ -58,6 +61,8 @@ def transients(loop: ClosedLoop) -> Transients:
 
     time = np.concatenate(times)
     y, u = np.concatenate(parts, axis=-1)
+    offsets = _offsets(loop)
+    y += offsets[..., None]
     y[1] += np.eye(loop.size)[..., None]
     # The smoothing spreads a jump at time 0 over both sides of it.
     for signal in (y, u):
@@ -65,7 +70,18 @@ def transients(loop: ClosedLoop) -> Transients:
             signal[..., _BLURRED + 1, None] - signal[..., _BLURRED, None]
         )
     iae = (np.abs(y[0, ..., 1:]) + np.abs(y[0, ..., :-1])) @ np.diff(time) / 2 if settled else None
+    if iae is not None:
+        iae[np.abs(offsets[0]) > _TOLERANCE * peak[0]] = np.inf
     return Transients(time, u, y, iae)
+
+
+def _offsets(loop: ClosedLoop) -> Array:
+    """The errors that remain, by the final value theorem; indexed by kind, output and step."""
+    lacking = np.array([not c.law.has_integral for c in loop.controllers])
+    if not lacking.any():
+        return np.zeros((2, loop.size, loop.size))
+    s = 1e-8 * loop.span[0]
+    return s * _transforms(loop, np.array([s + 0j]))[0, ..., 0].real * lacking[:, None]
 
 
 def _paired(values: Array) -> Array:
@@ -85,6 +101,7 @@ def _resolve(loop: ClosedLoop, window: Window, area: Array) -> tuple[Window, Arr
     """One window's signals, with as many points as a ringing response needs."""
     while True:
         transforms = _transforms(loop, window.s)
+        transforms[0] -= _offsets(loop)[..., None] / window.s
         signals = window.invert(transforms)
         half = replace(window, points=window.points // 2)
         rough = np.abs(half.invert(transforms[0, 0, ..., : len(half.s)])).sum(axis=-1) * half.step
@@ -130,7 +147,7 @@ def _transforms(loop: ClosedLoop, s: ComplexArray) -> ComplexArray:
     """Of ``y - r`` and ``u``; then indexed by kind, signal, step and frequency."""
     plant = plant_matrix(loop.model, s)
     feedback = controller_values(loop.controllers, s, loop.sample_time)
-    forward = np.stack([c.k * (c.b + 1 / c.ti / s) for c in loop.controllers], axis=-1)
+    forward = np.stack([c.law.setpoint_path(s) for c in loop.controllers], axis=-1)
     forward = forward * np.exp(-s * loop.sample_time / 2)[:, None]
     identity = np.eye(loop.size)
     load = inverse(identity + plant * feedback[:, None, :]) @ plant

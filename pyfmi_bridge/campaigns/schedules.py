@@ -98,7 +98,7 @@ def with_single(schedule: Schedule, facts: Facts) -> Schedule:
         return replace(schedule, reason=facts.get("error") or facts["reason"])
     return replace(
         schedule,
-        single=tuple(Controller(**entry) for entry in facts["single"]),
+        single=tuple(map(Controller.from_dict, facts["single"])),
         single_figures=tuple(map(loops_from, facts["figures"])),
         warnings=tuple(facts["warnings"]),
     )

@@ -1,45 +1,149 @@
-"""The PID law, as ``RelayTuner.Components.PID`` has it."""
+"""The PID law with two degrees of freedom (Åström and Hägglund, Advanced PID Control, 2006).
+
+    u = k·((b·r − y) + (r − y)/(ti·s) + td·s/(1 + tf·s)·(c·r − y))
+
+``PidLaw`` has its responses and its Modelica text, and ``SampledPid`` runs it.
+"""
 
 import math
+from dataclasses import dataclass
 
-from ..core.controller import Controller
+import numpy as np
+from numpy.typing import NDArray
 
-_TRACKING = 0.9
-"""The anti-windup's time constant over ``ti``: ``Ni`` of the standard library's ``LimPID``."""
+_Reals = NDArray[np.float64]
+_Complex = NDArray[np.complex128]
+
+TRACKING_RATIO = 0.9
+"""The usual tracking time over ``ti``: ``Ni`` of the Modelica Standard Library's ``LimPID``."""
 
 
-class Pid:
-    """A sampled PID with anti-windup. Its first output is ``u``, so it starts without a bump."""
+@dataclass(frozen=True)
+class PidLaw:
+    """Any P, PI, PD or PID. ``k`` carries the sign, and an infinite ``ti`` means no integral."""
 
-    def __init__(self, controller: Controller, u_min: float, u_max: float, u: float) -> None:
-        self.controller, self.u_min, self.u_max, self.u = controller, u_min, u_max, u
+    k: float
+    ti: float = math.inf
+    td: float = 0.0
+    tf: float = 0.0
+    """The time constant of the derivative's filter."""
+    b: float = 1.0
+    """The setpoint's weight in the proportional part."""
+    c: float = 0.0
+    """The setpoint's weight in the derivative."""
+    tracking_time: float | None = None
+    """The time constant of the anti-windup's back-calculation; None for ``0.9·ti``."""
+
+    @property
+    def has_integral(self) -> bool:
+        return math.isfinite(self.ti)
+
+    @property
+    def kind(self) -> str:
+        """``P``, ``PI``, ``PD`` or ``PID``."""
+        return "P" + "I" * self.has_integral + "D" * bool(self.td)
+
+    def response(self, omega: _Reals) -> _Complex:
+        """The frequency response from −y to u."""
+        return self.feedback_path(1j * np.asarray(omega, dtype=complex))
+
+    def feedback_path(self, s: _Complex) -> _Complex:
+        """The transfer function from −y to u, at the complex frequencies ``s``."""
+        return self._path(1.0, 1.0, s, s / (1 + self.tf * s))
+
+    def setpoint_path(self, s: _Complex) -> _Complex:
+        """The transfer function from r to u, at the complex frequencies ``s``."""
+        return self._path(self.b, self.c, s, s / (1 + self.tf * s))
+
+    def sampled_response(self, omega: _Reals, period: float) -> _Complex:
+        """The exact frequency response of ``SampledPid`` from −y to u, without the hold."""
+        summed, differenced = difference_operators(np.asarray(omega), period)
+        lag = 1 + sampled_filter_time(np.asarray(self.tf), period) * differenced
+        return self._path(1.0, 1.0, summed, differenced / lag)
+
+    def polynomials(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The numerator and the denominator of ``feedback_path``, highest power first."""
+        k, rate, tf = self.k, 1 / self.ti, self.tf if self.td else 0.0
+        num, den = (k * (self.td + tf), k * (1 + tf * rate), k * rate), (tf, 1.0, 0.0)
+        return (num, den) if self.has_integral else (num[:-1], den[:-1])
+
+    def limpid_parameters(self) -> dict[str, float]:
+        """The parameters of the Standard Library's ``LimPID`` that this law needs."""
+        values = {"k": self.k}
+        if self.has_integral:
+            values["Ti"] = self.ti
+            if self.tracking_time:
+                values["Ni"] = self.tracking_time / self.ti
+        if self.td:
+            values["Td"] = self.td
+            if self.tf:
+                values["Nd"] = self.td / self.tf
+        return values | {"wp": self.b, "wd": self.c}
+
+    def modelica(self, name: str, limits: tuple[float, float] | None = None) -> str:
+        """The declaration of a ``LimPID`` with this law, to four digits."""
+        parts = [f"{key}={float(f'{x:.4g}'):.12g}" for key, x in self.limpid_parameters().items()]
+        if self.kind != "PID":
+            parts.insert(0, f"controllerType=Modelica.Blocks.Types.SimpleController.{self.kind}")
+        if limits:
+            parts += [f"yMin={limits[0]:.12g}", f"yMax={limits[1]:.12g}"]
+        return f"Modelica.Blocks.Continuous.LimPID {name}({', '.join(parts)});"
+
+    def _path(self, b: float, c: float, integrator: _Complex, derivative: _Complex) -> _Complex:
+        """The law, given what stands for ``s`` in the integral, and for the filtered ``s``."""
+        integral = 1 / (self.ti * integrator) if self.has_integral else 0.0
+        return self.k * (b + integral + c * self.td * derivative)
+
+
+def difference_operators(omega: _Reals, period: float) -> tuple[_Complex, _Complex]:
+    """What stands for ``s`` in ``SampledPid``: in its integral, and in its derivative."""
+    turn = omega * period
+    return 2j / period * np.tan(turn / 2), -np.expm1(-1j * turn) / period
+
+
+def sampled_filter_time(tf: _Reals, period: float) -> _Reals:
+    """The filter time with which a backward difference equals ``SampledPid``'s exact filter."""
+    return period / np.expm1(period / np.maximum(tf, period / 100))
+
+
+class SampledPid:
+    """The law in discrete time, as ``RelayTuner.Components.PID`` has it.
+
+    The integral is trapezoidal, with back-calculation at the limits. The derivative is exact for
+    signals that run straight from sample to sample. The first output is ``u``, so there is no bump.
+    """
+
+    def __init__(self, law: PidLaw, u_min: float, u_max: float, u: float) -> None:
+        self.law, self.u_min, self.u_max, self.u = law, u_min, u_max, u
         self._started = False
         self._dt = self._y = self._setpoint = self._slope = self._bias = 0.0
+        self._decay = self._integral_gain = self._tracking = 0.0
 
     def update(self, setpoint: float, y: float, dt: float) -> float:
         """The input to apply now; ``dt`` is the time since the call before."""
-        controller = self.controller
+        law = self.law
         if self._started:
             if dt != self._dt:
                 self._discretise(dt)
-            # Exact for a measurement that runs straight from sample to sample.
-            slope = (y - self._y) / dt
+            moved = setpoint - self._setpoint
+            slope = (y - self._y - law.c * moved) / dt
             self._slope = slope + (self._slope - slope) * self._decay
             self._bias += self._integral_gain * (setpoint - y + (self._setpoint - self._y))
             # Only changes of the setpoint are weighted, which keeps a large offset out of the sum.
-            self._bias += controller.k * (controller.b - 1) * (setpoint - self._setpoint)
+            self._bias += law.k * (law.b - 1) * moved
         else:
-            self._started, self._tracking = True, 0.0
-            self._bias = self.u - controller.k * (setpoint - y)
+            self._started = True
+            self._bias = self.u - law.k * (setpoint - y)
         self._y, self._setpoint = y, setpoint
-        self.u = wanted = controller.k * (setpoint - y - controller.td * self._slope) + self._bias
+        self.u = wanted = law.k * (setpoint - y - law.td * self._slope) + self._bias
         if not self.u_min <= wanted <= self.u_max:
             self.u = min(self.u_max, max(self.u_min, wanted))
             self._bias += (self.u - wanted) * self._tracking
         return self.u
 
     def _discretise(self, dt: float) -> None:
-        controller, self._dt = self.controller, dt
-        self._decay = math.exp(-dt / controller.tf) if controller.tf else 0.0
-        self._integral_gain = controller.k / controller.ti * dt / 2
-        self._tracking = min(1.0, dt / (_TRACKING * controller.ti))
+        law, self._dt = self.law, dt
+        self._decay = math.exp(-dt / law.tf) if law.tf else 0.0
+        if law.has_integral:
+            self._integral_gain = law.k / law.ti * dt / 2
+            self._tracking = min(1.0, dt / (law.tracking_time or TRACKING_RATIO * law.ti))

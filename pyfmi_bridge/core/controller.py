@@ -1,10 +1,11 @@
 """The PID, and what is asked of its design."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-import numpy as np
-
+from ..controllers.pid import PidLaw
 from .arrays import Array, ComplexArray
 from .python_control import import_control
 
@@ -14,7 +15,10 @@ FILTER_RATIO = 10.0
 
 @dataclass(frozen=True)
 class Controller:
-    """``u = k·(b·r − y + (r − y)/(ti·s) − td·s/(1 + tf·s)·y)``. ``k`` carries the sign."""
+    """``u = k·(b·r − y + (r − y)/(ti·s) − td·s/(1 + tf·s)·y)``. ``k`` carries the sign.
+
+    An infinite ``ti`` means no integral. ``Controller.pid`` adds the usual filter, ``tf = td/10``.
+    """
 
     k: float
     ti: float
@@ -27,19 +31,25 @@ class Controller:
         """A controller with the usual derivative filter."""
         return cls(float(k), float(ti), float(td), float(td) / FILTER_RATIO, float(b))
 
+    @property
+    def law(self) -> PidLaw:
+        return PidLaw(self.k, self.ti, self.td, self.tf, self.b)
+
     def response(self, omega: Array) -> ComplexArray:
         """The frequency response from −y to u."""
-        s = 1j * np.asarray(omega)
-        return self.k * (1 + 1 / (self.ti * s) + self.td * s / (1 + self.tf * s))
+        return self.law.response(omega)
 
     def to_dict(self) -> dict[str, float]:
         return asdict(self)
 
+    @classmethod
+    def from_dict(cls, entry: Mapping[str, float | None]) -> Self:
+        """From ``to_dict`` or from JSON, where a ``ti`` of None means no integral."""
+        return cls(**{name: math.inf if x is None else float(x) for name, x in entry.items()})
+
     def to_control(self) -> Any:
         """From −y to u as a python-control transfer function; ``b`` has no part in that path."""
-        s = import_control().tf("s")
-        derivative = self.td * s / (1 + self.tf * s) if self.td else 0
-        return self.k * (1 + 1 / (self.ti * s) + derivative)
+        return import_control().tf(*map(list, self.law.polynomials()))
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ class Series(NamedTuple):
 
 
 def to_parallel(controller: Controller) -> Parallel:
-    return Parallel(controller.k, controller.k / controller.ti, controller.k * controller.td + 0.0)
+    k = controller.k
+    return Parallel(k, k / controller.ti + 0.0, k * controller.td + 0.0)
 
 
 def to_series(controller: Controller) -> Series | None:

@@ -80,7 +80,9 @@ def clear(folder: Path) -> None:
 
 def loops_from(entries: list[dict[str, Any]]) -> tuple[LoopFigures, ...]:
     def loop(controller: dict[str, float] | None, **rest: Any) -> LoopFigures:
-        return LoopFigures(controller=Controller(**controller) if controller else None, **rest)
+        return LoopFigures(
+            controller=Controller.from_dict(controller) if controller else None, **rest
+        )
 
     return tuple(loop(**entry) for entry in entries)
 

@@ -232,15 +232,12 @@ def _from_document(document: dict[str, Any]) -> Result:
     def element(entry: dict[str, Any]) -> TransferFunction:
         return TransferFunction(entry["num"], entry["den"], entry["delay"], entry.get("kind", "tf"))
 
-    def controller(entry: dict[str, Any]) -> Controller:
-        return Controller(*(float(entry[name]) for name in ("k", "ti", "td", "tf", "b")))
-
     loops = tuple(
         LoopResult(
             Signal(loop["input"], loop.get("input_unit", "")),
             Signal(loop["output"], loop.get("output_unit", "")),
             model=loop["model"] and element(loop["model"]),
-            controller=loop["controller"] and controller(loop["controller"]),
+            controller=loop["controller"] and Controller.from_dict(loop["controller"]),
         )
         for loop in document["loops"]
     )

@@ -1,6 +1,7 @@
 """Controllers side by side."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple
 
 from ..core.result import Candidate, Result
 from ..design.forms import to_parallel, to_series
@@ -25,9 +26,10 @@ def candidate_blocks(
 ) -> Iterator[Block]:
     """For each loop, the table of Björk and Levenhammar's thesis, then margins and effort."""
     unit = time_unit(result)
+    figures = f"Rise time [{unit}]", "Overshoot [%]", "IAE", "Ms"
     for index, loop in enumerate(result.loops):
         yield Table(
-            ("Controller", "K", "Ti", "Td", f"Rise time [{unit}]", "Overshoot [%]", "IAE", "Ms"),
+            ("Controller", "K", "Ti", "Td", "Tf", *figures),
             tuple((row.name, *_main(row, index)) for row in rows),
             loop_name(loop),
             marked,
@@ -72,7 +74,7 @@ def _main(row: Candidate, index: int) -> tuple[str, ...]:
     if not row.controllers:
         return ("no controller",)
     controller = row.controllers[index]
-    gains = tuple(number(value, 4) for value in (controller.k, controller.ti, controller.td))
+    gains = tuple(number(value, 4) for value in astuple(controller)[:4])
     if not row.stable:
         return *gains, _failure(row)
     ms = fixed(row.predicted[index].ms) if row.predicted else ABSENT

@@ -18,8 +18,7 @@ def gain_blocks(result: Result) -> Iterator[Block]:
     for index, loop in enumerate(result.loops):
         if loop.controller is None:
             continue
-        kind = "PID" if loop.controller.td else "PI"
-        yield forms(loop.controller, f"{kind} for {loop_name(loop)}")
+        yield forms(loop.controller, f"{loop.controller.law.kind} for {loop_name(loop)}")
         if index >= len(instances):
             # LimPID has no default for yMax, so a declaration without one is held within ±1.
             title = "Modelica" if result.rig else "Modelica: add your actuator's yMin and yMax"
@@ -60,19 +59,9 @@ def forms(controller: Controller, title: str) -> Gains:
 
 
 def _limpid(result: Result, index: int, controller: Controller) -> str:
-    values = {"k": controller.k, "Ti": controller.ti, "Td": controller.td}
-    if controller.td and controller.tf:
-        values["Nd"] = controller.td / controller.tf
-    values |= {"wp": controller.b, "wd": 0}
-    parts = [f"{name}={number(value, _DIGITS)}" for name, value in values.items()]
-    if not controller.td:
-        parts.remove("Td=0")
-        parts.insert(0, "controllerType=Modelica.Blocks.Types.SimpleController.PI")
-    if result.rig:
-        loop = result.rig.loops[index]
-        parts += [f"yMin={number(loop.u_min, 12)}", f"yMax={number(loop.u_max, 12)}"]
+    loop = result.rig.loops[index] if result.rig else None
     name = f"pid{index + 1}" if len(result.loops) > 1 else "pid"
-    return f"Modelica.Blocks.Continuous.LimPID {name}({', '.join(parts)});"
+    return controller.law.modelica(name, (loop.u_min, loop.u_max) if loop else None)
 
 
 def _legend(result: Result) -> str:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..controllers.pid import Pid
+from ..controllers.pid import SampledPid
 from ..core.arrays import Array
 from ..core.controller import Controller
 from ..core.rig import Rig
@@ -39,7 +39,7 @@ class Feedback:
         self.loads = [0.0] * len(rig.loops)
         """Added to the controllers' outputs. The sums, too, stay within the limits."""
         self.pids = [
-            Pid(controller, loop.u_min, loop.u_max, loop.u0)
+            SampledPid(controller.law, loop.u_min, loop.u_max, loop.u0)
             for loop, controller in zip(rig.loops, controllers, strict=True)
         ]
         self._sensor = Sensor(rig.loops, rig.seed)

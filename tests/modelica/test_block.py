@@ -9,7 +9,7 @@ from block_driver import block_loop
 from pytest import approx
 from scoring import score
 
-from pyfmi_bridge.controllers.pid import Pid
+from pyfmi_bridge.controllers.pid import SampledPid
 from pyfmi_bridge.core.controller import Spec
 from pyfmi_bridge.core.model import Model, TransferFunction
 from pyfmi_bridge.design.rules import design
@@ -145,7 +145,7 @@ def test_takes_over_without_a_bump_and_follows_pythons_pid_law(tmp_path):
     # A wound-up integral would hold the limit for three minutes.
     assert back.u[20] < 2.0 and back.y[-1] == approx(1.0, abs=0.01)
     assert np.abs(np.diff(first.u[over:])).max() < 0.1 * np.ptp(first.u[:over])
-    twin = Pid(controller, -10, 2, first.u[-1])
+    twin = SampledPid(controller.law, -10, 2, first.u[-1])
     for setpoint, y, u in (
         (0.5, first.y[-1:], first.u[-1:]),
         (5.0, pinned.y, pinned.u),

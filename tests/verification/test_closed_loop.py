@@ -6,7 +6,7 @@ from plant_fmu import build_plant_fmu
 from rigs import rig_of, single
 
 from pyfmi_bridge.analysis.simulate import verify_on_model
-from pyfmi_bridge.controllers.pid import Pid
+from pyfmi_bridge.controllers.pid import SampledPid
 from pyfmi_bridge.core.controller import Controller
 from pyfmi_bridge.core.errors import TuningError
 from pyfmi_bridge.core.model import Model, TransferFunction
@@ -26,7 +26,7 @@ def true_ms(model, controller):
 
 
 def test_the_pid_has_the_frequency_response_of_its_controller():
-    pid, time = Pid(AMIGO, -99, 99, 0.0), np.arange(20_000) * 1e-3
+    pid, time = SampledPid(AMIGO.law, -99, 99, 0.0), np.arange(20_000) * 1e-3
     u = np.array([pid.update(0.0, -math.sin(5 * t), 1e-3) for t in time])
     basis = np.column_stack([np.sin(5 * time), np.cos(5 * time), 1 + 0 * time])
     real, imaginary, _ = np.linalg.lstsq(basis[2000:], u[2000:], rcond=None)[0]
@@ -34,7 +34,7 @@ def test_the_pid_has_the_frequency_response_of_its_controller():
 
 
 def test_the_pid_starts_without_a_bump_and_does_not_wind_up():
-    pid = Pid(Controller(1.0, 1.0, b=0.5), 0.0, 1.0, 0.3)
+    pid = SampledPid(Controller(1.0, 1.0, b=0.5).law, 0.0, 1.0, 0.3)
     assert pid.update(1e5 + 2, 1e5, 0.01) == pytest.approx(0.3)
     assert [pid.update(1e5 + 2, 1e5, 0.01) for _ in range(5000)][-1] == 1.0
     assert pid.update(1e5 + 2, 1e5 + 2, 0.01) < 1.0

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...analysis.sampled import difference_operators, sampled_filter_time
+from ...controllers.pid import difference_operators, sampled_filter_time
 from ...core.arrays import Array, ComplexArray
 from ...core.controller import FILTER_RATIO, Controller
 
