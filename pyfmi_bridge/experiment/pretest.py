@@ -9,6 +9,7 @@ from ..core import progress
 from ..core.arrays import Array
 from ..core.errors import PlantError
 from ..core.rig import Rig
+from ..identification.data.noise import noise_level
 from ..plants.opening import open_plant
 from ..plants.sensor import Sensor
 from .probe import Probe, growing_steps, horizon, probe
@@ -83,7 +84,8 @@ def _time_to_rest(found: Survey, max_time: float | None) -> tuple[float | None, 
     try:
         with open_plant(rig) as plant:
             end = min(horizon(plant.fixed_step, max_time), _MOST_TIME_SCALES * max(scales))
-            noise = np.std([sensor.measure(plant.outputs) for _ in range(60)], axis=0)
+            readings = [sensor.measure(plant.outputs) for _ in range(200)]
+            noise = np.apply_along_axis(noise_level, 0, readings)
             outputs, time, check = [sensor.measure(plant.outputs)], 0.0, 4 * max(scales)
             since, spreads = 0, []
             for dt in growing_steps(plant.fixed_step, min(scales) / 20, 0.03):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import TuningError
+from ..identification.data.noise import noise_level
 from .feedback import Feedback, Trace
 from .forecast import Forecast
 
@@ -97,7 +98,7 @@ class Settler:
         plant, inputs = self.feedback.plant, [pid.u for pid in self.feedback.pids]
         dt = max(8 * self.forecast.finest_step, plant.fixed_step or 0.0)
         outputs = np.array([plant.advance(inputs, dt) for _ in range(80)])[20:]
-        rough = np.median(np.abs(np.diff(outputs, 3, axis=0)), axis=0) / (0.6745 * math.sqrt(20))
+        rough = np.apply_along_axis(noise_level, 0, outputs)
         scales = self.forecast.scales(self.inputs, self.feedback.setpoints)
         noisy = (rough > 0.1 * _QUIET * scales) & (rough > 0.01 * np.ptp(outputs, axis=0))
         self.forecast.own_noise = 1.5 * rough * noisy

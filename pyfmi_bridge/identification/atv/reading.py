@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import TuningError
 from ...core.record import Record
+from ..data.noise import noise_level
 from ..data.samples import input_origins
 from .cycle import Cycle, odd_orders
 from .groups import best_second_order
@@ -44,7 +45,7 @@ def read_cycle(record: Record) -> Reading:
     y = record.y[:, 0] - y0
 
     cycling = y[switches[0] : switches[-1]]
-    noise = float(np.median(np.abs(np.diff(cycling, 2))) / (0.6745 * np.sqrt(6)))
+    noise = noise_level(cycling)
     available = (len(switches) - 1) // 2
     quiet = noise < _QUIET * np.ptp(cycling) / 2
     count = min(available, max(_QUIET_PERIODS, 0 if quiet else available - 2))

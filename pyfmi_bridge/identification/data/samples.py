@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ...core.arrays import Array
 from ...core.record import Record
 from .held import Held
+from .noise import noise_level, resolution
 from .outliers import sound_samples
 
 _QUIET_POINTS, _FEWEST_POINTS, _MOST_POINTS = 500, 1000, 4000
@@ -39,7 +40,7 @@ class Samples:
     step: float
     """The usual time between samples, before any were left out."""
     noise: float
-    """An upper estimate of the deviation of the white noise in ``output``."""
+    """The standard deviation of the white noise in ``output``."""
     resolution: float
     """The least difference between two readings: a quantised sensor's step."""
     inputs: tuple[Held, ...]
@@ -84,11 +85,6 @@ def held_inputs(time: Array, u: Array, scales: Scales) -> tuple[Held, ...]:
         changes = np.append(True, values[1:] != values[:-1])
         signals.append(Held(time[changes], values[changes], max(float(time[-1]), 1.0)))
     return tuple(signals)
-
-
-def noise_level(values: Array) -> float:
-    """The deviation of the white part of a smooth signal."""
-    return float(np.abs(np.diff(values, 3)).mean() / np.sqrt(20 * 2 / np.pi))
 
 
 def _means(values: Array, width: int) -> Array:
@@ -181,8 +177,7 @@ def prepare(record: Record, output: int) -> Samples:
 
     seen_at = (seen_at - scales.start) / scales.span
     seen = (seen - scales.output_origin) / scales.output_size
-    levels = np.unique(seen)
-    resolution = float(np.diff(levels).min()) if len(levels) > 2 else 0.0
+    quantum = resolution(seen)
     jumps = sum(np.count_nonzero(np.abs(np.diff(signal.values)) > 0.1) for signal in inputs)
     count = int(np.clip(40 * jumps, _FEWEST_POINTS, _MOST_POINTS))
     noise, step = noise_level(seen), float(np.median(np.diff(seen_at)))
@@ -202,5 +197,5 @@ def prepare(record: Record, output: int) -> Samples:
     is_excerpt = (rows.start, rows.stop) != (first, len(values))
     at_rest = record.u_before is not None and not is_excerpt
     return Samples(
-        seen_at, seen, step, noise, resolution, inputs, gaps, scales, sound, is_excerpt, at_rest
+        seen_at, seen, step, noise, quantum, inputs, gaps, scales, sound, is_excerpt, at_rest
     )

@@ -10,7 +10,8 @@ from ...core.errors import TuningError
 from ...core.model import TransferFunction
 from ...core.record import Record
 from ..data.excitation import CONFOUNDED, independence
-from ..data.samples import Samples, moves, noise_level
+from ..data.noise import noise_level
+from ..data.samples import Samples, moves
 from ..estimation.blocks import Role
 from ..estimation.output_error import Trial
 from .criteria import is_settled
