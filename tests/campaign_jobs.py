@@ -1,7 +1,14 @@
-"""A job that a worker process can import, which one in a test module is not."""
+"""What a child process can import, which the contents of a test module are not."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+
+LOCK = threading.Lock()
+
+
+def lock_is_free():
+    return not LOCK.locked()
 
 
 @dataclass

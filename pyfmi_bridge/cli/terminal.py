@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..core import progress
+from ..processes.forking import repeating
+
+_FRAME_SECONDS = 0.1
 
 
 @contextmanager
@@ -20,6 +23,7 @@ def showing_progress() -> Iterator[None]:
     with Progress(
         *(SpinnerColumn(), label, BarColumn(20), TimeElapsedColumn()),
         console=Console(stderr=True),
+        auto_refresh=False,
         transient=True,
         redirect_stdout=False,
         redirect_stderr=False,
@@ -34,7 +38,7 @@ def showing_progress() -> Iterator[None]:
             display.tasks[0].total = None if fraction is None else 1.001
             display.update(task, description=text, completed=fraction or 0)
 
-        with progress.listening(show):
+        with progress.listening(show), repeating(display.refresh, _FRAME_SECONDS):
             yield
 
 

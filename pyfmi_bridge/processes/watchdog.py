@@ -7,8 +7,9 @@ there again and again is a hang; long work in Python between the calls is not.
 import math
 import os
 import sys
-import time
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import CodeType, FrameType
 from typing import Any, TypeVar
 
@@ -40,22 +41,35 @@ def hang_timeout() -> float:
     return seconds
 
 
-def wait_for_hang(thread: int, timeout: float, on_look: Callable[[], None]) -> None:
-    """Return once ``thread`` has been in one watched call for ``timeout`` seconds."""
-    last, looks = None, 0
-    # Counting looks, not reading a clock, keeps a suspended process from seeming to hang.
-    while looks * _INTERVAL < timeout:
-        time.sleep(_INTERVAL)
-        on_look()
-        call = _outermost_watched(sys._current_frames().get(thread))
-        looks = looks + 1 if call is not None and call is last else 0
-        last = call
+@contextmanager
+def watching(timeout: float, on_hang: Callable[[], None]) -> Iterator[None]:
+    """Call ``on_hang`` if this thread stays in one watched call for ``timeout`` seconds."""
+    working, done = threading.get_ident(), threading.Event()
+
+    def watch() -> None:
+        last, looks = None, 0
+        # Counting looks, not reading a clock, keeps a suspended process from seeming to hang.
+        while looks * _INTERVAL < timeout:
+            if done.wait(_INTERVAL):
+                return
+            call = _outermost_watched(sys._current_frames().get(working))
+            looks = looks + 1 if call is not None and call is last else 0
+            last = call
+        on_hang()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()
 
 
 def _outermost_watched(frame: FrameType | None) -> FrameType | None:
-    found = None
+    outermost = None
     while frame is not None:
         if frame.f_code in _watched:
-            found = frame
+            outermost = frame
         frame = frame.f_back
-    return found
+    return outermost

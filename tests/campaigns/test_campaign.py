@@ -7,6 +7,8 @@ import re
 import shutil
 import signal
 import sys
+import time
+from functools import partial
 from xml.etree import ElementTree
 
 import numpy as np
@@ -17,9 +19,9 @@ from plant_fmu import build_plant_fmu
 from processes import has_ended, wait_for
 
 from pyfmi_bridge import InputError, campaign, read_result
-from pyfmi_bridge.campaigns import worker as campaign_worker
 from pyfmi_bridge.campaigns.worker import Worker
 from pyfmi_bridge.files.campaign_store import reserved
+from pyfmi_bridge.processes import children
 from pyfmi_bridge.report.campaign import campaign_text
 
 FILE = """
@@ -157,7 +159,7 @@ def test_killing_a_worker_then_the_parent_then_ctrl_c_loses_nothing(tmp_path):
     def interrupt(parent, after, stop):
         wait_for(lambda: (out / "cases" / after / "case.json").exists() or parent.poll(), 300)
         receipts.update({p: p.stat().st_mtime_ns for p in out.glob("cases/*/case.json")} | receipts)
-        workers = parent.children()
+        workers = [each for each in parent.children() if "python" in each.name()]
         stop(workers)
         wait_for(lambda: all(map(has_ended, workers)), 300)
 
@@ -201,12 +203,12 @@ def test_dask_gives_the_same_results_and_needs_no_shared_files(finished, copied,
 
 
 def test_a_worker_is_renewed_and_outlives_no_timeout(monkeypatch):
-    monkeypatch.setattr(campaign_worker, "JOBS_PER_PROCESS", 2)
+    monkeypatch.setattr(children, "MOST_CALLS", 2)
     worker = Worker()
     try:
         first, second, third = (worker.run(CallJob(os.getpid))["value"] for _ in range(3))
         assert first == second != third
-        assert "timeout of 0.1 s" in worker.run(CallJob(signal.pause, 0.1))["error"]
+        assert "timeout of 0.1 s" in worker.run(CallJob(partial(time.sleep, 600), 0.1))["error"]
         assert "died twice" in worker.run(CallJob(os.abort))["error"]
     finally:
         worker.close()

@@ -4,8 +4,12 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import campaign_jobs
 import psutil
 import pytest
 from plant_fmu import build_plant_fmu
@@ -15,6 +19,7 @@ from rigs import drive, rig_of
 from pyfmi_bridge.core import progress
 from pyfmi_bridge.core.errors import InputError, PlantError
 from pyfmi_bridge.processes import isolation
+from pyfmi_bridge.processes.forking import can_fork, repeating
 from pyfmi_bridge.processes.isolation import isolated
 from pyfmi_bridge.processes.watchdog import TIMEOUT_VARIABLE
 
@@ -25,16 +30,18 @@ from rigs import drive, rig_of
 from pyfmi_bridge.processes import isolation
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-isolation.FORKS = sys.argv[2] == "True"
+isolation.can_fork = lambda: sys.argv[2] == "True"
 rig = rig_of(Path(sys.argv[1]), values={"fault": "hang"})
 isolation.isolated(drive, rig, 1.0, [1.0])
 """
 
 
-@pytest.fixture(params=[True, False] if isolation.FORKS else [False], ids="forks={}".format)
+@pytest.fixture(params=[True, False] if sys.platform == "linux" else [False], ids="forks={}".format)
 def forks(request, monkeypatch):
-    monkeypatch.setattr(isolation, "FORKS", request.param)
-    return request.param
+    monkeypatch.setattr(isolation, "can_fork", lambda: request.param)
+    isolation.close_idle_children()
+    yield request.param
+    isolation.close_idle_children()
 
 
 @pytest.fixture
@@ -59,6 +66,7 @@ def run(fmu, fault):
 def test_values_pass_through_and_printing_does_not(forks, fmu, scratch, capfd):
     assert run(fmu, "print") == pytest.approx(1)
     assert tuple(capfd.readouterr()) == ("", "")
+    isolation.close_idle_children()
     assert not list(scratch.iterdir())
 
 
@@ -107,6 +115,46 @@ def test_it_works_inside_a_worker_of_a_pool():
         assert pool.apply(isolated, (abs, -3)) == 3
 
 
+def test_a_lock_that_another_thread_holds_is_not_copied_into_the_child():
+    with campaign_jobs.LOCK, ThreadPoolExecutor(1) as pool:
+        assert pool.submit(isolated, campaign_jobs.lock_is_free).result()
+
+
+def test_a_repeating_action_does_not_prevent_a_fork():
+    before, called = can_fork(), threading.Event()
+    with repeating(called.set, 0.001):
+        assert called.wait(60) and can_fork() == before
+
+
+def test_a_kept_child_follows_its_parent_and_is_dropped_after_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(isolation, "can_fork", lambda: False)
+    first = isolated(os.getpid)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("RELAYTUNE_TEST", "später")
+    assert (isolated(Path.cwd), isolated(os.getenv, "RELAYTUNE_TEST")) == (tmp_path, "später")
+    assert isolated(os.getpid) == first
+    with pytest.raises(ZeroDivisionError):
+        isolated(divmod, 1, 0)
+    assert isolated(os.getpid) != first
+
+
+@pytest.mark.slow
+def test_tunings_in_a_thread_pool_give_what_they_give_alone(tmp_path):
+    """In a fresh interpreter, where the threads also race for the first imports."""
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from pyfmi_bridge import tune
+def gains(out=None):
+    return tune("exp(-s)/(0.7*s+1)^2", out).controllers
+with ThreadPoolExecutor(2) as pool:
+    first, second = pool.map(gains, "ab")
+assert first == second == gains() != ()
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    assert (tmp_path / "a" / "report.html").is_file() and (tmp_path / "b" / "report.html").is_file()
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_a_hanging_child_ends_with_its_parent(forks, fmu, scratch, ending):
@@ -115,7 +163,7 @@ def test_a_hanging_child_ends_with_its_parent(forks, fmu, scratch, ending):
     with psutil.Popen(command, env=environment, stderr=subprocess.DEVNULL) as parent:
         try:
             wait_for(lambda: list(scratch.glob("*/*/binaries")), 60)
-            (child,) = parent.children()
+            (child,) = (each for each in parent.children() if "python" in each.name())
             assert not has_ended(child)
             parent.send_signal(getattr(signal, ending))
             wait_for(lambda: has_ended(child) and not list(scratch.iterdir()), 60)
