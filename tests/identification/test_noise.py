@@ -18,4 +18,5 @@ def test_the_signal_under_the_noise_does_not_count(signal):
 
 def test_a_flickering_sensor_is_noisy_though_most_readings_repeat():
     readings = np.round(0.3 * np.random.default_rng(0).standard_normal(2000))
-    assert noise_level(readings) == pytest.approx(readings.std(), rel=0.4)
+    assert np.median(np.abs(np.diff(readings, 3))) == 0
+    assert readings.std() / 3 < noise_level(readings) < readings.std()
