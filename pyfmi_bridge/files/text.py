@@ -1,6 +1,5 @@
 """Users' text files, in whatever encoding their editor or spreadsheet chose."""
 
-import codecs
 import io
 import json
 from pathlib import Path
@@ -9,15 +8,6 @@ from typing import Any, TextIO
 from ..core.errors import InputError
 
 MEGABYTE = 1_000_000
-
-# UTF-32's little-endian mark starts with UTF-16's, so it must be tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 def check_size(path: Path, limit: int, cure: str = "") -> None:
@@ -50,36 +40,33 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def open_text(path: Path, limit: int) -> TextIO:
-    """The text of UTF-8, UTF-16, UTF-32 or Windows-1252, with line feeds for line ends."""
-    content = read_bytes(path, limit)
-    encoding = _encoding(content)
-    if encoding in ("utf-8-sig", "cp1252"):
-        # A logger that loses power pads its file with zeros, and DOS ends one with Ctrl-Z.
-        # Python's csv module on Windows is the usual source of doubled carriage returns.
-        content = content.rstrip(b"\0\x1a").replace(b"\r\r\n", b"\n")
-        if content[:1000].count(0) > 3:
-            raise InputError(f"{path} is not a text file.")
-    return io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
+def decode(content: bytes) -> tuple[str, str]:
+    """The text, and which encoding it had: UTF-8, UTF-16, UTF-32 or a Western code page.
+
+    The first that fits is taken. Detectors that weigh statistics misread short, valid UTF-8.
+    """
+    from bs4 import UnicodeDammit
+
+    # A logger that loses power stops within a character or pads with zeros; DOS ends with Ctrl-Z.
+    decoded = UnicodeDammit(
+        content + bytes(-len(content) % 4),
+        user_encodings=[json.detect_encoding(content), "windows-1252", "latin-1"],
+    )
+    return (decoded.unicode_markup or "").rstrip("\0\x1a"), decoded.original_encoding or "utf-8"
 
 
 def read_text(path: Path, limit: int) -> str:
-    return open_text(path, limit).read()
+    """The file's text, with line feeds for line ends."""
+    text, _ = decode(read_bytes(path, limit))
+    if text[:1000].count("\0") > 3:
+        raise InputError(f"{path} is not a text file.")
+    # Python's csv module on Windows is the usual source of doubled carriage returns.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[:400:2], content[1:400:2]
-    if abs(even.count(0) - odd.count(0)) > len(even) / 2:
-        return "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
-    try:
-        if not content.isascii():
-            content.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
+def open_text(path: Path, limit: int) -> TextIO:
+    """``read_text`` as a stream, in a quarter of the memory that ``StringIO`` takes."""
+    return io.TextIOWrapper(io.BytesIO(read_text(path, limit).encode()), "utf-8")
 
 
 def read_json(path: Path, limit: int) -> Any:

@@ -3,12 +3,11 @@
 This is no parser: omc judges the code, and reports its errors.
 """
 
-import codecs
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...core.errors import InputError
+from ...files.text import check_size, decode, read_bytes
 from ..syntax import IDENTIFIER, STRING
 
 _LARGEST_FILE = 200_000_000
@@ -22,42 +21,38 @@ _STRUCTURE = re.compile(
 
 
 def encoding_of(file: Path) -> str:
-    """UTF-8 as the language demands, or what an editor on Windows saved in its place."""
-    content = file.read_bytes()
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "UTF-16"
-    try:
-        content.decode()
-    except UnicodeDecodeError:
-        return "Windows-1252"
-    return "UTF-8"
+    """For omc: UTF-8 as the language demands, or what an editor on Windows saved in its place."""
+    encoding = _decoded(file)[1]
+    if encoding.startswith("utf"):
+        return "UTF-8" if encoding.startswith("utf-8") else "UTF-16"
+    return "Windows-1252"
 
 
 def read_text(file: Path) -> str:
-    try:
-        if file.stat().st_size > _LARGEST_FILE:
-            raise InputError(f"{file} is over {_LARGEST_FILE // 10**6} MB. Split it into files.")
-        return file.read_bytes().decode(encoding_of(file), "replace").lstrip("\ufeff")
-    except OSError as error:
-        raise InputError(f"Cannot read {file}: {error.strerror}.") from None
+    return _decoded(file)[0]
+
+
+def _decoded(file: Path) -> tuple[str, str]:
+    check_size(file, _LARGEST_FILE, "Split it into files.")
+    return decode(read_bytes(file, _LARGEST_FILE))
 
 
 def code_of(text: str) -> str:
     """The text with blanks in place of its comments, and of its strings but version numbers."""
 
     def blank(match: re.Match[str]) -> str:
-        found = match[0]
-        if found[0] == "'" or re.fullmatch(r'"\d[\w.+ -]{0,40}"', found):
-            return found
-        return " " * len(found)
+        token = match[0]
+        if token[0] == "'" or re.fullmatch(r'"\d[\w.+ -]{0,40}"', token):
+            return token
+        return " " * len(token)
 
     return _TEXT.sub(blank, text)
 
 
 def enclosing_package(code: str) -> str:
     """The name in the ``within`` clause; empty at the top level."""
-    found = re.match(r"\s*within\s+([^;]*);", code)
-    return re.sub(r"\s", "", found[1]) if found else ""
+    within = re.match(r"\s*within\s+([^;]*);", code)
+    return re.sub(r"\s", "", within[1]) if within else ""
 
 
 @dataclass
@@ -74,7 +69,7 @@ class Definition:
 def classes_in(code: str) -> list[Definition]:
     """Every class, nested ones too, by its full name."""
     package = enclosing_package(code)
-    found: list[Definition] = []
+    classes: list[Definition] = []
     scope: list[Definition] = []
     depth = 0
     for match in _STRUCTURE.finditer(code):
@@ -86,10 +81,10 @@ def classes_in(code: str) -> list[Definition]:
             parent = scope[-1].name if scope else package
             name = f"{parent}.{match['name']}" if parent else match["name"]
             kind = "partial " * bool(match["partial"]) + match["kind"]
-            found.append(Definition(name, kind, match.start(), match.start()))
+            classes.append(Definition(name, kind, match.start(), match.start()))
             if not match["short"]:
-                scope.append(found[-1])
-    return found
+                scope.append(classes[-1])
+    return classes
 
 
 def used_libraries(code: str) -> dict[str, str]:
