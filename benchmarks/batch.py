@@ -98,7 +98,7 @@ def by_rule(result, experiment, rule):
     """What ``tune --rule`` designs on this record. It has not been tried on the plant."""
     if rule == "robust":
         return result.loops[0].controller
-    if result.fit is None or result.fit.doubt:
+    if result.fit is None or result.fit.rejection_reason:
         return None
     result = replace(result, spec=replace(result.spec, rule=rule))
     try:

@@ -13,7 +13,7 @@ from pyfmi_bridge.core.model import Model, TransferFunction
 from pyfmi_bridge.core.record import Fit, Record, Signal
 from pyfmi_bridge.core.result import BlockAnswer, Experiment, LoopResult, Result
 from pyfmi_bridge.core.rig import Loop, Rig
-from pyfmi_bridge.pipeline.candidates import score
+from pyfmi_bridge.verification.candidates import score
 
 THESIS_PLANT = TransferFunction((1,), (0.49, 1.4, 1), 1.0, "sotd")
 WOOD_BERRY = Model(

@@ -14,10 +14,10 @@ from ..core.result import Candidate, Comparison, Result
 from ..design.rules import design
 from ..files.folders import output_folder
 from ..files.results import read_result, write_comparison
-from ..pipeline.candidates import known_plant, score, scoring_model
-from ..pipeline.gains import Gains, read_gains
-from ..pipeline.options import TuneOptions
+from ..options.flags import TuneOptions
+from ..options.gains import Gains, read_gains
 from ..report.write import write_comparison_reports
+from ..verification.candidates import known_plant, score, scoring_model
 
 Source = Result | str | os.PathLike[str]
 
@@ -54,15 +54,13 @@ def compare(
     folder = output_folder(out)
     named = [_read(source, number) for number, source in enumerate(sources, 1)]
     base = named[0][1]
-    if stages := base.extras.get("stages"):
+    if stages := base.stages:
         raise InputError(
             f"{named[0][0]} is a cascade, whose loops were tuned one at a time. Name the folder of "
             f"one stage in it: {', '.join(stages)}."
         )
-    if base.rig is None and base.fit and base.fit.doubt:
-        raise InputError(
-            f"{named[0][0]} has neither a plant to run nor a model to trust. {base.fit.doubt}"
-        )
+    if base.rig is None and base.fit and (why := base.fit.rejection_reason):
+        raise InputError(f"{named[0][0]} has neither a plant to run nor a model to trust. {why}")
     scoring_model(base)  # Even with no row to run, the report would speak of that model.
     entries = [entry for name, result in named for entry in _of_result(name, result, base)]
     own = [_entry(*read_gains(gains, len(base.loops))) for gains in _each(pid)]
@@ -125,7 +123,7 @@ def _of_result(name: str, result: Result, base: Result) -> list[Candidate]:
 
 
 def _of_rule(name: str, rule: str, base: Result) -> Candidate:
-    if base.fit is None or base.fit.doubt:
+    if base.fit is None or base.fit.rejection_reason:
         return _entry(name, note="The first result has no model that a rule could rest on.")
     try:
         return _entry(name, design(base.fit.model, replace(base.spec, rule=rule)).controllers)

@@ -15,8 +15,10 @@ from ..files.folders import output_folder
 from ..files.logs import read_log
 from ..files.results import RECORD, origin_of_record
 from ..identification.identify import fit_record
-from ..pipeline.conclude import conclude, failed, publish, warned
-from ..pipeline.options import TuneOptions
+from ..options.flags import TuneOptions
+from ..pipeline.conclude import conclude
+from ..pipeline.verdict import failed, warned
+from ..report.write import publish
 
 _LOG_FLAGS = ("time", "from_", "to")
 FLAGS = (
@@ -106,7 +108,7 @@ def _experiment(origin: Result) -> str | None:
     loop = origin.loops[0]
     if loop.block and loop.model and loop.model == loop.block.model:
         return "limit-cycle"
-    return "atv" if "atv" in origin.extras else None
+    return "atv" if origin.atv else None
 
 
 def _heeding(origin: Result, result: Result) -> Result:

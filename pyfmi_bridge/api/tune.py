@@ -13,11 +13,12 @@ from ..files.plants import plant_from_table, read_plant
 from ..openmodelica.export import export_model
 from ..openmodelica.sources.packages import is_source
 from ..openmodelica.sources.system import from_system, is_system
-from ..pipeline.conclude import publish, warned
-from ..pipeline.options import TuneOptions
+from ..options.flags import TuneOptions
+from ..options.wiring import wire
 from ..pipeline.run import tune_rig
-from ..pipeline.wiring import wire
+from ..pipeline.verdict import warned
 from ..plants.fmi.description import describe
+from ..report.write import publish
 
 
 def tune(plant: Any = None, out: str | PathLike[str] | None = None, **flags: Any) -> Result:

@@ -11,18 +11,18 @@ from ..analysis.loop import is_stable, predict
 from ..api.tune import run
 from ..core.campaign import CaseResult, LoopFigures
 from ..core.controller import Controller
-from ..core.errors import InputError, TuningError
+from ..core.errors import Failure, InputError, TuningError
 from ..core.result import Candidate, Result
 from ..files.atomic import WriteError, cannot_write, write_text
 from ..files.campaign import Case
 from ..files.campaign_store import loops_from
 from ..files.documents import plain
 from ..files.results import write_result
-from ..pipeline.candidates import known_plant, score
-from ..pipeline.gains import read_gains
-from ..pipeline.options import TuneOptions
+from ..options.flags import TuneOptions
+from ..options.gains import read_gains
 from ..report.text import result_text
 from ..report.write import write_reports
+from ..verification.candidates import known_plant, score
 from .worker import Facts
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -67,7 +67,7 @@ class CaseJob:
         else:
             write_text(self.folder / "report.txt", result_text(result))
         write_result(result, self.folder)
-        if reason and result.extras.get("plant_error"):
+        if reason and result.failure == Failure.PLANT_ERROR:
             return {"error": reason}
         return {"reason": reason, "loops": list(_figures(result, judged))}
 
@@ -108,7 +108,7 @@ def _fixed(
 ) -> tuple[Candidate | None, str | None]:
     """The user's controllers. That the tuner found none of its own does not count against them."""
     name, controllers = read_gains(pid, len(result.loops))
-    if not (known_plant(result) or (result.fit and not result.fit.doubt)):
+    if not (known_plant(result) or (result.fit and not result.fit.rejection_reason)):
         return None, f"There is no model on which to judge the controller. {result.reason}"
     candidate = score(result, name, controllers)
     if not candidate.stable:

@@ -16,10 +16,10 @@ from ..files.results import file_digest
 from ..openmodelica.export import tuner_fmu
 from ..openmodelica.sources.library import library_path
 from ..openmodelica.sources.packages import Sources, gather
-from ..pipeline.gains import read_gains
-from ..pipeline.options import FLAGS, TuneOptions
-from ..pipeline.overrides import block_overrides
-from ..pipeline.wiring import wire
+from ..options.block import block_overrides
+from ..options.flags import FLAGS, TuneOptions
+from ..options.gains import read_gains
+from ..options.wiring import wire
 from ..plants.fmi.description import describe
 
 _SOURCE_SUFFIXES = (".py", ".mo", ".c", ".h", ".json", ".npz")

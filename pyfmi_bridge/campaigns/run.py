@@ -16,7 +16,7 @@ from ..files.campaign import Case
 from ..files.folders import output_folder
 from ..files.results import RESULT, write_result
 from ..openmodelica.export import tuner_fmu
-from ..pipeline.options import whole_number
+from ..options.flags import whole_number
 from ..report.campaign import SUMMARIES, write_campaign_reports
 from .case import CaseJob, judge
 from .plan import digest, plan

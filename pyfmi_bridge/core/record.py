@@ -43,6 +43,11 @@ class Fit:
     predicted: Array
     """The model's outputs at the record's times, with offsets, initial state and load."""
     residual_std: tuple[float, ...]
-    doubt: str | None = None
+    rejection_reason: str | None = None
     """Why no controller should rest on this model, with the cure; None if one may."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def doubt(self) -> str | None:
+        """Another name for ``rejection_reason``."""
+        return self.rejection_reason

@@ -7,6 +7,7 @@ from typing import Any
 from .arrays import Array
 from .controller import Controller, Spec
 from .display import Displayed
+from .errors import Failure
 from .model import Model, TransferFunction
 from .record import Fit, Record, Signal
 from .rig import Rig
@@ -146,7 +147,22 @@ class Result(Displayed):
     candidates: tuple[Candidate, ...] = ()
     """Other controllers to show beside ours, such as the user's current one."""
     extras: Mapping[str, Any] = field(default_factory=dict)
-    """Further top-level keys of result.json, such as ``atv`` and ``replace``."""
+    """Further top-level keys of result.json, such as ``replace``. Nothing is decided on them."""
+    failure: Failure | None = None
+    """The stable code that goes with ``reason``."""
+    stages: tuple[str, ...] = ()
+    """The folders of a cascade's stages, which hold their records and models."""
+    atv: Mapping[str, Any] | None = None
+    """What Huang's method read from the limit cycle, if the design rests on that."""
+
+    def __post_init__(self) -> None:
+        if self.reason is not None and self.failure is None:
+            object.__setattr__(self, "failure", Failure.OTHER)
+        # These three are keys of ``extras``, and so of result.json, as well.
+        plant_error = self.failure == Failure.PLANT_ERROR
+        keys = {"atv": self.atv, "stages": list(self.stages), "plant_error": plant_error}
+        present = {key: value for key, value in keys.items() if value}
+        object.__setattr__(self, "extras", {**present, **self.extras})
 
     @property
     def ok(self) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import Failure, InputError
 from ..core.result import Result
 from .atomic import writing
 from .documents import plain
@@ -44,11 +44,20 @@ def read_archive(path: Path, digest: str) -> Result:
                 "interruption. Run that command again."
             )
         stored = json.loads(arrays["tree"].tobytes())
-        return replace(_decode(stored["result"], arrays), extras=stored["extras"])
+        return with_extras(_decode(stored["result"], arrays), stored["extras"])
     except InputError:
         raise
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is damaged. Run the command that wrote it again.") from error
+
+
+def with_extras(result: Result, extras: Mapping[str, Any]) -> Result:
+    """A stored result with its extras, where the first release kept what now has fields."""
+    code = Failure.PLANT_ERROR if extras.get("plant_error") else result.failure
+    # A later release may know more codes.
+    failure = code and next((each for each in Failure if each == code), Failure.OTHER)
+    stages, atv = tuple(extras.get("stages", ())), extras.get("atv")
+    return replace(result, extras=extras, failure=failure, stages=stages, atv=atv)
 
 
 def _digest(arrays: Mapping[str, Any]) -> str:

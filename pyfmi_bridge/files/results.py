@@ -15,7 +15,7 @@ from ..core.errors import InputError
 from ..core.model import Model, TransferFunction
 from ..core.record import Fit, Record, Signal
 from ..core.result import Candidate, Comparison, LoopResult, Performance, Prediction, Result
-from .archive import read_archive, write_archive
+from .archive import read_archive, with_extras, write_archive
 from .atomic import writing
 from .documents import FORMAT, plain, read_document, write_document
 from .spreadsheet import csv_line
@@ -34,6 +34,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "format": FORMAT,
         "status": result.status,
         "reason": result.reason,
+        "failure": result.failure,
         "warnings": result.warnings,
         "source": result.source,
         "time_unit": result.record.time_unit if result.record else None,
@@ -250,4 +251,6 @@ def _from_document(document: dict[str, Any]) -> Result:
     if known.get("max_gain"):
         known["max_gain"] = tuple(np.inf if gain is None else gain for gain in known["max_gain"])
     source, warnings = document.get("source", RESULT), tuple(document["warnings"])
-    return Result(source, loops, document["reason"], warnings, Spec(**known), fit=fit)
+    result = Result(source, loops, document["reason"], warnings, Spec(**known), fit=fit)
+    extras = {key: x for key, x in document.items() if key in ("plant_error", "stages", "atv")}
+    return with_extras(replace(result, failure=document.get("failure")), extras)

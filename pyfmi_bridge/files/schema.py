@@ -28,7 +28,7 @@ SCHEMA = {
     "Model": _stored(model.Model, "elements covariances"),
     "Signal": _stored(record.Signal, "name unit"),
     "Record": _stored(record.Record, "time u y inputs outputs u_before time_unit"),
-    "Fit": _stored(record.Fit, "model predicted residual_std doubt warnings"),
+    "Fit": _stored(record.Fit, "model predicted residual_std warnings", doubt="rejection_reason"),
     "Loop": _stored(
         rig.Loop, "input output u_min u_max u0 setpoint max_deviation noise quantization"
     ),
@@ -51,6 +51,6 @@ SCHEMA = {
     "Result": _stored(
         result.Result,
         "source loops reason warnings spec rig record fit interaction verification linearized "
-        "block_comparison candidates extras",
+        "block_comparison candidates extras failure stages atv",
     ),
 }

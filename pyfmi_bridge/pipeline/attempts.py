@@ -13,9 +13,10 @@ from ..experiment.master import Approach, Run, run_experiment
 from ..experiment.plan import Plan
 from ..experiment.pretest import Survey, survey
 from ..identification.identify import inputs_confounded
+from ..options.flags import TuneOptions, spread
 from ..processes.isolation import isolated
-from .conclude import conclude, failed, warned
-from .options import TuneOptions, spread
+from .conclude import conclude
+from .verdict import failed, warned
 
 _NO_DATA = ("NotFinite", "NoSteadyState", "NoResponse", "NoRoom", "OutOfTime")
 """The block's failures that also stop us. After the others a richer model may still do."""
@@ -130,7 +131,7 @@ class Attempts:
         if escaped and run.record:
             result = replace(result, record=_before_escape(run.record))
         result = conclude(result, pairing=pairing, experiment=experiment, verify=verify)
-        if escaped and (result.fit is None or result.fit.doubt):
+        if escaped and (result.fit is None or result.fit.rejection_reason):
             result = replace(result, reason=escaped)
         elif escaped:
             result = warned(result, "The relay lost hold of the output, so the record ends early.")
@@ -193,7 +194,7 @@ def _no_data(run: Run) -> TuningError | None:
     stops = _NO_DATA if len(run.blocks) == 1 or not run.experiments else _NO_DATA[:-1]
     for block, failure in zip(run.blocks, run.failures, strict=True):
         if failure in stops:
-            return TuningError(block.reason)
+            return TuningError(str(block.reason))
     return None
 
 
@@ -223,5 +224,5 @@ def _worth_another_try(attempt: Attempt, plan: Plan) -> bool:
         return False
     unexplained = max(result.fit.residual_std / result.record.y.std(axis=0).clip(1e-300))
     bounded = any(loop.max_deviation for loop in attempt.found.rig.loops)
-    uncertain = result.fit.doubt or result.verification or unexplained > 0.01
+    uncertain = result.fit.rejection_reason or result.verification or unexplained > 0.01
     return bool(uncertain) if not result.ok else unexplained > 0.15 and not bounded

@@ -2,23 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 
 from ..analysis.interaction import interaction, reorder_inputs, singular_reason
 from ..analysis.loop import is_stable, predict
 from ..analysis.simulate import verify_on_model
 from ..core import progress
 from ..core.controller import Design, Spec
-from ..core.errors import PlantError, TuningError
+from ..core.errors import TuningError
 from ..core.model import Model
 from ..core.result import Result
 from ..design.pairing import best_pairing, pairing_warning
 from ..design.robust.synthesis import spec_for_record
 from ..design.rules import design
-from ..files.results import write_result
 from ..identification.identify import fit_record
-from ..report.write import write_reports
+from .verdict import failed, warned
 from .verification import verified
 
 
@@ -38,22 +35,6 @@ def conclude(
     return result
 
 
-def failed(result: Result, error: TuningError) -> Result:
-    loops = tuple(replace(loop, controller=None, predicted=None) for loop in result.loops)
-    extras = {**result.extras, "plant_error": True} if isinstance(error, PlantError) else None
-    return replace(result, reason=str(error), loops=loops, extras=extras or result.extras)
-
-
-def warned(result: Result, *warnings: str | None) -> Result:
-    return replace(result, warnings=tuple(dict.fromkeys(filter(None, result.warnings + warnings))))
-
-
-def publish(result: Result, out: str | PathLike[str]) -> None:
-    """Write every file of a result. result.json comes first, so a report cannot cost it."""
-    write_result(result, Path(out))
-    write_reports(result, Path(out))
-
-
 def _stages(
     result: Result, pairing: str | None, experiment: str | None, verify: bool
 ) -> Iterator[Result]:
@@ -61,8 +42,8 @@ def _stages(
     progress.step("Fitting a model")
     fit = fit_record(result.record)
     yield (result := _with_models(warned(replace(result, fit=fit), *fit.warnings), fit.model))
-    if fit.doubt:
-        raise TuningError(fit.doubt)
+    if fit.rejection_reason:
+        raise TuningError(fit.rejection_reason)
 
     progress.step("Designing the controller")
     if len(result.loops) > 1:
@@ -131,9 +112,9 @@ def design_basis(result: Result, fitted: Model, experiment: str | None) -> tuple
         from ..identification.atv import fit_atv
 
         fit, figures = fit_atv(result.record)
-        if fit.doubt:
-            raise TuningError(fit.doubt)
-        result = replace(result, extras={**result.extras, "atv": figures})
+        if fit.rejection_reason:
+            raise TuningError(fit.rejection_reason)
+        result = replace(result, atv=figures)
         return warned(result, *fit.warnings), fit.model
     return result, fitted
 

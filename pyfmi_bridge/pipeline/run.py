@@ -9,10 +9,10 @@ from ..core.rig import Rig
 from ..experiment.plan import Plan
 from ..files.atomic import write_text
 from ..openmodelica.export import tuner_fmu
+from ..options.block import block_overrides
+from ..options.flags import TuneOptions
 from ..processes.isolation import isolated
 from .attempts import Attempts
-from .options import TuneOptions
-from .overrides import block_overrides
 
 
 def tune_rig(rig: Rig, options: TuneOptions, source: str, out: Path | None = None) -> Result:

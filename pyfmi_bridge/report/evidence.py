@@ -38,7 +38,7 @@ def experiment_blocks(result: Result) -> Iterator[Block]:
     )
     if rows:
         yield Table(("Loop", "Start", "Duration", "Switches", "Largest deviation"), rows)
-    if stages := result.extras.get("stages"):
+    if stages := result.stages:
         pages = ", ".join(f"{stage}/report.html" for stage in stages)
         yield Paragraph(f"The loops were tuned in stages, each with its own plots: {pages}.")
     record = result.record
@@ -67,10 +67,11 @@ def model_blocks(result: Result) -> Iterator[Block]:
         pairs = [*_identified(result, row), *_references(result, row)]
         if pairs:
             yield Facts(tuple(pairs), printable(loop.output.name) if len(result.loops) > 1 else "")
-    if result.fit and result.fit.doubt and result.fit.doubt not in (result.reason or ""):
-        yield Paragraph(result.fit.doubt)
-    if atv := result.extras.get("atv"):
-        yield _atv(atv, time_unit(result))
+    rejection = result.fit and result.fit.rejection_reason
+    if rejection and rejection not in (result.reason or ""):
+        yield Paragraph(rejection)
+    if atv := result.atv:
+        yield _atv(dict(atv), time_unit(result))
 
 
 def _identified(result: Result, row: int) -> Iterator[tuple[str, str]]:

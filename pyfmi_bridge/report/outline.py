@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from ..core.errors import Failure
 from ..core.result import Comparison, Result
 from . import evidence
 from .candidates import all_candidates, candidate_blocks, form_blocks
@@ -40,8 +41,8 @@ def comparison_document(comparison: Comparison) -> Document:
         verdict = "The steps were run on the identified model, not on the plant."
     source = "the identified model" if comparison.reference is None else "its transfer function"
     verdict += f" Ms and the margins are those of {source}."
-    if comparison.reference is None and base.fit and base.fit.doubt:
-        verdict += f" That model is in doubt, so do not rely on its figures: {base.fit.doubt}"
+    if comparison.reference is None and base.fit and (why := base.fit.rejection_reason):
+        verdict += f" That model is in doubt, so do not rely on its figures: {why}"
     if unstable := [row.name for row in rows if row.controllers and not row.stable]:
         verdict += f" Unstable: {'; '.join(unstable)}."
     sections = _sections(
@@ -81,14 +82,14 @@ def _verdict(result: Result) -> str:
 def _advice(result: Result) -> Iterator[str]:
     """General cures for the stage at which the run ended; the reason names the particular one."""
     from_log = result.rig is None and result.record is not None
-    if result.extras.get("plant_error") and result.fit is None:
+    if result.failure == Failure.PLANT_ERROR and result.fit is None:
         yield "Keep the plant nearer its working point: --max-deviation, or narrower limits."
         yield (
             "If it is unstable by itself, hold it with a starting PI: --tuner init_mode=Controlled "
             "--tuner k=K --tuner T_i=TI."
         )
         yield "Check that it runs by itself at this working point, with these --set values."
-    elif result.fit is not None and result.fit.doubt is None:
+    elif result.fit is not None and result.fit.rejection_reason is None:
         if result.spec.rule != "robust":
             yield "Use --rule robust, which designs on the whole model and its uncertainty."
         elif result.verification is None:

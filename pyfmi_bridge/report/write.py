@@ -5,7 +5,14 @@ from pathlib import Path
 from ..core import progress
 from ..core.result import Comparison, Result
 from ..files.atomic import write_bytes, write_text
+from ..files.results import write_result
 from .text import comparison_text, result_text
+
+
+def publish(result: Result, folder: str | Path) -> None:
+    """Write every file of a result. result.json comes first, so a report cannot cost it."""
+    write_result(result, folder)
+    write_reports(result, folder)
 
 
 def write_reports(result: Result, folder: str | Path) -> None:

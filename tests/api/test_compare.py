@@ -108,7 +108,7 @@ def test_results_that_cannot_be_compared_are_refused(thesis, tmp_path):
     with pytest.raises(InputError, match="has 2 loop"):
         compare([thesis, two_loops()])
     with pytest.raises(InputError, match="nor a model to trust"):
-        compare(replace(thesis, rig=None, fit=replace(thesis.fit, doubt="Too short.")))
+        compare(replace(thesis, rig=None, fit=replace(thesis.fit, rejection_reason="Too short.")))
     with pytest.raises(InputError, match="without a model"):
         compare(replace(thesis, rig=None, fit=None, reason="No signal."), pid="1,1,0")
 

@@ -12,7 +12,7 @@ import pytest
 import pyfmi_bridge
 from pyfmi_bridge.cli.main import main
 from pyfmi_bridge.cli.parser import parse
-from pyfmi_bridge.pipeline.options import FLAGS
+from pyfmi_bridge.options.flags import FLAGS
 
 COMMAND = (sys.executable, "-m", "pyfmi_bridge")
 

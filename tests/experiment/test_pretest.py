@@ -8,8 +8,8 @@ import pytest
 from pyfmi_bridge.experiment import pretest as survey
 from pyfmi_bridge.experiment.probe import probe
 from pyfmi_bridge.files.plants import plant_from_table, read_plant
-from pyfmi_bridge.pipeline.options import TuneOptions
-from pyfmi_bridge.pipeline.wiring import wire
+from pyfmi_bridge.options.flags import TuneOptions
+from pyfmi_bridge.options.wiring import wire
 from pyfmi_bridge.plants import linear as linear_plant
 
 

@@ -56,7 +56,7 @@ def example(plant=None, input_name="valve"):
         linearized=Model.single(PLANT),
         block_comparison={"time": time, "y": column},
         candidates=(Candidate("current", (PID,), True, (prediction,), verification),),
-        extras={"atv": {"group": 1, "gains": [1.0, 2.0]}},
+        atv={"group": 1, "gains": [1.0, 2.0]},
     )
 
 

@@ -19,11 +19,11 @@ from pyfmi_bridge.core.errors import InputError
 from pyfmi_bridge.core.record import Signal
 from pyfmi_bridge.core.result import Comparison, LoopResult, Result, Verification
 from pyfmi_bridge.files.results import write_result
-from pyfmi_bridge.pipeline.candidates import score
 from pyfmi_bridge.report import plots
 from pyfmi_bridge.report.page import page_html
 from pyfmi_bridge.report.tradeoff import tradeoff
 from pyfmi_bridge.report.write import write_reports
+from pyfmi_bridge.verification.candidates import score
 
 SCRIPT = "<script>alert(1)</script>"
 EVERY_PLOT = [

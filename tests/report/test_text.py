@@ -11,6 +11,7 @@ from report_samples import single_loop, two_loops
 from rich.cells import cell_len
 
 from pyfmi_bridge.core.controller import Controller
+from pyfmi_bridge.core.errors import Failure
 from pyfmi_bridge.core.model import TransferFunction
 from pyfmi_bridge.core.record import Signal
 from pyfmi_bridge.core.result import BlockAnswer, Candidate, Comparison
@@ -101,7 +102,7 @@ def test_a_number_keeps_its_digits(value):
 
 
 def test_a_plant_that_failed_gets_advice_of_its_own():
-    result = replace(ONE, reason="It diverged.", fit=None, extras={"plant_error": True})
+    result = replace(ONE, reason="It diverged.", fit=None, failure=Failure.PLANT_ERROR)
     text = result_text(replace(result, rig=None, candidates=()))
     assert "starting PI" in text
     assert "--from" not in text and "--max-time" not in text

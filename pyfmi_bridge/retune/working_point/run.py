@@ -6,14 +6,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError, TuningError
+from ...core.errors import Failure, InputError, TuningError
 from ...core.result import Candidate, Result, Verification
 from ...files.atomic import write_text
 from ...openmodelica.editing.instance import instantiate
 from ...openmodelica.sources.packages import gather, is_source
-from ...pipeline.conclude import failed, publish, warned
-from ...pipeline.options import TuneOptions
-from ...pipeline.wiring import MOST_LOOPS
+from ...options.flags import TuneOptions
+from ...options.wiring import MOST_LOOPS
+from ...pipeline.verdict import failed, warned
+from ...report.write import publish
 from ..blocks.pids import find_pids, pid_at
 from ..wrappers import WRITTEN_MARK, ClosedLoopModel
 from .check import CheckedLoop, check_written_model
@@ -122,14 +123,14 @@ def _joined(model: ClosedLoopModel, stages: Sequence[Stage], has_folders: bool) 
     )
     last = stages[-1].result
     spec = replace(last.spec, max_gain=None)
-    result = Result(last.source, loops, spec=spec, extras=last.extras)
+    result = Result(last.source, loops, spec=spec, atv=last.atv)
     result = warned(result, *(text for stage in stages for text in stage.result.warnings))
     if has_folders:
-        folders = [f"stage-{number}" for number in range(1, len(stages) + 1)]
-        result = replace(result, extras={**result.extras, "stages": folders})
+        folders = tuple(f"stage-{number}" for number in range(1, len(stages) + 1))
+        result = replace(result, stages=folders)
     if not last.ok:
         paths = ", ".join(model.pids[index].path for index in stages[-1].members)
-        return failed(result, TuningError(f"Tuning {paths} failed. {last.reason}"))
+        return failed(result, TuningError(f"Tuning {paths} failed. {last.reason}", last.failure))
 
     ordered = [places[index] for index in range(len(loops))]
     current = [(stage.candidates[0], n) for stage, n in ordered]
@@ -181,8 +182,9 @@ def _checked(
     try:
         simulation = model.check_simulation(name, text)
     except InputError as error:
-        raise TuningError(f"The model does not compile with the new gains. {error}") from None
+        text = f"The model does not compile with the new gains. {error}"
+        raise TuningError(text, Failure.RETUNED_MODEL_FAILED) from None
     check = check_written_model(simulation, loops, left_out, scenario_end, settling_time)
     if check.problem:
-        raise TuningError(check.problem)
+        raise TuningError(check.problem, Failure.RETUNED_MODEL_FAILED)
     return warned(result, *check.warnings), check.figures

@@ -12,13 +12,13 @@ from ...core.errors import InputError, TuningError
 from ...core.record import Signal
 from ...core.result import Candidate, LoopResult, Result
 from ...core.rig import Loop, Rig, Value
-from ...pipeline.candidates import score
-from ...pipeline.conclude import failed, warned
-from ...pipeline.options import TuneOptions, flag_of, spread
+from ...options.flags import TuneOptions, flag_of, spread
+from ...options.wiring import limits
 from ...pipeline.run import tune_rig
-from ...pipeline.wiring import limits
+from ...pipeline.verdict import failed, warned
 from ...plants.fmi.description import check_values, describe
 from ...processes.isolation import isolated
+from ...verification.candidates import score
 from ..blocks.conventions import Setting, parameter_expressions
 from ..blocks.pids import Pid
 from ..wrappers import ClosedLoopModel, Ports
@@ -105,7 +105,7 @@ class Stages:
         result = warned(tune_rig(rig, options, source, out), *notes, _remark(point))
         if result.ok:
             result = _as_realised(result, settings)
-        if result.fit and not result.fit.doubt:
+        if result.fit and not result.fit.rejection_reason:
             result = _with_current(result, settings, point)
         for setting, controller in zip(settings, result.controllers, strict=False):
             self.modifiers[setting.pid] = setting.modifiers(controller)

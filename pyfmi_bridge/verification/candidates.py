@@ -11,7 +11,7 @@ from ..core.result import Candidate, Result, Verification
 from ..core.rig import Rig
 from ..plants.fmi.description import describe
 from ..processes.isolation import isolated
-from ..verification.steps import verify
+from .steps import verify
 
 
 def score(result: Result, name: str, controllers: Sequence[Controller]) -> Candidate:

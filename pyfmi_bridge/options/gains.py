@@ -5,7 +5,7 @@ from dataclasses import astuple
 
 from ..core.controller import Controller
 from ..core.errors import InputError
-from .options import LARGEST_NUMBER, as_float
+from .flags import LARGEST_NUMBER, as_float
 
 Gains = str | Controller | Sequence[Controller] | Sequence[float]
 

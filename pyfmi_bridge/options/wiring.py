@@ -8,7 +8,7 @@ from ..core.model import Model
 from ..core.record import Signal
 from ..core.rig import Loop, Rig
 from ..plants.fmi.description import Description, Variable, check_values, describe
-from .options import TuneOptions
+from .flags import TuneOptions
 
 MOST_LOOPS = 32
 _DEFAULT_LIMIT = 10.0

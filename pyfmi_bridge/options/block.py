@@ -6,7 +6,7 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..core.rig import Value
 from ..plants.fmi.description import check_values, describe
-from .options import TuneOptions, spread
+from .flags import TuneOptions, spread
 
 _FLAG_INSTEAD = {
     "uMin": "--u-min",
