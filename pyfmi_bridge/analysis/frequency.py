@@ -15,6 +15,7 @@ from ..core.model import Model, TransferFunction
 _ROUNDOFF = 1e-11
 """Roots this far from the rest are what a conversion from state space leaves of 0 or infinity."""
 _LIGHT_DAMPING = 0.3
+"""Below this damping, a peak is too narrow for the grid's usual spacing."""
 
 
 def trimmed(coefficients: Sequence[float] | Array) -> Array:
@@ -46,13 +47,16 @@ def finite_roots(element: TransferFunction) -> ComplexArray:
 
 
 def corners(elements: Iterable[TransferFunction]) -> Array:
-    """The frequencies at which something happens: poles, zeros and reciprocal delays."""
-    found: list[float] = []
-    for element in elements:
-        found.extend(np.abs(finite_roots(element)))
-        if element.delay > 0 and not element.is_zero:
-            found.append(1 / element.delay)
-    return np.array(found)
+    """The corner frequencies: the sizes of poles and zeros, and the reciprocal delays."""
+    present = [element for element in elements if not element.is_zero]
+    sizes = [size for element in present for size in np.abs(finite_roots(element))]
+    return np.array([*sizes, *(1 / element.delay for element in present if element.delay > 0)])
+
+
+def corner_band(model: Model) -> tuple[float, float]:
+    """The lowest and the highest corner frequency; 1 for a model that has no time scale."""
+    frequencies = corners(all_elements(model))
+    return float(min(frequencies, default=1.0)), float(max(frequencies, default=1.0))
 
 
 def all_elements(model: Model) -> list[TransferFunction]:

@@ -8,7 +8,7 @@ from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
 from ..core.model import Model
 from ..core.result import Interaction
-from .frequency import all_elements, balance, corners, plant_matrix, roots
+from .frequency import all_elements, balance, corner_band, corners, plant_matrix, roots
 from .loop import crossover, is_stable, joint_peak
 from .poles import merge_shared_poles
 from .uncertainty import response_changes
@@ -80,9 +80,8 @@ def singular_reason(model: Model) -> str | None:
                 "can hold it at a setpoint: choose another input or output."
             )
         return None
-    found = corners(all_elements(model))
-    omega = np.geomspace(found.min() / 10, found.max(), 15) if len(found) else np.ones(1)
-    if _singular_throughout(model, omega):
+    low, high = corner_band(model)
+    if _singular_throughout(model, np.geomspace(low / 10, high, 15)):
         return (
             "The plant is singular: its inputs move the outputs in the same proportions, so the "
             "outputs cannot be held apart; drop a loop, or choose other inputs or outputs."
@@ -126,8 +125,7 @@ def _static(model: Model) -> Array | None:
 
     None if some output has no static gain at all.
     """
-    found = corners(all_elements(model))
-    slow = 1e-7 * found.min() if len(found) else 1.0
+    slow = 1e-7 * corner_band(model)[0]
     gains, later = plant_matrix(merge_shared_poles(model), np.array([slow, 10 * slow]) + 0j).real
     if not _integrates(model):
         gains = np.array([[_static_gain(e.num, e.den) for e in row] for row in model.elements]) * (
@@ -143,13 +141,14 @@ def _static_gain(num: tuple[float, ...], den: tuple[float, ...]) -> float:
 
 
 def _niederlinski(static: Array) -> float | None:
+    """``det P(0) / Π P(0)[i, i]``. Below 0, integral action on a stable plant lacks integrity."""
     own = np.diag(static)
     return float(np.linalg.det(static / own)) if own.all() else None
 
 
 def _middle(model: Model) -> float:
-    found = corners(all_elements(model))
-    return float(np.exp(np.log(found).mean())) if len(found) else 1.0
+    frequencies = corners(all_elements(model))
+    return float(np.exp(np.log(frequencies).mean())) if len(frequencies) else 1.0
 
 
 def _table(matrix: Array) -> tuple[tuple[float, ...], ...]:

@@ -16,6 +16,7 @@ from ..core.arrays import Array, ComplexArray
 from .frequency import on_axis
 
 _DAMPING = 13.0
+"""The periodic copies are down by e to this power, and roundoff is up by e to half of it."""
 _GROWTH = 4
 _SUPPRESSION = 18.0
 """The smoothing takes the highest frequency down by e to this power."""

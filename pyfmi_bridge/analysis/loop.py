@@ -16,7 +16,7 @@ from ..core.result import Prediction
 from .frequency import (
     all_elements,
     controller_values,
-    corners,
+    corner_band,
     delays,
     diagonal,
     finite_roots,
@@ -94,8 +94,7 @@ def frequency_grid(model: Model, controllers: Sequence[Controller] = ()) -> Arra
         low, high = min(crossovers) / 100, max(crossovers) * 100
         omega = close(model, controllers).omega
         return np.union1d(omega[(omega > low) & (omega < high)], np.geomspace(low, high, 50))
-    found = corners(elements)
-    low, high = (found.min() / 30, found.max() * 30) if len(found) else (0.01, 100.0)
+    low, high = np.multiply(corner_band(model), (1 / 30, 30))
     ripples = [(delay, 30 / delay) for delay in delays(model).flat if delay > 0]
     return graded_grid(low, high, np.concatenate([finite_roots(e) for e in elements]), ripples)
 
@@ -123,7 +122,7 @@ def _margins(
         return 1 / loop.sensitivity(omega)[:, index, index] - 1 if len(omega) else on_axis(omega)
 
     gain = 1 / sensitivity - 1
-    followed = ~loop.spinning(loop.omega)[:, index]
+    followed = ~loop.unresolved(loop.omega)[:, index]
     real = np.concatenate(
         [
             gain_at(sign_changes(loop.omega[followed], gain[followed].imag)).real,

@@ -35,11 +35,14 @@ from .sampled import held_plant
 _MARGIN = 1e-8
 """The contour's distance from the axis, relative to the slowest corner."""
 _LARGEST_CHANGE = 0.3
+"""Of the return difference between neighbours, relative: too little to hide a turn about 0."""
 _MOST_POINTS = 100_000
 _MOST_TURN = 3000.0
 """No loop is called stable if its gain still reaches 1 when a delay has turned this far."""
 _FOLLOWED_TURN = 60.0
+"""After ten turns the gain changes so little in one that the worst phase is as good as met."""
 _NEGLIGIBLE = 0.01
+"""A loop gain that moves a sensitivity by 1% at most."""
 
 
 class ClosedLoop:
@@ -57,9 +60,9 @@ class ClosedLoop:
         self.delays = delays(self.model) + sample_time / 2
         self._paths = [as_transfer_function(controller) for controller in controllers]
         self._parts = all_elements(self.model) + self._paths
-        found = np.append(corners(self._parts), [2 / sample_time] if sample_time else [])
-        self._slowest = float(min(found, default=1.0))
-        self._fastest = float(max(found, default=1.0))
+        breaks = np.append(corners(self._parts), [2 / sample_time] if sample_time else [])
+        self._slowest = float(min(breaks, default=1.0))
+        self._fastest = float(max(breaks, default=1.0))
         self.resonances = np.concatenate([finite_roots(part) for part in self._parts])
 
     def gain(self, s: ComplexArray) -> ComplexArray:
@@ -68,42 +71,42 @@ class ClosedLoop:
         return plant_matrix(self.model, s) * feedback[:, None, :]
 
     def sensitivity(self, omega: Array) -> ComplexArray:
-        """``(I + P·C)⁻¹``. Where a loop's delay spins too fast to follow, at its worst phase."""
+        """``(I + P·C)⁻¹``. Where the grid does not resolve a loop's delay, at its worst phase."""
         gain = self.gain(on_axis(omega))
         own = diagonal(gain)
         index = np.arange(self.size)
-        gain[:, index, index] = np.where(self.spinning(omega), -np.abs(own), own)
+        gain[:, index, index] = np.where(self.unresolved(omega), -np.abs(own), own)
         return inverse(np.eye(self.size) + gain)
 
-    def spinning(self, omega: Array) -> NDArray[np.bool_]:
-        """For each frequency and loop, whether the grid has given up following the delay."""
+    def unresolved(self, omega: Array) -> NDArray[np.bool_]:
+        """For each frequency and loop, whether the grid is too coarse for the delay's phase."""
         own = np.diag(self.delays)
         return np.asarray((omega[:, None] > np.diag(self._followed)) & (own > 0))
 
     def ripples(self, turn: float = _FOLLOWED_TURN) -> list[tuple[float, float]]:
         """Each delay that matters, and the frequency up to which a grid should follow it."""
-        omega, _, reach = self._survey
+        omega, _, reach = self._coarse_response
         own = np.abs(diagonal(reach))
-        found = []
+        ripples = []
         for i, j in np.argwhere(np.triu(self.delays + self.delays.T)):
             delay = self.delays[i, i] if i == j else self.delays[i, j] + self.delays[j, i]
             weight = own[:, i] if i == j else np.abs(reach[:, i, j] * reach[:, j, i])
             felt = omega[weight > _NEGLIGIBLE].max(initial=0.0)
             strong = omega[weight > 0.2].max(initial=0.0) if i != j else 0.0
             limit = min(felt, max(turn / delay, min(strong, 10 * turn / delay)))
-            found.append((float(delay), float(limit)))
-        return found
+            ripples.append((float(delay), float(limit)))
+        return ripples
 
     @cached_property
     def _followed(self) -> Array:
-        omega, gain, _ = self._survey
+        omega, gain, _ = self._coarse_response
         above = np.where(np.abs(gain) > 0.95, omega[:, None, None], 0.0).max(axis=0)
         with np.errstate(divide="ignore"):
             return np.maximum(_FOLLOWED_TURN / self.delays, 1.2 * above)
 
     @cached_property
-    def _survey(self) -> tuple[Array, ComplexArray, ComplexArray]:
-        """A coarse look from below the slowest crossover to above the fastest.
+    def _coarse_response(self) -> tuple[Array, ComplexArray, ComplexArray]:
+        """The loop on a coarse grid, from below the slowest crossover to above the fastest.
 
         Gives frequencies, the loop gain, and that gain as it is felt with each loop closed alone.
         """
@@ -131,7 +134,7 @@ class ClosedLoop:
     @property
     def span(self) -> tuple[float, float]:
         """The frequencies beyond which nothing more happens."""
-        return self._survey[0][0], self._survey[0][-1]
+        return self._coarse_response[0][0], self._coarse_response[0][-1]
 
     @cached_property
     def crossovers(self) -> tuple[float, ...]:
@@ -174,7 +177,7 @@ class ClosedLoop:
 
     @cached_property
     def _margin(self) -> float:
-        return _MARGIN * min(self._slowest, 100 * self._survey[0][0])
+        return _MARGIN * min(self._slowest, 100 * self._coarse_response[0][0])
 
     @cached_property
     def _contour(self) -> tuple[Array, float] | None:
@@ -186,7 +189,7 @@ class ClosedLoop:
         if direct is None:
             return None
         # The poles above the last frequency at which the loop gain can reach 1 are all stable.
-        coarse = np.append(self._survey[0], self.span[1] * np.geomspace(2, 1e6, 20))
+        coarse = np.append(self._coarse_response[0], self.span[1] * np.geomspace(2, 1e6, 20))
         gain = self.gain(on_axis(coarse))
         identity = np.eye(self.size)
         undo = np.linalg.inv(identity + direct)

@@ -19,7 +19,9 @@ _SAME_ROOT = 1e-4
 _EXACT_RANK = 1e-10
 _SIGMAS = 3.0
 _POLE_AGREEMENT = 0.03
+"""The bias that a wrong structure may give a pole, which no covariance shows."""
 _LEAST_RESIDUE_ERROR, _MOST_RESIDUE_ERROR = 0.01, 0.15
+"""The range of the relative tolerance to which the rank of the residues is taken."""
 
 
 def count_unstable(model: Model, margin: float) -> int:

@@ -10,7 +10,8 @@ from scipy.linalg import expm
 
 from ..core.arrays import Array, ComplexArray
 from ..core.model import Model, TransferFunction
-from .frequency import all_elements, trimmed
+from .frequency import all_elements
+from .realisation import realise
 
 
 def held_plant(model: Model, omega: Array, period: float) -> ComplexArray:
@@ -23,22 +24,15 @@ def held_plant(model: Model, omega: Array, period: float) -> ComplexArray:
 def _held(element: TransferFunction, z: ComplexArray, period: float) -> ComplexArray:
     if element.is_zero:
         return np.zeros_like(z)
-    # With the period as the unit of time, the matrices are the same in any units.
-    den = trimmed(element.den)
-    order = len(den) - 1
-    num = np.pad(trimmed(element.num), (order + 1, 0))[-order - 1 :]
-    num, den = (p * period ** np.arange(order + 1) / den[0] for p in (num, den))
+    system, readout = realise(element)
     whole = int(element.delay / period + 1e-9)
-    late = max(element.delay / period - whole, 0.0)
+    late = max(element.delay - whole * period, 0.0)
     # The output is measured just before the input changes.
-    response = num[0] / z
-    if order:
-        system = np.eye(order + 1, k=-1)
-        system[-1] = 0.0
-        system[0] = [*-den[1:], 1.0]
-        first, second = expm(system * late), expm(system * (1 - late))
+    response = readout[-1] / z
+    if order := len(system) - 1:
+        first, second = expm(system * late), expm(system * (period - late))
         transition = (second @ first)[:-1, :-1]
         forcing = second[:-1, -1] + (second[:-1, :-1] @ first[:-1, -1]) / z[:, None]
         states = np.linalg.solve(z[:, None, None] * np.eye(order) - transition, forcing[..., None])
-        response = response + states[..., 0] @ (num[1:] - num[0] * den[1:])
+        response = response + states[..., 0] @ readout[:-1]
     return response * z ** float(-whole)

@@ -14,7 +14,9 @@ _FEWEST_POINTS = 2048
 _MOST_VALUES = 2**18
 """Of one matrix of signals in one window."""
 _MOST_WINDOWS = 16
+"""Each is four times as long as the last, so these span time scales a billion apart."""
 _TOLERANCE = 3e-4
+"""The relative error aimed at in an IAE, which is reported to three digits."""
 _BLURRED = 8
 """How many samples the smoothing reaches."""
 
@@ -134,13 +136,13 @@ def _resonances(loop: ClosedLoop) -> tuple[Array, Array]:
     height = np.abs(np.einsum("fij,fji->fi", loop.sensitivity(omega), plant))
     inner = height[1:-1]
     tops = (inner > height[:-2]) & (inner > height[2:]) & (inner > 0.05 * height.max(axis=0))
-    found = []
+    peaks = []
     for at, index in np.argwhere(tops) + np.array([1, 0]):
         lower = omega[height[:, index] < height[at, index] / np.sqrt(2)]
         width = np.abs(lower - omega[at]).min(initial=np.inf)
         if width < 0.05 * omega[at] and omega[at] * loop.delays[index, index] < 20:
-            found.append((omega[at], width))
-    return tuple(np.reshape(found, (-1, 2)).T)
+            peaks.append((omega[at], width))
+    return tuple(np.reshape(peaks, (-1, 2)).T)
 
 
 def _transforms(loop: ClosedLoop, s: ComplexArray) -> ComplexArray:

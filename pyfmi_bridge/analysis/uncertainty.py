@@ -12,9 +12,10 @@ import numpy as np
 
 from ..core.arrays import Array, ComplexArray
 from ..core.model import Model, TransferFunction
-from .frequency import all_elements, corners, roots, trimmed
+from .frequency import all_elements, corner_band, roots, trimmed
 
 _MOST_DIRECTIONS = 5
+"""n directions take 2n + 2ⁿ test points: 42."""
 _LEAST_EFFECT = 1e-6
 
 
@@ -42,12 +43,12 @@ def relative_changes(model: Model, omega: Array, most_phase: float = np.inf) -> 
 
     A delay's error in phase grows without end, but its effect does not. ``most_phase`` caps it.
     """
-    response, found = model.response(omega), []
+    response, rows = model.response(omega), []
     for i, changes in enumerate(response_changes(model, omega)):
         relative = changes / np.where(response[:, i] != 0, response[:, i], np.inf)[..., None]
         phase = np.linalg.norm(relative.imag, axis=-1, keepdims=True)
-        found.append(relative.real + 1j * relative.imag / np.maximum(1.0, phase / most_phase))
-    return found
+        rows.append(relative.real + 1j * relative.imag / np.maximum(1.0, phase / most_phase))
+    return rows
 
 
 def response_changes(model: Model, omega: Array) -> list[ComplexArray]:
@@ -75,8 +76,8 @@ def sigma_models(model: Model, omega: Array | None = None) -> tuple[list[Model],
     if model.covariances is None:
         return [exact], np.ones(1)
     if omega is None:
-        found = corners(all_elements(model))
-        omega = np.geomspace(found.min() / 3, found.max(), 20) if len(found) else np.ones(1)
+        low, high = corner_band(model)
+        omega = np.geomspace(low / 3, high, 20)
     directions = _main_directions(model, omega)
     if not directions.shape[1]:
         return [exact], np.ones(1)

@@ -1,6 +1,6 @@
 """Which input should control which output.
 
-Relative gains only nominate pairings. Each nominee is then given its best controllers, and is
+Relative gains only suggest pairings. Each of those is then given its best controllers, and is
 judged by what those achieve: an aircraft's right pairing has static relative gains of 0 and -3.
 """
 
@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..analysis.frequency import all_elements, corners
+from ..analysis.frequency import corner_band
 from ..analysis.interaction import interaction, relative_gains, reorder_inputs, singular_reason
 from ..analysis.loop import crossover
 from ..core.controller import Controller, Spec
@@ -22,13 +22,15 @@ from .robust.synthesis import optimum
 
 _CLEARLY_BETTER = 1.5
 """The factor in IAE, or in the speed of the slowest loop, for which a user should rewire."""
-_MOST_RIVALS = 3
+_MOST_ALTERNATIVES = 3
 _LEAST_RELATIVE_GAIN = 0.1
+"""Below this, nine tenths of a loop's gain pass through the other loops."""
 _USELESSLY_SLOW = 100.0
+"""The loss of speed that outweighs even loops that work on their own."""
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _Pairing:
     """A pairing with the best controllers found for it, if any meet the bounds."""
 
     order: tuple[int, ...]
@@ -41,14 +43,14 @@ class _Trial:
 
 def best_pairing(model: Model, spec: Spec) -> tuple[int, ...]:
     """The input for each output. The order given stands unless another is clearly better."""
-    return _contest(model, spec)[1].order
+    return _compare_pairings(model, spec)[1].order
 
 
 def pairing_warning(
     model: Model, spec: Spec, inputs: Sequence[Signal], outputs: Sequence[Signal]
 ) -> str | None:
     """Why the pairing given is poor, and which is better; None if it is sound."""
-    given, best = _contest(model, spec)
+    given, best = _compare_pairings(model, spec)
     if best is given:
         return None
     if not given.controllers:
@@ -71,29 +73,29 @@ def pairing_warning(
 
 
 @lru_cache(maxsize=4)
-def _contest(model: Model, spec: Spec) -> tuple[_Trial, _Trial]:
+def _compare_pairings(model: Model, spec: Spec) -> tuple[_Pairing, _Pairing]:
     """The pairing given, and the winner, which may be the same."""
     order = tuple(range(model.shape[0]))
     if len(order) == 1 or singular_reason(model):
-        unopposed = _Trial(order)
-        return unopposed, unopposed
+        only = _Pairing(order)
+        return only, only
     spec = replace(spec, rule="robust")
-    given = _trial(model, spec, order)
-    found = corners(all_elements(model))
-    span = np.geomspace(found.min() / 10, found.max(), 12) if len(found) else [1.0]
+    given = _evaluate(model, spec, order)
+    low, high = corner_band(model)
+    span = np.geomspace(low / 10, high, 12)
     # Where the loops work is known only once they have controllers.
-    nominees = [_nominee(model, omega) for omega in sorted(given.crossovers) or span]
-    rivals = sorted(set(nominees) - {order, None}, key=lambda n: (-nominees.count(n), n))
+    suggested = [_pairing_by_rga(model, omega) for omega in sorted(given.crossovers) or span]
+    alternatives = sorted(set(suggested) - {order, None}, key=lambda n: (-suggested.count(n), n))
     best = given
-    for rival in rivals[:_MOST_RIVALS]:
-        assert rival is not None
-        trial = _trial(model, _rival_spec(model, spec, given, rival), rival)
+    for alternative in alternatives[:_MOST_ALTERNATIVES]:
+        assert alternative is not None
+        trial = _evaluate(model, _spec_for_pairing(model, spec, given, alternative), alternative)
         if _beats(trial, best, _CLEARLY_BETTER if best is given else 1.0):
             best = trial
     return given, best
 
 
-def _nominee(model: Model, omega: float) -> tuple[int, ...] | None:
+def _pairing_by_rga(model: Model, omega: float) -> tuple[int, ...] | None:
     """The pairing whose relative gains are positive and nearest to 1 at this frequency."""
     gains = relative_gains(model.response(np.array([omega]))[0])
     if gains is None:
@@ -102,7 +104,7 @@ def _nominee(model: Model, omega: float) -> tuple[int, ...] | None:
     return tuple(int(j) for j in linear_sum_assignment(distance)[1])
 
 
-def _rival_spec(model: Model, spec: Spec, given: _Trial, order: tuple[int, ...]) -> Spec:
+def _spec_for_pairing(model: Model, spec: Spec, given: _Pairing, order: tuple[int, ...]) -> Spec:
     """The bounds on gain are in the units of the pairing given; carry them over as loop gains."""
     if spec.max_gain is None or not given.controllers:
         return replace(spec, max_gain=None)
@@ -112,22 +114,22 @@ def _rival_spec(model: Model, spec: Spec, given: _Trial, order: tuple[int, ...])
     return replace(spec, max_gain=tuple(bounds.tolist()))
 
 
-def _trial(model: Model, spec: Spec, order: tuple[int, ...]) -> _Trial:
+def _evaluate(model: Model, spec: Spec, order: tuple[int, ...]) -> _Pairing:
     paired = model if order == tuple(sorted(order)) else reorder_inputs(model, order)
     try:
-        outcome = optimum((paired,), spec, True)[0]
+        solution = optimum((paired,), spec, True)[0]
     except TuningError:
-        return _Trial(order)
-    if not outcome.feasible:
-        return _Trial(order)
-    controllers = outcome.gains.controllers
+        return _Pairing(order)
+    if not solution.feasible:
+        return _Pairing(order)
+    controllers = solution.gains.controllers
     crossovers = crossover(paired, controllers)
     gains = relative_gains(paired.response(np.array([min(crossovers)]))[0])
     indirect = gains is None or bool(np.diag(gains).min() < _LEAST_RELATIVE_GAIN)
-    return _Trial(order, controllers, outcome.cost, crossovers, indirect)
+    return _Pairing(order, controllers, solution.cost, crossovers, indirect)
 
 
-def _beats(trial: _Trial, best: _Trial, factor: float) -> bool:
+def _beats(trial: _Pairing, best: _Pairing, factor: float) -> bool:
     """A pairing that starves one loop to feed another is poor, whatever its mean IAE."""
     if not (trial.controllers and best.controllers):
         return bool(trial.controllers)
@@ -137,7 +139,9 @@ def _beats(trial: _Trial, best: _Trial, factor: float) -> bool:
     return speed > factor**2 or (best.cost - trial.cost > np.log(factor) and speed > 1 / factor)
 
 
-def _cause(model: Model, given: _Trial, inputs: Sequence[Signal], outputs: Sequence[Signal]) -> str:
+def _cause(
+    model: Model, given: _Pairing, inputs: Sequence[Signal], outputs: Sequence[Signal]
+) -> str:
     figures = interaction(model, given.controllers)
     if figures.niederlinski is not None and figures.niederlinski < 0:
         return (

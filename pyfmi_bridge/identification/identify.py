@@ -8,11 +8,11 @@ from ..core.record import Fit, Record
 from .data.excitation import CONFOUNDED, independence
 from .data.samples import prepare
 from .estimation.elements import row_of
-from .estimation.output_error import refine
+from .estimation.levenberg_marquardt import refine
 from .estimation.prediction import predict
 from .multiloop.rows import fit_row
 from .selection.single_input import fit_single
-from .selection.validation import Row, doubts, require_fittable, warnings
+from .selection.validation import Row, rejection_reasons, require_fittable, warnings
 
 
 def fit_record(record: Record) -> Fit:
@@ -27,7 +27,7 @@ def fit_record(record: Record) -> Fit:
         Model(tuple(row.elements for row in rows), tuple(row.covariance for row in rows)),
         np.column_stack([row.predicted for row in rows]),
         tuple(_residual_std(record, output, row) for output, row in enumerate(rows)),
-        next(doubts(record, rows), None),
+        next(rejection_reasons(record, rows), None),
         tuple(warnings(record, rows)),
     )
 
@@ -51,7 +51,7 @@ def _fit_output(record: Record, output: int) -> Row:
 
 
 def _residual_std(record: Record, output: int, row: Row) -> float:
-    counted = row.samples.sound
+    counted = row.samples.valid
     if not row.samples.is_excerpt:
         counted = counted & (record.time >= row.samples.scales.start)
     return float(np.std((record.y[:, output] - row.predicted)[counted]))

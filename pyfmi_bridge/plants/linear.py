@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import expm, matrix_balance
+from scipy.linalg import expm
 
+from ..analysis.realisation import realise
 from ..core.arrays import Array
-from ..core.errors import InputError
 from ..core.model import Model, TransferFunction
 from .protocol import DIVERGED, divergence
 
@@ -27,7 +27,7 @@ class _Element:
 
     def __init__(self, function: TransferFunction, row: int, column: int, first: int) -> None:
         self.row, self.column, self.delay = row, column, function.delay
-        self.system, self.readout = _realise(function)
+        self.system, self.readout = realise(function)
         self.states = slice(first, first + len(self.readout) - 1)
         self.pending: deque[tuple[float, float]] = deque()
         self.input = 0.0
@@ -126,27 +126,3 @@ class LinearPlant:
     def _place(self, element: _Element, columns: int | slice, block: Array) -> None:
         self._matrix[element.states, columns] = block[:-1]
         self._matrix[self._order + element.row, columns] = block[-1]
-
-
-def _realise(function: TransferFunction) -> tuple[Array, Array]:
-    """``[[A, B], [0, 0]]`` and ``[C, D]``, in the plant's own time scale and balanced."""
-    den = np.trim_zeros(np.array(function.den), "f")
-    num = np.trim_zeros(np.array(function.num), "f")
-    order = len(den) - 1
-    if len(num) > len(den):
-        raise InputError(
-            "The plant has more zeros than poles, so it cannot be simulated. Add a fast lag."
-        )
-    last = int(np.flatnonzero(den)[-1])
-    rate = abs(den[last] / den[0]) ** (1 / last) if last else 1.0
-    scale = den[0] * rate ** np.arange(order + 1)
-    num, den = np.pad(num, (order + 1 - len(num), 0)) / scale, den / scale
-    system = np.zeros((order + 1, order + 1))
-    readout = np.append(num[1:] - num[0] * den[1:], num[0])
-    if order:
-        companion = np.eye(order, k=-1)
-        companion[0] = -den[1:]
-        balanced, (weights, _) = matrix_balance(companion, permute=False, separate=True)
-        system[:-1, :-1], system[0, -1] = balanced, 1.0
-        readout[:-1] *= weights / weights[0]
-    return rate * system, readout

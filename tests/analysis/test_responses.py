@@ -14,6 +14,7 @@ from pyfmi_bridge.core.errors import TuningError
 from pyfmi_bridge.core.result import Response
 
 
+@pytest.mark.slow
 def test_the_batch_optima_have_their_stated_figures():
     for plant in plants("batch"):
         best = plant["optimum"]

@@ -85,6 +85,7 @@ def _random_element(rng):
     return np.multiply(num, speed), den, rng.choice([0, rng.uniform(0, 1)])
 
 
+@pytest.mark.slow
 def test_random_loops_agree_with_the_eigenvalues_of_a_pade_model():
     rng = np.random.default_rng(7)
     verdicts = []

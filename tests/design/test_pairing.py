@@ -17,6 +17,7 @@ def warning(model, spec=None):
 
 
 @pytest.mark.parametrize("spec", [Spec(), Spec(max_gain=(300.0, 300.0))])
+@pytest.mark.slow
 def test_the_non_minimum_phase_tanks_are_paired_across(spec):
     model = model_of(TANKS)
     assert best_pairing(model, spec) == (1, 0)
@@ -37,6 +38,7 @@ def test_units_do_not_matter():
         ("ogunnaike_ray", (1, 2, 0)),
     ],
 )
+@pytest.mark.slow
 def test_a_sound_pairing_stands_and_is_found_again(name, order):
     model = model_of(PLANTS[name])
     assert warning(model) is None
@@ -44,6 +46,7 @@ def test_a_sound_pairing_stands_and_is_found_again(name, order):
     assert [order[j] for j in found] == sorted(order)
 
 
+@pytest.mark.slow
 def test_static_figures_do_not_condemn_the_747():
     assert warning(model_of(boeing_747())) is None
 

@@ -24,6 +24,7 @@ def designed(model, **spec):
     return design_robust(model, Spec(**spec)).controllers[0]
 
 
+@pytest.mark.slow
 def test_the_batch_optima_are_reached():
     for plant in plants("batch")[::2]:
         design = design_robust(model_of(plant), Spec())
@@ -72,6 +73,7 @@ def test_a_delay_alone_gets_a_pi():
     assert designed(single([1], [1], 1.0)).td == 0
 
 
+@pytest.mark.slow
 def test_a_pi_on_request_and_more_performance_for_less_robustness():
     iae = [score(THESIS, designed(model_of(THESIS), ms=ms)).iae[0] for ms in (1.2, 1.4, 2, 5)]
     assert iae == sorted(iae, reverse=True)
@@ -111,6 +113,7 @@ def test_a_senseless_spec_is_refused(spec):
 
 @pytest.mark.parametrize("plant", [THESIS, entry([1], [10, 1]), entry([1], [1, 0.2, 1], 0.2)])
 @pytest.mark.parametrize(("time", "gain"), [(1e-3, -1e5), (1e3, 1e-4)])
+@pytest.mark.slow
 def test_units_do_not_matter(plant, time, gain):
     one = designed(model_of(plant, 0.03), sample_time=0.01)
     other = designed(model_of(rescaled(plant, time, [gain]), 0.03), sample_time=0.01 * time)
@@ -118,6 +121,7 @@ def test_units_do_not_matter(plant, time, gain):
     assert astuple(other) * factors == pytest.approx(astuple(one), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_design_is_smooth_in_the_model():
     delays = 1 + 0.004 * np.arange(6)
     gains = [astuple(designed(single([1], [3, 4, 1], delay, error=0.01))) for delay in delays]
@@ -125,6 +129,7 @@ def test_the_design_is_smooth_in_the_model():
 
 
 @pytest.mark.parametrize("alpha", [1.0, 2.0])
+@pytest.mark.slow
 def test_the_bound_holds_over_random_models(alpha):
     model = model_of(THESIS, error=0.05)
     controller = designed(model, alpha=alpha)
@@ -150,6 +155,7 @@ def test_sampling_adds_half_a_period_of_delay():
     assert 1.38 < score(THESIS, controller, 0.1, iae=False).ms[0] < 1.402
 
 
+@pytest.mark.slow
 def test_the_bound_holds_at_the_samples_when_the_period_limits_the_gain():
     controller = designed(single([1], [1, 0]), sample_time=0.1, controller="pi")
     z = np.exp(1j * np.linspace(0.01, np.pi, 500))
@@ -169,6 +175,7 @@ def test_the_setpoint_weight_is_the_greatest_without_much_overshoot():
     assert more > chosen + 0.3
 
 
+@pytest.mark.slow
 def test_one_design_for_several_plants():
     group = [entry([2], [10, 1], 1.0), entry([1], [2, 1], 1.5), entry([1.5], [5, 1], 0.5)]
     (common,) = design_for_all([model_of(plant) for plant in group], Spec()).controllers

@@ -30,6 +30,7 @@ def test_the_published_plants(plant):
 
 
 @pytest.mark.parametrize("lags", [(2, 0.1, 0.1, 0.1), (5, 0.3, 0.3, 0.3), (0.5, 0.05, 0.05, 0.05)])
+@pytest.mark.slow
 def test_the_747_has_no_slow_mode(lags):
     assert robust_score(boeing_747(lags)).slowest_pole < -0.02
 
@@ -40,6 +41,7 @@ def test_the_joint_peak_binds_where_each_loop_alone_looks_fine():
     assert robust_score(plant).joint_peak > 1.98
 
 
+@pytest.mark.slow
 def test_time_scales_a_hundred_times_apart():
     fast, slow = ([1], [2, 1], 1.0), ([1], [200, 1], 100.0)
     plant = matrix([fast, ([0.3], [2, 1], 1.5)], [([0.3], [300, 1], 100.0), slow])
@@ -66,6 +68,7 @@ def test_an_idle_derivative_is_dropped():
     assert not any(c.td for c in design_robust(model_of(plant), Spec(sample_time=0.01)).controllers)
 
 
+@pytest.mark.slow
 def test_eight_loops():
     rows = [
         [([1 if i == j else 0.4 / (i - j)], [2 + (3 * i + j) % 5, 1], 1.0) for j in range(8)]
@@ -78,6 +81,7 @@ def test_eight_loops():
     assert joint_peak(model, controllers) < 2.01
 
 
+@pytest.mark.slow
 def test_units_do_not_matter():
     outputs, inputs, time = np.array([1e-4, 1e5]), np.array([-1e3, 1e-2]), 1e-3
     one = design_robust(model_of(WOOD_BERRY, 0.02), Spec()).controllers
@@ -88,6 +92,7 @@ def test_units_do_not_matter():
 
 
 @pytest.mark.parametrize(("error", "optimism"), [(0.03, 0.025), (0.08, 0.05)])
+@pytest.mark.slow
 def test_first_order_comes_near_the_bound_over_random_models(error, optimism):
     model = model_of(WOOD_BERRY, error)
     controllers = design_robust(model, Spec()).controllers

@@ -39,6 +39,7 @@ def test_table_1(example):
 
 
 @pytest.mark.parametrize("example", range(3))
+@pytest.mark.slow
 def test_noise_of_five_percent_leaves_the_group_and_the_ultimate_point(example):
     group, amplitude, period, _, kcu, _ = TABLE_1[example]
     for seed in range(5):
@@ -100,6 +101,7 @@ def test_a_record_with_no_symmetric_cycle_is_refused():
             fit_atv(replace(record, u=u))
 
 
+@pytest.mark.slow
 def test_the_networks_know_plants_that_they_were_not_trained_on():
     errors = train.errors(shipped(), seed=7)
     assert np.isnan(errors).mean() < 0.01
@@ -113,6 +115,7 @@ def test_the_networks_refuse_to_extrapolate(timing, damping):
     assert np.isnan(shipped()(np.array([timing]), np.array([height]))).all()
 
 
+@pytest.mark.slow
 def test_the_seeded_training_gives_the_shipped_networks():
     timing, height, *_ = train.draw_plants(np.random.default_rng(3), 20)
     fresh, stored = train.train()(timing, height), shipped()(timing, height)

@@ -100,6 +100,7 @@ def test_a_closed_loop_with_setpoint_changes(limit):
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.01])
+@pytest.mark.slow
 def test_a_closed_loop_moved_only_by_disturbances_shows_the_controller(noise):
     load = lfilter([0.05], [1, -0.98], NOISE[::-1])
     assert "following 'y1', not driving it" in fit_record(closed_loop(0 * U, load, noise)).doubt
@@ -166,6 +167,7 @@ def test_the_tclab_step(shared):
     assert fit.model.response(np.zeros(1)).item() == pytest.approx((61.84 - 22.84) / 50, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_two_heaters_warm_and_never_cool(shared):
     fit = measured(shared, "tclab-two-heaters.csv", 0, [1, 2], [3, 4])
     gains = fit.model.response(np.array([1e-6]))[0].real
@@ -175,6 +177,7 @@ def test_the_two_heaters_warm_and_never_cool(shared):
     assert gains[1, 1] > gains[1, 0]
 
 
+@pytest.mark.slow
 def test_the_buck_converter_is_underdamped_with_a_negative_gain(shared):
     found = measured(shared, "buck-converter.csv", 0, [1], [2]).model.elements[0][0]
     assert found.num[-1] == pytest.approx((12.0 - 14.4) / 0.3, rel=0.15)

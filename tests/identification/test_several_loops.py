@@ -53,6 +53,7 @@ def test_a_clean_record_gives_every_parameter(name, step, hysteresis, amplitude)
     assert fit.predicted == pytest.approx(record.y, abs=1e-4 * np.ptp(record.y))
 
 
+@pytest.mark.slow
 def test_wood_berry_with_noise():
     worst = []
     for seed in range(20):
@@ -70,6 +71,7 @@ def test_an_absent_element_is_exactly_zero_in_noise():
     assert model.covariances[0][:4, :4].any()
 
 
+@pytest.mark.slow
 def test_time_scales_a_hundredfold_apart():
     plant = [
         [TransferFunction([1], [1, 1], 0.3), TransferFunction([0.4], [50, 1], 10)],
@@ -79,6 +81,7 @@ def test_time_scales_a_hundredfold_apart():
     assert coefficients(fit.model.elements) == pytest.approx(coefficients(plant), rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_lateral_motion_of_the_747_needs_shared_poles():
     lateral = json.loads((PLANTS / "b747.json").read_text())["lateral"]
     plant = [[], []]
@@ -123,6 +126,7 @@ def test_an_input_with_no_effect_on_any_output():
     assert "'u2' has no effect" in fit_record(record).doubt
 
 
+@pytest.mark.slow
 def test_many_second_order_elements_behind_relays_of_like_periods():
     draw, loops = np.random.default_rng(0).uniform, 6
 

@@ -63,6 +63,7 @@ def test_a_pure_delay_is_found_to_within_a_sample():
     assert found.delay == pytest.approx(1.0, abs=0.02)
 
 
+@pytest.mark.slow
 def test_an_unstable_plant_over_a_record_that_would_overflow_a_plain_simulation():
     plant = TransferFunction([1], [1, -1], 0.1)
     record = relay_record(plant, 0.01, switches=200, hysteresis=0.05, noise=0.005, lead_in=20)
@@ -97,6 +98,7 @@ def test_units_do_not_matter(time, gain, offset):
 
 
 @pytest.mark.parametrize("colour", [0.0, 0.9])
+@pytest.mark.slow
 def test_intervals_hold_the_true_values(colour):
     held = np.zeros(3)
     widths = []
@@ -148,6 +150,7 @@ def test_lundhs_plants_are_fitted_as_well_as_by_scipy(plant, step, noise):
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.044])
+@pytest.mark.slow
 def test_a_load_step_is_allowed_for_and_named(noise):
     fit = fit_record(noisy(noise=noise, switches=6, load=lambda time: 0.3 * (time > 5.0)))
     assert error(fit.model.elements[0][0], FOTD, [0.3, 1, 2]) < 0.04
@@ -162,6 +165,7 @@ def test_an_unsettled_start():
     assert error(element(record), plant, [1, 3]) < 0.05
 
 
+@pytest.mark.slow
 def test_a_drifting_output():
     record = noisy(switches=6)
     drifting = replace(record, y=record.y + 0.06 * record.time[:, None])
@@ -174,6 +178,7 @@ def test_a_quantised_sensor(noise):
     assert error(element(record), FOTD, [0.3, 1, 2]) < 0.04
 
 
+@pytest.mark.slow
 def test_a_mildly_nonlinear_plant_raises_no_doubt():
     record = noisy(noise=0.0, valve=lambda u: u + 0.1 * u**2, sensor=lambda y: y + 0.1 * y**2)
     assert error(element(record), FOTD, [0.3, 1, 2]) < 0.2

@@ -13,21 +13,21 @@ from ...core.controller import Controller, Spec
 from ...core.errors import TuningError
 from ...core.model import Model
 from .peaks import JOINT_PEAK, MOST_PHASE_ERROR
-from .search import Outcome, Search
+from .search import Search, Solution
 
 _RISK_WORTH_A_WARNING, _RISK_REFUSED = 0.01, 0.1
 
 
-def warnings_for(outcome: Outcome, search: Search) -> tuple[str, ...]:
+def warnings_for(solution: Solution, search: Search) -> tuple[str, ...]:
     """Raises TuningError if too many of the plausible models are unstable."""
     several = len(search.limits.gain) > 1
     warnings = [
         f"{f'In loop {loop + 1} the' if several else 'The'} plant would allow a faster controller, "
         f"but the controller's high-frequency gain is bounded at {search.limits.gain[loop]:.4g}. "
         "Change that with --max-gain: more rejects loads faster, and moves the actuator more."
-        for loop in _at_gain_limit(outcome, search)
+        for loop in _at_gain_limit(solution, search)
     ]
-    controllers, period = outcome.gains.controllers, search.spec.sample_time
+    controllers, period = solution.gains.controllers, search.spec.sample_time
     # A peak says nothing of a test point that is unstable, so those are counted separately.
     risks = [
         float(weights @ [not is_stable(model, controllers, period) for model in models])
@@ -52,19 +52,21 @@ def no_stable_start(models: Sequence[Model], spec: Spec) -> str:
     return f"No {subject} was found that makes {plant} stable.{advice}"
 
 
-def shortfall(outcome: Outcome, search: Search) -> str:
+def shortfall(solution: Solution, search: Search) -> str:
     """Why the most robust controllers found will not do."""
     spec, models = search.spec, search.models
     subject, plant = _names(models, spec)
     if any(model.covariances is not None for model in models):
         plant += ", given the uncertainty of the model"
-    bounds, best = f"Ms and Mt within {spec.ms:g}", f"{outcome.peak:.2f}"
+    bounds, best = f"Ms and Mt within {spec.ms:g}", f"{solution.peak:.2f}"
     if models[0].shape[0] > 1:
         bounds += f" and the joint peak within {max(JOINT_PEAK, spec.ms):g}"
-        best += f", with a joint peak of {outcome.joint_peak:.2f}"
-    enough = max(outcome.peak, outcome.joint_peak if outcome.joint_peak > JOINT_PEAK * 1.2 else 0)
+        best += f", with a joint peak of {solution.joint_peak:.2f}"
+    enough = max(
+        solution.peak, solution.joint_peak if solution.joint_peak > JOINT_PEAK * 1.2 else 0
+    )
     cures = [f"--ms {np.ceil(enough * 10.2) / 10:g} if you accept less robustness"]
-    cures += ["a higher --max-gain"] if _at_gain_limit(outcome, search) else []
+    cures += ["a higher --max-gain"] if _at_gain_limit(solution, search) else []
     cures += _other_cures(models, spec)
     return (
         f"No {subject} keeps {bounds} on {plant}: the best Ms found is {best}. "
@@ -85,8 +87,8 @@ def _other_cures(models: Sequence[Model], spec: Spec) -> list[str]:
     return cures + (["--pairing auto"] if models[0].shape[0] > 1 else [])
 
 
-def _at_gain_limit(outcome: Outcome, search: Search) -> list[int]:
-    gain = np.exp(outcome.gains.logs[:, 0]) * outcome.gains.amplification
+def _at_gain_limit(solution: Solution, search: Search) -> list[int]:
+    gain = np.exp(solution.gains.logs[:, 0]) * solution.gains.amplification
     return [int(loop) for loop in np.flatnonzero(gain > 0.99 * search.limits.gain)]
 
 

@@ -66,14 +66,14 @@ class LoadCost:
         cost, by_iae = _combine(iae)
 
         by_tail = by_iae * np.sign(tail)
-        pulls = [
+        adjoints = [
             window.adjoint(
                 (by_iae[..., None] * np.sign(error) - by_tail[..., None]) * window.weights
             )
             for window, error in pairs
         ]
-        pull = np.concatenate(pulls, axis=-1).T
-        by_feedback = -diagonal(load @ pull @ load) * self._hold / self._s[:, None]
+        adjoint = np.concatenate(adjoints, axis=-1).T
+        by_feedback = -diagonal(load @ adjoint @ load) * self._hold / self._s[:, None]
         slope = np.einsum("fl,flp->lp", by_feedback, gains.slopes(self._s)).real
         slope += (np.diag(by_tail) * ti / k)[:, None] * [-1.0, 1.0, 0.0]
         return cost, slope.ravel()

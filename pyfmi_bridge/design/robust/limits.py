@@ -18,7 +18,7 @@ _CLEAR_OF_NOISE = 100.0
 """The ratio of energies at which a band of frequencies counts as measured: 10% in amplitude."""
 _LEAST_NOISE = 1e-3
 """No output is trusted to a finer share of its range."""
-_UNFELT = 300.0
+_FAR_BEYOND_RECORD = 300.0
 """A lag this many times faster than the record can show is an accident of the fit."""
 _HIGHEST_TURN = 0.5
 """The most radians for each sample at which a record supports a crossover."""
@@ -91,7 +91,7 @@ def _supported_gain(record: Record, fit: Fit, loop: int) -> float:
     # However clean the record, it is no reason to run far ahead of both plant and experiment.
     smooth = y - residual
     excited = np.sqrt(np.mean((np.diff(smooth) / np.diff(time)) ** 2)) / (np.std(smooth) or np.inf)
-    felt = [corner for corner in _lags(element) if corner < _UNFELT * top]
+    felt = [corner for corner in _lags(element) if corner < _FAR_BEYOND_RECORD * top]
     ahead = _gain_for_crossover(element, max(_BEYOND_EXPERIMENT * excited, omega[0]))
     if felt:
         ahead = max(ahead, 1 / _straight_line_gain(element, _BEYOND_CORNERS * max(felt)))
@@ -130,9 +130,9 @@ def _lag(element: TransferFunction, omega: float) -> float:
 
 def _lags(element: TransferFunction) -> list[float]:
     """The frequencies of all that adds lag: poles, unstable zeros, and half a turn of delay."""
-    found = np.abs(finite_roots(element))
+    sizes = np.abs(finite_roots(element))
     zeros = roots(element)[0]
-    lagging = found[~np.isin(found, np.abs(zeros[zeros.real < 0]))]
+    lagging = sizes[~np.isin(sizes, np.abs(zeros[zeros.real < 0]))]
     return [*lagging, *([np.pi / element.delay] if element.delay else [])]
 
 

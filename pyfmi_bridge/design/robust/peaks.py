@@ -25,6 +25,7 @@ TestPoints = tuple[list[Model], Array]
 
 _CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
 _BAND = 5
+"""Grid points in a band: too few to hold two peaks."""
 _BAND_SIGMAS = 0.7
 """Small enough that a band's constraint follows from that of the whole grid."""
 
@@ -54,7 +55,7 @@ class Peaks:
         self.s = on_axis(omega)
         self._size = loop.size
         self._alpha = spec.alpha
-        self._spinning = loop.spinning(omega)
+        self._unresolved = loop.unresolved(omega)
         hold = np.exp(-self.s * spec.sample_time / 2)[:, None, None]
         self._plants = np.array(
             [
@@ -74,7 +75,7 @@ class Peaks:
             -1, _BAND
         )
         # Between grid points i and i + 1, a cubic may be drawn through the four nearest.
-        edge = np.any(self._spinning[3:] != self._spinning[:-3], axis=1)
+        edge = np.any(self._unresolved[3:] != self._unresolved[:-3], axis=1)
         self._smooth = np.concatenate([[False], ~edge, [False, False]])
         self._allowance = np.zeros((count, len(self.bounds)))
 
@@ -87,7 +88,7 @@ class Peaks:
             changes = [gain[:, i, :, None] * row for i, row in enumerate(relative)]
             self._allowance = spec.alpha * _deviations(inverse(difference), changes)
 
-    def ease(self) -> None:
+    def cap_allowance(self) -> None:
         """Cut the allowance for uncertainty to what a lower gain could make room for.
 
         It stands still while the search moves, and one that filled the whole margin would drive
@@ -121,7 +122,7 @@ class Peaks:
             top = banded[:, near].argmax(axis=2) + self._bands[near, :1]
             at = self._around(top, heights)
             values, gradients = self._measure(gains, gain, sensitivity, at)
-            shares = _crest(values)
+            shares = _spline_peak(values)
             peaks[:, near] = np.sum(shares * values, axis=-1)
             slopes[:, near] = (shares[..., None, :] @ gradients)[..., 0, :]
         return self._statistics(peaks, slopes)
@@ -142,7 +143,7 @@ class Peaks:
 
     def _loop_gain(self, feedback: ComplexArray) -> ComplexArray:
         gain = self._plants * feedback[:, None, :]
-        at, loop = np.nonzero(self._spinning)
+        at, loop = np.nonzero(self._unresolved)
         gain[:, at, loop, loop] = -np.abs(gain[:, at, loop, loop])
         return gain
 
@@ -172,7 +173,7 @@ class Peaks:
         relative = (by_logs / by_logs[..., :1])[at]
         # A loop taken at its worst phase feels only the change in its gain.
         unfelt = (
-            (row * (diagonal(gain) * self._spinning)[point, at])[..., None] * 1j * relative.imag
+            (row * (diagonal(gain) * self._unresolved)[point, at])[..., None] * 1j * relative.imag
         )
         change = (unfelt - row_gain[..., None] * relative) * column[..., None]
         slopes = (np.exp(-1j * np.angle(figure))[..., None, None] * change).real
@@ -210,7 +211,7 @@ def _grid(loop: ClosedLoop, models: list[Model], fineness: int, period: float) -
     )
 
 
-def _crest(values: Array) -> Array:
+def _spline_peak(values: Array) -> Array:
     """The weights on four values that give the top of their spline between the middle two.
 
     A parabola through three would jump as the peak moves along the grid, and stall the search.

@@ -1,8 +1,8 @@
 """The constrained search from one stable start, by sequential quadratic programming.
 
 The grids of frequency and time suit the controllers that they were made for. So each round
-searches a box around its start, and the next round makes them anew. The bounds are soft, at a
-steep price: where they cannot be met, the search ends at the most robust controller instead.
+searches a box around its start, and the next round makes them anew. The bounds are soft, by an
+exact penalty: where they cannot be met, the search ends at the most robust controller instead.
 """
 
 from collections.abc import Sequence
@@ -21,20 +21,26 @@ from .gains import Gains
 from .peaks import Peaks, TestPoints
 from .start import Limits
 
-_PRICE = 500.0
+_PENALTY = 500.0
 """Of a unit of excess in 1/Ms, in the logarithm of each loop's IAE."""
 _TOLERATED = 3e-4
+"""An excess in 1/Ms that does not show in Ms to three digits."""
 _SLACK_SCALE = 0.01
+"""The unit of the slack variable, which makes its steps like those of the logarithms."""
 _LEAST_RATIO = 1e-3
+"""The least td/ti; below it a PID is a PI."""
 _BOX = 1.4
+"""The trust region of one round: each gain may change by e to this power, or fourfold."""
 _MOST_ROUNDS = 10
 _SETTLED = 0.1
+"""Gains that moved by less than 10% would get the same grids again."""
 _FINEST = 8
 _PATIENCE, _PROGRESS = 20, 2e-5
+"""A round ends after so many evaluations that gain less than this in merit."""
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Solution:
     """Stable controllers, and how they fare."""
 
     gains: Gains
@@ -52,7 +58,7 @@ class Outcome:
 
     @property
     def merit(self) -> float:
-        return self.cost + 10 * self.excess + _PRICE * max(self.excess - _TOLERATED, 0.0)
+        return self.cost + 10 * self.excess + _PENALTY * max(self.excess - _TOLERATED, 0.0)
 
 
 class Search:
@@ -69,24 +75,24 @@ class Search:
         self.points = points or [None] * len(models)
         self._fineness = 1
 
-    def assess(self, gains: Gains) -> Outcome | None:
+    def assess(self, gains: Gains) -> Solution | None:
         """None if some model is unstable with these controllers."""
         current = self._round(gains)
-        return current.outcome if current else None
+        return current.solution if current else None
 
-    def run(self, start: Gains) -> Outcome | None:
+    def run(self, start: Gains) -> Solution | None:
         current = self._round(start)
         if current is None:
             return None
-        best, box = current.outcome, _BOX
+        best, box = current.solution, _BOX
         for _ in range(_MOST_ROUNDS):
-            before = current.outcome
+            before = current.solution
             following = self._round(current.improve(self.limits, box))
             if following is None:
                 box /= 3
                 continue
             current = following
-            now = current.outcome
+            now = current.solution
             if now.merit < best.merit:
                 best = now
             else:
@@ -98,21 +104,21 @@ class Search:
                 break
         return best
 
-    def confirm(self, outcome: Outcome) -> Outcome:
+    def confirm(self, solution: Solution) -> Solution:
         """Check the peaks by the full analysis; if the grid missed some, search on a finer one."""
-        while outcome.feasible:
+        while solution.feasible:
             loops = (
-                close(m, outcome.gains.controllers, self.spec.sample_time) for m in self.models
+                close(m, solution.gains.controllers, self.spec.sample_time) for m in self.models
             )
             peak = max(float(sensitivity_peaks(loop)[:2].max()) for loop in loops)
             excess = 1 / self.spec.ms - 1 / peak
             if excess <= 3 * _TOLERATED:
                 break
             if self._fineness >= _FINEST:
-                return replace(outcome, excess=excess, peak=peak)
+                return replace(solution, excess=excess, peak=peak)
             self._fineness *= 2
-            outcome = self.run(outcome.gains) or outcome
-        return outcome
+            solution = self.run(solution.gains) or solution
+        return solution
 
     def _round(self, gains: Gains) -> "_Round | None":
         loops = [close(model, gains.controllers, self.spec.sample_time) for model in self.models]
@@ -139,16 +145,16 @@ class _Round:
         self._at: bytes | None = None
         self._stalled = 0
         self._cost = 0.0
-        self._room: Array = np.zeros(0)
-        self._best: Outcome | None = None
+        self._margins: Array = np.zeros(0)
+        self._best: Solution | None = None
         self._visit(np.zeros(self._free.sum() + 1))
         assert self._best is not None
-        self.outcome: Outcome = self._best
+        self.solution: Solution = self._best
 
     def improve(self, limits: Limits, box: float) -> Gains:
         start = self._start
         for peaks in self._peaks:
-            peaks.ease()
+            peaks.cap_allowance()
         self._at = self._best = None
         self._visit(np.zeros(self._free.sum() + 1))
         with np.errstate(divide="ignore"):
@@ -163,23 +169,23 @@ class _Round:
         low, high = (
             np.clip(end.T - start.logs, -box, box).ravel()[self._free] for end in (lower, upper)
         )
-        first = np.append(np.clip(0.0, low, high), max(0.0, -self._room.min()) / _SLACK_SCALE)
-        # While a bound is exceeded its price dwarfs the cost, and would upset the first steps.
-        scale = 1.0 if self.outcome.excess < 0.02 else 0.1
+        first = np.append(np.clip(0.0, low, high), max(0.0, -self._margins.min()) / _SLACK_SCALE)
+        # While a bound is exceeded its penalty dwarfs the cost, and would upset the first steps.
+        scale = 1.0 if self.solution.excess < 0.02 else 0.1
 
         def objective(x: Array) -> tuple[float, Array]:
             self._visit(x)
-            price = _PRICE * _SLACK_SCALE
+            penalty = _PENALTY * _SLACK_SCALE
             weight = scale * self._loops
-            return weight * (self._cost + price * x[-1]), weight * np.append(self._slope, price)
+            return weight * (self._cost + penalty * x[-1]), weight * np.append(self._slope, penalty)
 
-        def room(x: Array) -> Array:
+        def margins(x: Array) -> Array:
             self._visit(x)
-            return self._room + _SLACK_SCALE * x[-1]
+            return self._margins + _SLACK_SCALE * x[-1]
 
-        def room_slope(x: Array) -> Array:
+        def margin_slopes(x: Array) -> Array:
             self._visit(x)
-            return np.column_stack([self._room_slope, np.full(len(self._room), _SLACK_SCALE)])
+            return np.column_stack([self._margin_slopes, np.full(len(self._margins), _SLACK_SCALE)])
 
         def stop_if_stalled(_: Array) -> None:
             if self._stalled > _PATIENCE + len(first):
@@ -191,7 +197,7 @@ class _Round:
             jac=True,
             method="SLSQP",
             bounds=[*zip(low, high, strict=True), (0.0, None)],
-            constraints={"type": "ineq", "fun": room, "jac": room_slope},
+            constraints={"type": "ineq", "fun": margins, "jac": margin_slopes},
             callback=stop_if_stalled,
             options={"maxiter": 25 + 2 * len(first), "ftol": 2e-6 * self._loops**3},
         )
@@ -206,31 +212,34 @@ class _Round:
         logs = self._start.logs.flatten()
         logs[self._free] += x[:-1]
         gains = self._start.moved_to(logs.reshape(-1, 3))
-        found = [peaks(gains) for peaks in self._peaks]
-        stable = [pair for pair in found if pair is not None]
-        if len(stable) < len(found):
+        measured = [peaks(gains) for peaks in self._peaks]
+        stable = [pair for pair in measured if pair is not None]
+        if len(stable) < len(measured):
             # The line search sees a cliff, and backs away from it.
-            self._cost, self._room = self.outcome.merit + 10.0, np.full_like(self._room, -1.0)
+            self._cost, self._margins = (
+                self.solution.merit + 10.0,
+                np.full_like(self._margins, -1.0),
+            )
             return
 
         heights = np.concatenate([pair[0] for pair in stable])
         slopes = np.concatenate([pair[1] for pair in stable])[..., self._free]
         # The reciprocal of Ms is a distance in the Nyquist plane, and nearly linear in the gains.
         floor = np.maximum(heights, 0.5)
-        self._room = (1 / floor - 1 / self._peaks[0].bounds).ravel()
+        self._margins = (1 / floor - 1 / self._peaks[0].bounds).ravel()
         slopes *= (-1.0 * (heights > 0.5) / floor**2)[..., None]
-        self._room_slope = slopes.reshape(len(self._room), -1)
+        self._margin_slopes = slopes.reshape(len(self._margins), -1)
         costs = [cost(gains) for cost in self._costs] or [integral_gain_cost(gains)]
         self._cost = sum(cost for cost, _ in costs) / len(costs) / self._loops
         self._slope = np.mean([slope for _, slope in costs], axis=0)[self._free] / self._loops
-        outcome = Outcome(
+        solution = Solution(
             gains,
             self._cost,
-            max(0.0, -float(self._room.min())),
+            max(0.0, -float(self._margins.min())),
             float(heights[:, : 2 * self._loops].max()),
             float(heights[:, 2 * self._loops :].max(initial=0.0)),
         )
-        if self._best is None or outcome.merit < self._best.merit - _PROGRESS:
+        if self._best is None or solution.merit < self._best.merit - _PROGRESS:
             self._stalled = 0
-        if self._best is None or outcome.merit < self._best.merit:
-            self._best = outcome
+        if self._best is None or solution.merit < self._best.merit:
+            self._best = solution

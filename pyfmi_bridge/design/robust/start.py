@@ -36,6 +36,7 @@ _DERIVATIVE_TIMES = (0.04, 0.12, 0.3, 0.7, 1.6, 4.0)
 _STEP = 10 ** (1 / 8)
 _PER_BATCH = 3
 _EXCESS_WEIGHT = 100.0
+"""An excess of 1% in Ms weighs as much as a factor of e in the integral gain."""
 _CHANCES = 4
 _LOOSEST_START = 1.7
 """Beyond this Ms the greatest integral gain is a poor guide to the least IAE."""
@@ -52,7 +53,7 @@ class Limits:
     """The greatest td/ti."""
 
 
-class Scanner:
+class GridSearch:
     """Coarse searches on one model's frequency response."""
 
     def __init__(self, model: Model, spec: Spec, limits: Limits, filter_share: float) -> None:
@@ -62,21 +63,21 @@ class Scanner:
         lags = delays(model) + spec.sample_time / 2
         elements = all_elements(model)
         resonances = np.concatenate([finite_roots(element) for element in elements])
-        found = np.concatenate([corners(elements), 1 / lags[lags > 0]])
-        self._tops = [self._top(i, lags[i, i], found) for i in range(self._size)]
+        breaks = np.concatenate([corners(elements), 1 / lags[lags > 0]])
+        self._tops = [self._top(i, lags[i, i], breaks) for i in range(self._size)]
         widths = np.abs(resonances.real[resonances.real != 0])
-        slowest = np.concatenate([found, widths, self._tops]).min()
+        slowest = np.concatenate([breaks, widths, self._tops]).min()
         self._bottom = max(slowest / 100, min(self._tops) * 1e-9)
         self._omega = graded_grid(
             self._bottom / 30,
-            max(found.max(initial=0.0), *self._tops) * 300,
+            max(breaks.max(initial=0.0), *self._tops) * 300,
             resonances,
             [(lag, 12 / lag) for lag in lags.flat if lag > 0],
             per_decade=14,
             phase_step=0.4,
         )
         self._lines: dict[float, tuple[ComplexArray, ComplexArray]] = {}
-        self._spinning = self._omega[:, None] * np.diag(lags) > 12
+        self._unresolved = self._omega[:, None] * np.diag(lags) > 12
 
     def single(self, derivative: bool) -> Gains | None:
         """The most promising stable controller of one loop, robust enough if there is one."""
@@ -114,15 +115,15 @@ class Scanner:
             starts += [gains] if gains else []
         return starts
 
-    def _top(self, loop: int, lag: float, found: Array) -> float:
+    def _top(self, loop: int, lag: float, breaks: Array) -> float:
         """A frequency above which this loop's crossover cannot lie."""
-        anchor = found.max() if len(found) else 1.0
+        anchor = breaks.max() if len(breaks) else 1.0
         omega = anchor * np.geomspace(1e-12, 1e12, 193)
         gain = np.abs(self._model.elements[loop][loop].response(omega)) * self._limits.gain[loop]
         top = 2 * omega[gain >= 1].max() if np.any(gain >= 1) else anchor
         if gain[-1] > 0.5 and not lag:
             return 10 * float(anchor)
-        return float(min(max(top, found.min(initial=top)), 4 / lag if lag else np.inf))
+        return float(min(max(top, breaks.min(initial=top)), 4 / lag if lag else np.inf))
 
     def _open(self) -> Gains:
         zeros = np.zeros(self._size)
@@ -190,22 +191,24 @@ class Scanner:
     def _loop_gains(self, batch: Gains, loop: int, seen: ComplexArray, at: slice) -> ComplexArray:
         """By candidate and frequency; at its worst phase where the grid cannot follow the delay."""
         gain = (batch.response(on_axis(self._omega[at])) * seen[at, None]).T
-        spinning = self._spinning[at, loop]
-        gain[:, spinning] = -np.minimum(np.abs(gain[:, spinning]), 0.999)
+        unresolved = self._unresolved[at, loop]
+        gain[:, unresolved] = -np.minimum(np.abs(gain[:, unresolved]), 0.999)
         return gain
 
     def _merit(self, batch: Gains, gain: ComplexArray) -> Array:
         """Lower is better: near the bound by integral gain, beyond it by the excess."""
         distance = np.min(np.abs(1 + gain) / np.maximum(1.0, np.abs(gain)), axis=1)
         excess = np.maximum(1 - 1.03 * min(self._spec.ms, _LOOSEST_START) * distance, 0.0)
-        return np.where(excess < 0.98, _EXCESS_WEIGHT * excess + _slowness(batch), np.inf)
+        return np.where(
+            excess < 0.98, _EXCESS_WEIGHT * excess + _log_integrated_error(batch), np.inf
+        )
 
     def _local_choice(self, gains: Gains, loop: int, kinds: Sequence[bool], reach: float) -> Gains:
         """One loop's best controller, if modes below ``reach`` and its crossover may diverge."""
         best, least = _one(gains, loop), np.inf
         seen = self._seen(gains, loop)
         for batch, crossover in self._candidates(loop, kinds, seen):
-            if least < _slowness(batch).min():
+            if least < _log_integrated_error(batch).min():
                 break
             above = slice(int(np.searchsorted(self._omega, crossover.min() / 3)), None)
             gain = self._loop_gains(batch, loop, seen, above)
@@ -213,15 +216,15 @@ class Scanner:
             # A candidate whose gain the limit has cut does not cross over where it was meant to.
             reached = np.abs(gain) * (self._omega[above] >= crossover[:, None] / 1.5)
             merit[reached.max(axis=1) < 0.7] = np.inf
-            hopeful = np.flatnonzero(merit < least)
-            if not len(hopeful):
+            promising = np.flatnonzero(merit < least)
+            if not len(promising):
                 continue
             shift = min(crossover.min() / 3, reach)
-            feedback = _some(batch, hopeful).response(self._line(shift)[0])
+            feedback = _some(batch, promising).response(self._line(shift)[0])
             shifted = 1 + feedback.T * self._seen(gains, loop, shift)
-            sound = hopeful[np.abs(_turn(shifted)) < np.pi / 2]
-            if len(sound):
-                at = sound[merit[sound].argmin()]
+            unencircled = promising[np.abs(_turn(shifted)) < np.pi / 2]
+            if len(unencircled):
+                at = unencircled[merit[unencircled].argmin()]
                 best, least = _one(batch, at), merit[at]
         return best
 
@@ -233,20 +236,20 @@ class Scanner:
         """
         best, least = None, np.inf
         unstable: set[tuple[float, int]] = set()
-        doubtful: list[tuple[float, tuple[float, int], Gains, int]] = []
+        marginal: list[tuple[float, tuple[float, int], Gains, int]] = []
         seen = self._seen(gains, loop)
         for batch, _ in self._candidates(loop, kinds, seen):
-            if least < _slowness(batch).min():
+            if least < _log_integrated_error(batch).min():
                 break
             gain = self._loop_gains(batch, loop, seen, slice(None))
             merit = self._merit(batch, gain)
-            robust = merit - _slowness(batch) < 0.3 * _EXCESS_WEIGHT
+            robust = merit - _log_integrated_error(batch) < 0.3 * _EXCESS_WEIGHT
             origin = np.angle((1 + gain[:, 0]) / (batch.signs * seen[0] * -1j))
             turns = (_turn(1 + gain) + origin - np.angle(1 + gain[:, -1])) / np.pi
             for at in np.argsort(merit)[: np.sum(merit < least)]:
                 family = (batch.signs[at], int(np.floor(turns[at] + 0.75)))
                 if not robust[at]:
-                    doubtful.append((merit[at], family, batch, at))
+                    marginal.append((merit[at], family, batch, at))
                 elif merit[at] < least and family not in unstable:
                     trial = gains.with_loop(loop, _one(batch, at))
                     if self._is_stable(trial):
@@ -257,7 +260,7 @@ class Scanner:
             return best
         # So near -1 this grid may miscount, and each family gets several chances.
         failures: Counter[tuple[float, int]] = Counter()
-        for _, family, batch, at in sorted(doubtful, key=lambda entry: entry[0]):
+        for _, family, batch, at in sorted(marginal, key=lambda entry: entry[0]):
             if family not in unstable and failures[family] < _CHANCES:
                 trial = gains.with_loop(loop, _one(batch, at))
                 if self._is_stable(trial):
@@ -266,7 +269,7 @@ class Scanner:
         return None
 
 
-def _slowness(batch: Gains) -> Array:
+def _log_integrated_error(batch: Gains) -> Array:
     """The logarithm of the integrated error, below which no IAE can be."""
     return batch.logs[:, 1] - batch.logs[:, 0]
 

@@ -21,8 +21,8 @@ from .advice import no_stable_start, shortfall, warnings_for
 from .gains import Gains
 from .limits import limits_for, resonance, spec_for_record
 from .peaks import TestPoints
-from .search import Outcome, Search
-from .start import Limits, Scanner
+from .search import Search, Solution
+from .start import GridSearch, Limits
 
 __all__ = ["design_for_all", "design_robust", "spec_for_record"]
 
@@ -32,6 +32,7 @@ _WORTH_A_NOTCH = 0.2
 _IDLE_DERIVATIVE = 0.03
 """The lead at crossover, in radians, below which a PI is tried instead."""
 _NOTCH_RATIO = 300.0
+"""The greatest td/ti: it gives the PID's zeros a damping of 0.03."""
 _OVERSHOOT = 0.05
 _MOST_SCANNED = 3
 """Of the starts from several models, only the most cautious are tried on them all."""
@@ -53,28 +54,28 @@ def design_for_all(models: Sequence[Model], spec: Spec) -> Design:
 
 
 def _design(models: tuple[Model, ...], spec: Spec, filtered: bool) -> Design:
-    outcome, search = optimum(models, spec, filtered)
-    controllers = outcome.gains.controllers
-    if not outcome.feasible:
-        raise TuningError(shortfall(outcome, search))
-    warnings = warnings_for(outcome, search)
+    solution, search = optimum(models, spec, filtered)
+    controllers = solution.gains.controllers
+    if not solution.feasible:
+        raise TuningError(shortfall(solution, search))
+    warnings = warnings_for(solution, search)
     return Design(_with_setpoint_weights(models, controllers, spec.sample_time), warnings)
 
 
 @lru_cache(maxsize=16)
-def optimum(models: tuple[Model, ...], spec: Spec, filtered: bool) -> tuple[Outcome, Search]:
+def optimum(models: tuple[Model, ...], spec: Spec, filtered: bool) -> tuple[Solution, Search]:
     """The best stable controllers found, whether or not they meet the bound."""
     _check(models, spec)
     limits = limits_for(list(models), spec)
     share = 1 / FILTER_RATIO if filtered else 0.0
     with np.errstate(all="ignore"):
-        found = (_one_loop if models[0].shape == (1, 1) else _several_loops)(
+        best = (_one_loop if models[0].shape == (1, 1) else _several_loops)(
             models, spec, limits, share
         )
-    if found is None:
+    if best is None:
         raise TuningError(no_stable_start(models, spec))
-    outcome, search = found
-    return search.confirm(outcome), search
+    solution, search = best
+    return search.confirm(solution), search
 
 
 def _check(models: Sequence[Model], spec: Spec) -> None:
@@ -93,21 +94,21 @@ def _check(models: Sequence[Model], spec: Spec) -> None:
                 )
 
 
-def _stable_on_all(starts: Sequence[Gains | None], search: Search, keep: int) -> list[Outcome]:
+def _stable_on_all(starts: Sequence[Gains | None], search: Search, keep: int) -> list[Solution]:
     """The best of these starts, each detuned as far as it takes to suit every model."""
     ordered = sorted((s for s in starts if s), key=lambda s: np.sum(s.logs[:, 0] - s.logs[:, 1]))
-    outcomes = []
+    solutions = []
     for start in ordered[: _MOST_SCANNED if len(search.models) > 1 else None]:
         for step in np.log([1, 2, 4, 10, 30]):
-            if outcome := search.assess(start.moved_to(start.logs + step * np.array([-1, 1, -1]))):
-                outcomes.append(outcome)
+            if solution := search.assess(start.moved_to(start.logs + step * np.array([-1, 1, -1]))):
+                solutions.append(solution)
                 break
-    return sorted(outcomes, key=lambda outcome: outcome.merit)[:keep]
+    return sorted(solutions, key=lambda solution: solution.merit)[:keep]
 
 
 def _one_loop(
     models: Sequence[Model], spec: Spec, limits: Limits, share: float
-) -> tuple[Outcome, Search] | None:
+) -> tuple[Solution, Search] | None:
     """The best of a PID, a PI and a PID that notches out a resonance, the simplest if close."""
     kinds = [(True, limits, _WORTH_A_DERIVATIVE)] if spec.controller == "pid" else []
     kinds.append((False, limits, 0.0))
@@ -115,51 +116,51 @@ def _one_loop(
         notching = replace(limits, ratio=_NOTCH_RATIO, shortest_ti=np.zeros(1))
         kinds.append((True, notching, _WORTH_A_NOTCH))
     best, least = None, np.inf
-    for derivative, allowed, handicap in kinds:
+    for derivative, allowed, preference in kinds:
         search = Search(models, spec, allowed)
-        starts = [Scanner(model, spec, allowed, share).single(derivative) for model in models]
+        starts = [GridSearch(model, spec, allowed, share).single(derivative) for model in models]
         for start in _stable_on_all(starts, search, 1):
-            outcome = search.run(start.gains)
+            solution = search.run(start.gains)
             # Uncertainty only adds to the cost, so what loses without it need not be tried with it.
-            if outcome and outcome.merit + handicap < least:
-                points = [_test_points(model, outcome.gains, spec) for model in models]
+            if solution and solution.merit + preference < least:
+                points = [_test_points(model, solution.gains, spec) for model in models]
                 if any(points):
                     search = Search(models, spec, allowed, points)
-                    outcome = search.run(outcome.gains)
-            if outcome and outcome.merit + handicap < least:
-                best, least = (outcome, search), outcome.merit + handicap
+                    solution = search.run(solution.gains)
+            if solution and solution.merit + preference < least:
+                best, least = (solution, search), solution.merit + preference
     return best
 
 
 def _several_loops(
     models: Sequence[Model], spec: Spec, limits: Limits, share: float
-) -> tuple[Outcome, Search] | None:
+) -> tuple[Solution, Search] | None:
     search = Search(models, spec, limits)
-    scanners = [Scanner(model, spec, limits, share) for model in models]
-    found: list[Outcome] = []
-    for guess in (Scanner.several, Scanner.cautious):
-        starts = [
-            start for scanner in scanners for start in guess(scanner, spec.controller == "pid")
-        ]
+    grids = [GridSearch(model, spec, limits, share) for model in models]
+    solutions: list[Solution] = []
+    for guess in (GridSearch.several, GridSearch.cautious):
+        starts = [start for grid in grids for start in guess(grid, spec.controller == "pid")]
         distinct = {np.round(start.logs, 1).tobytes(): start for start in starts}
         best_starts = _stable_on_all([*distinct.values()], search, 2)
-        found += filter(None, (search.run(start.gains) for start in best_starts))
-        if any(outcome.feasible for outcome in found):
+        solutions += filter(None, (search.run(start.gains) for start in best_starts))
+        if any(solution.feasible for solution in solutions):
             break
-    if not found:
+    if not solutions:
         return None
-    return _without_idle_derivatives(min(found, key=lambda outcome: outcome.merit), search), search
+    return _without_idle_derivatives(
+        min(solutions, key=lambda solution: solution.merit), search
+    ), search
 
 
-def _without_idle_derivatives(outcome: Outcome, search: Search) -> Outcome:
+def _without_idle_derivatives(solution: Solution, search: Search) -> Solution:
     """However short td is, its filter lets eleven times as much noise through."""
-    gains = outcome.gains
+    gains = solution.gains
     crossovers = close(search.models[0], gains.controllers, search.spec.sample_time).crossovers
     derivative = gains.derivative * (gains.values[2] * crossovers > _IDLE_DERIVATIVE)
     if np.array_equal(derivative, gains.derivative):
-        return outcome
+        return solution
     plainer = search.run(replace(gains, derivative=derivative))
-    return plainer if plainer and plainer.merit < outcome.merit + _WORTH_A_DERIVATIVE else outcome
+    return plainer if plainer and plainer.merit < solution.merit + _WORTH_A_DERIVATIVE else solution
 
 
 def _test_points(model: Model, gains: Gains, spec: Spec) -> TestPoints | None:

@@ -43,13 +43,13 @@ def find_column(table: Table, name: str) -> int:
     names = [signal.name for signal in table.signals]
     for spell in (str, _folded):
         for candidates in (table.titles, names):
-            found = [i for i, other in enumerate(candidates) if spell(other) == spell(name)]
-            if len(found) == 1:
-                return found[0]
-            if found:
+            hits = [i for i, other in enumerate(candidates) if spell(other) == spell(name)]
+            if len(hits) == 1:
+                return hits[0]
+            if hits:
                 raise InputError(
-                    f"{table.name} has {len(found)} columns named {name!r}. Give the one that you "
-                    f"mean by its number: {' or '.join(str(index + 1) for index in found)}."
+                    f"{table.name} has {len(hits)} columns named {name!r}. Give the one that you "
+                    f"mean by its number: {' or '.join(str(index + 1) for index in hits)}."
                 )
     if name.isdecimal() and 1 <= int(name) <= len(names):
         return int(name) - 1
@@ -154,25 +154,25 @@ def _evident_time(table: Table, taken: list[int], has_step: bool) -> tuple[int, 
     named = [i for i in free if is_time_name(names[i])]
     if first_rises and names[0] == "T" and not named:
         named = [0]
-    found = named or [i for i in free[:_COLUMNS_TRIED_FOR_STAMPS] if _holds_stamps(table, i)]
-    if len(found) > 1:
+    hits = named or [i for i in free[:_COLUMNS_TRIED_FOR_STAMPS] if _holds_stamps(table, i)]
+    if len(hits) > 1:
         # A setting such as "cycle time" is constant, and so is the date beside a time of day.
-        found = [index for index in found if not _is_date(table, index)] or found
-        found = [index for index in found if len(set(_cells(table, index))) > 1] or found
-        found = [index for index in found if names[index].lower() == "time"] or found
-    elif found and has_step and len(set(_cells(table, found[0]))) == 1:
-        found = found if ":" in _cells(table, found[0])[0] else []
-    if len(found) > 1:
+        hits = [index for index in hits if not _is_date(table, index)] or hits
+        hits = [index for index in hits if len(set(_cells(table, index))) > 1] or hits
+        hits = [index for index in hits if names[index].lower() == "time"] or hits
+    elif hits and has_step and len(set(_cells(table, hits[0]))) == 1:
+        hits = hits if ":" in _cells(table, hits[0])[0] else []
+    if len(hits) > 1:
         raise InputError(
-            f"{table.name} has several columns of time: {_listed(table, found)}. "
+            f"{table.name} has several columns of time: {_listed(table, hits)}. "
             "Choose one with --time."
         )
-    if not found and not has_step:
+    if not hits and not has_step:
         raise InputError(
             f"{table.name} has no evident time column. Name it with --time, or give the time "
             f"between rows with --sample-time. Its columns are: {_listed(table)}."
         )
-    return tuple(found)
+    return tuple(hits)
 
 
 def _is_date(table: Table, index: int) -> bool:

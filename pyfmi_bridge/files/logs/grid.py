@@ -44,10 +44,10 @@ def find_table(
     head = list(islice(lines, HEAD_ROWS))
     if any(len(cells) > MAX_COLUMNS for _, cells in head):
         raise InputError(f"{name} has more than {MAX_COLUMNS:,} columns. Give each sample a row.")
-    found = _first_data_row([cells for _, cells in head])
-    if found is None:
+    data_start = _first_data_row([cells for _, cells in head])
+    if data_start is None:
         return None
-    first, numeric = found
+    first, numeric = data_start
     start = first
     header = _header([cells for _, cells in head[:start]], numeric)
     if header is None and _counts_columns(head[start][1]):

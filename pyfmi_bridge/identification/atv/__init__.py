@@ -39,27 +39,27 @@ def fit_atv(record: Record) -> tuple[Fit, dict[str, Any]]:
             f"method needs: the plant integrates, is unstable or was disturbed. {_CURE}"
         )
     gain = 1 / reading.inverse_gain
-    found = classify(cycle, gain, reading.sign)
+    classification = classify(cycle, gain, reading.sign)
     figures = {
-        "group": found.group,
+        "group": classification.group,
         "kp": reading.sign * gain,
-        "kcu": found.ultimate_gain,
-        "pu": found.ultimate_period,
-        "dead_time": found.dead_time,
-        "dead_time_from": "networks" if found.by_networks else "second-order fit",
+        "kcu": classification.ultimate_gain,
+        "pu": classification.ultimate_period,
+        "dead_time": classification.dead_time,
+        "dead_time_from": "networks" if classification.by_networks else "second-order fit",
         "amplitude": reading.amplitude,
         "relay_amplitude": reading.relay_amplitude,
         "period": cycle.period,
         "periods_used": len(reading.periods),
         "hysteresis": reading.hysteresis,
     }
-    predicted = reading.y0 + _simulate(found.model, record)
+    predicted = reading.y0 + _simulate(classification.model, record)
     residual = float(np.std(record.y[:, 0] - predicted))
     fit = Fit(
-        Model.single(found.model),
+        Model.single(classification.model),
         predicted[:, None],
         (residual,),
-        _doubt(reading),
+        _rejection_reason(reading),
         _warnings(reading),
     )
     return fit, figures
@@ -76,7 +76,7 @@ def _simulate(model: TransferFunction, record: Record) -> Array:
     return model.num[0] * Response(Fractions(den, roots(den)), u, instants).columns(range(1))[0]
 
 
-def _doubt(reading: Reading) -> str | None:
+def _rejection_reason(reading: Reading) -> str | None:
     if np.std(reading.periods) > 0.15 * np.mean(reading.periods):
         return f"The relay did not reach a constant cycle: its periods vary by over 15%. {_CURE}"
     if reading.inverse_gain_error > 0.25 * reading.inverse_gain:

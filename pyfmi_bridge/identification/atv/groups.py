@@ -68,11 +68,11 @@ def best_second_order(cycle: Cycle, gain: float) -> TransferFunction:
         response = gain * np.exp(-delays * s) / ((square * s + middle) * s + 1)
         miss = np.sum(np.abs((response - cycle.harmonics[:, None]) / orders[:, None]) ** 2, axis=0)
         best = int(np.argmin(miss))
-        found = TransferFunction((gain,), (square[best], middle[best], 1), delays[best], "sotd")
+        plant = TransferFunction((gain,), (square[best], middle[best], 1), delays[best], "sotd")
         delays = np.linspace(
             delays[max(best - 1, 0)], delays[min(best + 1, _GUESSES - 1)], _GUESSES
         )
-    return found
+    return plant
 
 
 def _denominator(cycle: Cycle, gain: float, delay: Array) -> tuple[Array, Array]:

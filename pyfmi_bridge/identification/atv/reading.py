@@ -18,7 +18,9 @@ _QUIET = 0.005
 """Below this ratio of noise to amplitude, only the last and best converged periods are used."""
 _MOST_HARMONICS = 32
 _SAME_LEVEL = 0.01
+"""The relative difference up to which two levels of the relay count as equal."""
 _CHATTER = 0.15
+"""Switches closer than this share of the usual half period are noise at one crossing."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,8 +37,8 @@ def plant_features(timing: float, damping: float) -> tuple[float, float]:
         trial = cycle(omega)
         return trial.lateness / trial.peak_time - timing
 
-    found = cycle(brentq(miss, 0.6, 10.0, xtol=1e-9))
-    return float(found.height(np.array(found.lateness))), 1 / found.lateness
+    limit_cycle = cycle(brentq(miss, 0.6, 10.0, xtol=1e-9))
+    return float(limit_cycle.height(np.array(limit_cycle.lateness))), 1 / limit_cycle.lateness
 
 
 def draw_plants(generator: np.random.Generator, count: int) -> Array:

@@ -11,7 +11,9 @@ from .samples import input_origins, moves
 CONFOUNDED = 0.03
 """An input with less than this share of its variance to itself needs further excitation."""
 _POINTS = 8192
+"""Enough to place the switches of any relay experiment to 1% of a period."""
 _FEWEST_SWITCHES = 4
+"""Two periods make an oscillation."""
 
 
 def _evenly(record: Record) -> Array:

@@ -1,4 +1,4 @@
-"""Samples that tell of the sensor and not of the plant."""
+"""Outliers: spikes, dropouts, and readings at the end of the sensor's range."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,14 +9,14 @@ from ...core.arrays import Array
 Mask = NDArray[np.bool_]
 
 
-def sound_samples(values: Array) -> Mask:
+def valid_samples(values: Array) -> Mask:
     """Which samples are numbers, and neither dropouts, spikes nor clipped."""
-    sound = np.isfinite(values)
+    valid = np.isfinite(values)
     for faulty in (_dropouts, _spikes, _clipped):
-        faults = faulty(values[sound])
+        faults = faulty(values[valid])
         if 2 * np.count_nonzero(faults) < len(faults):
-            sound[sound] = ~faults
-    return sound
+            valid[valid] = ~faults
+    return valid
 
 
 def _dropouts(values: Array) -> Mask:

@@ -10,9 +10,10 @@ from ...core.arrays import Array
 from ...core.record import Record
 from .held import Held
 from .noise import noise_level, resolution
-from .outliers import sound_samples
+from .outliers import valid_samples
 
 _QUIET_POINTS, _FEWEST_POINTS, _MOST_POINTS = 500, 1000, 4000
+"""How many points of the output are fitted. A fit's time grows with these, and with the moves."""
 _QUIET = 1e-3
 """With less noise than this, more points teach nothing."""
 _MOST_MOVES = 6000
@@ -47,10 +48,10 @@ class Samples:
     gaps: tuple[float, ...]
     """The times at which the longest gaps end."""
     scales: Scales
-    sound: NDArray[np.bool_]
+    valid: NDArray[np.bool_]
     """For each of the record's rows, whether the output is a true measurement."""
     is_excerpt: bool
-    """Whether the record was too long, so that only its liveliest stretch is here."""
+    """Whether the record was too long, so that only its most excited stretch is here."""
     starts_at_rest: bool
     """Whether the user vouches for that."""
 
@@ -110,7 +111,7 @@ def _widest_bin(values: Array, wanted: int, *, exact: bool) -> int:
     return max(width, 1)
 
 
-def _liveliest(u: Array, length: int) -> slice:
+def _most_excited(u: Array, length: int) -> slice:
     """The stretch of rows in which the least active input varies most."""
     u = (u - u.mean(axis=0)) / (u.std(axis=0) + 1e-300)
     sums, squares = (np.cumsum(np.pad(power, ((1, 0), (0, 0))), axis=0) for power in (u, u**2))
@@ -144,7 +145,7 @@ def _gaps(time: Array) -> tuple[float, ...]:
 def prepare(record: Record, output: int) -> Samples:
     """The samples of one output. Each input must move, and the output must vary."""
     values = record.y[:, output]
-    sound = sound_samples(values)
+    valid = valid_samples(values)
     moving = moves(record)
 
     # A long wait adds little, and what the plant did early in it may be far from linear.
@@ -153,11 +154,11 @@ def prepare(record: Record, output: int) -> Samples:
     rows, width = slice(first, len(values)), 1
     if moving.sum(axis=0).max() > _MOST_MOVES:
         wanted = -(-(len(values) - first) // _MOST_MOVES)
-        width = _widest_bin(values[rows][sound[rows]], wanted, exact=False)
+        width = _widest_bin(values[rows][valid[rows]], wanted, exact=False)
         if width < wanted:
-            rows = _liveliest(record.u, width * _MOST_MOVES)
+            rows = _most_excited(record.u, width * _MOST_MOVES)
     time, u = record.time[rows], record.u[rows]
-    seen_at, seen = time[sound[rows]], values[rows][sound[rows]]
+    seen_at, seen = time[valid[rows]], values[rows][valid[rows]]
     origins = input_origins(record) if rows.start == 0 else u[0]
     sizes = np.maximum(u.max(axis=0), origins) - np.minimum(u.min(axis=0), origins)
     scales = Scales(
@@ -184,10 +185,10 @@ def prepare(record: Record, output: int) -> Samples:
     if noise < _QUIET:
         count = int(np.clip(10 * jumps, _QUIET_POINTS, _FEWEST_POINTS))
     # Means would hide which of output and input came first, and so whether a controller is seen.
-    restless = width == 1 and max(len(signal.times) for signal in inputs) > 0.2 * len(seen)
-    if restless:
+    always_moving = width == 1 and max(len(signal.times) for signal in inputs) > 0.2 * len(seen)
+    if always_moving:
         count = max(count, _MOST_POINTS // 2)
-    if len(seen) > 1.5 * count and not restless:
+    if len(seen) > 1.5 * count and not always_moving:
         width = _widest_bin(seen, -(-len(seen) // count), exact=True)
         seen_at, seen = _means(seen_at, width), _means(seen, width)
         noise, step = noise / width**0.5, step * width
@@ -197,5 +198,5 @@ def prepare(record: Record, output: int) -> Samples:
     is_excerpt = (rows.start, rows.stop) != (first, len(values))
     at_rest = record.u_before is not None and not is_excerpt
     return Samples(
-        seen_at, seen, step, noise, quantum, inputs, gaps, scales, sound, is_excerpt, at_rest
+        seen_at, seen, step, noise, quantum, inputs, gaps, scales, valid, is_excerpt, at_rest
     )

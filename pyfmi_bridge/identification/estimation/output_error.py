@@ -1,7 +1,7 @@
 """Least squares on the output error, by variable projection (Golub and Pereyra, 1973).
 
-Numerators and offsets are linear, and are solved for exactly at each point. Levenberg-Marquardt
-steps with Kaufman's (1975) Jacobian move only the denominators, delays and lags.
+Numerators and offsets are linear, and are solved for exactly at each point. So the loss
+``mean((y − ŷ)²)`` depends only on denominators, delays and lags. The Jacobian is Kaufman's (1975).
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,11 +19,10 @@ from .blocks import Block, Channel, Role
 from .simulation import Drift
 
 _RIDGE = 1e-13
-_LEAST_DAMPING = 1e-11
-_DELAY_STRIDE = 0.05
-_ADEQUATE = 1e-4
+"""Keeps the normal equations of unit columns definite: a few hundred roundoffs."""
+_NEGLIGIBLE = 1e-4
 """An error, relative to the output's deviation, that no single loop's controller would notice."""
-_ADEQUATE_COUPLED = 3e-6
+_NEGLIGIBLE_COUPLED = 3e-6
 """The same for several loops, whose stability rests also on modes slower than the record."""
 
 
@@ -33,7 +32,7 @@ class Problem:
     def __init__(self, samples: Samples, given: Array | None = None) -> None:
         self.samples = samples
         self.time, self.step, self.noise = samples.time, samples.step, samples.noise
-        self.adequate = (_ADEQUATE if len(samples.inputs) == 1 else _ADEQUATE_COUPLED) ** 2
+        self.negligible = (_NEGLIGIBLE if len(samples.inputs) == 1 else _NEGLIGIBLE_COUPLED) ** 2
         """The loss below which a richer model gains nothing."""
         time = samples.time
         offset = np.full((1, len(time)), len(time) ** -0.5)
@@ -58,7 +57,7 @@ class Problem:
 
 def orthonormal(rows: Array) -> Array:
     """Orthonormal rows with the same span."""
-    rows = rows / _lengths(rows)[:, None]
+    rows = rows / norms(rows)[:, None]
     for least in (1e-12, 0.01):  # The second pass repairs the rounding of the first.
         values, vectors = np.linalg.eigh(rows @ rows.T)
         kept = values > least
@@ -72,7 +71,8 @@ def autocorrelation(values: Array) -> Array:
     return products / products[0] if products[0] > 0 else np.eye(1, len(values))[0]
 
 
-def _lengths(rows: Array) -> Array:
+def norms(rows: Array) -> Array:
+    """Each row's Euclidean length, never quite zero."""
     return np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-150
 
 
@@ -92,7 +92,7 @@ class Trial:
         self.places = [slice(*pair) for pair in pairwise(ends)]
         """Where each channel's numerator stands in ``gains`` and ``columns``."""
         self.columns = np.concatenate(columns)
-        lengths = _lengths(self.columns)
+        lengths = norms(self.columns)
         self._unit = problem.project(self.columns / lengths[:, None])
         gram = self._unit @ self._unit.T + _RIDGE * np.eye(len(lengths))
         self._factor = dpotrf(gram)[0] if len(lengths) else gram
@@ -168,7 +168,7 @@ class Trial:
     @cached_property
     def free(self) -> NDArray[np.bool_]:
         """The parameters that may move. Each denominator's dominant term holds its scale."""
-        lengths = _lengths(self.sensitivities)
+        lengths = norms(self.sensitivities)
         free = lengths > 1e-100
         start = 0
         for block in self.blocks:
@@ -186,86 +186,3 @@ class Trial:
     def jacobian(self) -> Array:
         rows = self.problem.project(self.sensitivities[self.free])
         return rows - self._regress(rows) @ self._unit
-
-
-def _bounds(blocks: Sequence[Block], step: float) -> tuple[Array, Array]:
-    """How far one step may go. A time constant that vanished could never grow back."""
-    lower: list[float] = []
-    upper: list[float] = []
-    briefest = 0.01 * step
-    for block in blocks:
-        order, leading = block.structure.order, block.den[-1]
-        lower += [-np.inf if block.structure.unstable else 0.0] * order
-        lower.append(min(max(0.1 * leading, briefest * block.den[order - 1]), leading))
-        upper += [np.inf] * (order + 1)
-        for channel in block.channels:
-            lower += [
-                max(channel.delay - _DELAY_STRIDE, 0.0),
-                min(max(0.2 * channel.lag, briefest), channel.lag),
-            ]
-            upper += [min(channel.delay + _DELAY_STRIDE, 1.0), 5 * channel.lag]
-    return np.array(lower), np.array(upper)
-
-
-def _bounded_step(curvature: Array, slope: Array, lower: Array, upper: Array) -> Array:
-    """Newton's step, solved again with each parameter that crosses a bound held there."""
-    move: Array = np.asarray(np.linalg.solve(curvature, slope), float)
-    held = np.zeros(len(move), bool)
-    while (crossed := (move < lower) | (move > upper)).any():
-        held |= crossed
-        move = np.clip(move, lower, upper)
-        rest = curvature[~held]
-        move[~held] = np.linalg.solve(rest[:, ~held], slope[~held] - rest[:, held] @ move[held])
-    return move
-
-
-def _moved(blocks: Sequence[Block], values: Array) -> list[Block]:
-    moved, start = [], 0
-    for block in blocks:
-        stop = start + len(block.den) + 2 * len(block.channels)
-        moved.append(block.with_parameters(values[start:stop]))
-        start = stop
-    return moved
-
-
-def refine(trial: Trial, *, iterations: int = 25, finely: bool = False) -> Trial:
-    """The nearest minimum: closely enough to compare structures by, or else ``finely``."""
-    tolerance, enough = (1e-6, 1e-15) if finely else (3e-4, 0.1 * trial.problem.adequate)
-    damping, slow_steps = 1e-4, 0
-    for _ in range(iterations):
-        if not enough < trial.loss < np.inf or not trial.free.any():
-            break
-        free, jacobian = trial.free, trial.jacobian()
-        lengths = _lengths(jacobian)
-        jacobian /= lengths[:, None]
-        curvature, slope = jacobian @ jacobian.T, jacobian @ trial.residual
-        if not np.isfinite(curvature).all():
-            break
-        values = np.concatenate([block.parameters for block in trial.blocks])
-        lower, upper = _bounds(trial.blocks, trial.problem.step)
-        room = ((lower - values)[free] * lengths, (upper - values)[free] * lengths)
-        least_gain = tolerance * trial.loss * len(trial.residual)
-        # Judge by the undamped step: damping hides the progress still to be made along a valley.
-        move = _bounded_step(curvature + _LEAST_DAMPING * np.eye(len(slope)), slope, *room)
-        if 0 <= move @ (2 * slope - curvature @ move) < least_gain:
-            break
-        for _ in range(8):
-            move = _bounded_step(curvature + damping * np.eye(len(slope)), slope, *room)
-            promised = move @ (2 * slope - curvature @ move)
-            shifted = values.copy()
-            shifted[free] += move / lengths
-            blocks = _moved(trial.blocks, np.clip(shifted, lower, upper))
-            if promised > 0 and all(block.is_admissible for block in blocks):
-                better = Trial(trial.problem, blocks)
-                if better.loss < trial.loss:
-                    break
-            damping = max(10 * damping, 1e-8)
-        else:
-            break
-        gain = (trial.loss - better.loss) * len(trial.residual)
-        damping = max(damping * (0.1 if gain > 0.5 * promised else 1.5), _LEAST_DAMPING)
-        slow_steps = slow_steps + 1 if gain < 3 * least_gain else 0
-        trial = better
-        if slow_steps == 3:
-            break
-    return trial

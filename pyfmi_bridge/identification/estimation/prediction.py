@@ -28,13 +28,13 @@ def predict(record: Record, output: int, samples: Samples, trial: Trial) -> Arra
             predicted += trial.gains[place] @ _columns(block, channel, channel.signal, time)
     if samples.is_excerpt:
         measured = (record.y[:, output] - scales.output_origin) / scales.output_size
-        predicted += _start_anew(trial, time, measured - predicted, samples)
+        predicted += _free_response(trial, time, measured - predicted, samples)
     else:
         predicted += np.mean(samples.output - trial.gains @ trial.columns)
     return scales.output_origin + scales.output_size * predicted
 
 
-def _start_anew(trial: Trial, time: Array, rest: Array, samples: Samples) -> Array:
+def _free_response(trial: Trial, time: Array, rest: Array, samples: Samples) -> Array:
     """The offset and the initial state of the whole record: those of an excerpt do not serve."""
     state = Channel(Role.STATE, Held.step(time[0], time[-1]))
     columns = np.vstack(
@@ -44,6 +44,6 @@ def _start_anew(trial: Trial, time: Array, rest: Array, samples: Samples) -> Arr
         ]
     )
     columns /= np.linalg.norm(columns, axis=1, keepdims=True)
-    seen = columns[:, samples.sound]
-    weights = np.linalg.lstsq(seen @ seen.T, seen @ rest[samples.sound], rcond=1e-13)[0]
+    seen = columns[:, samples.valid]
+    weights = np.linalg.lstsq(seen @ seen.T, seen @ rest[samples.valid], rcond=1e-13)[0]
     return weights @ columns

@@ -11,6 +11,7 @@ from .simulation import Response
 from .structures import Structure, grid
 
 _MOST_POINTS = 250
+"""A scan only ranks starting points, for which a thinned record serves."""
 
 
 def _delays(problem: Problem, channel: Channel, ratio: float) -> Array:

@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Array
 from ..estimation.blocks import Block, Channel
-from ..estimation.output_error import Problem, Trial, refine
+from ..estimation.levenberg_marquardt import refine
+from ..estimation.output_error import Problem, Trial
 from ..estimation.simulation import Response
 from ..estimation.structures import named
 
 _RATES = (1.5, 5.0, 15.0, 60.0)
+"""The grid's poles, for a record that lasts 1: near enough for ``refine`` to reach any between."""
 _DELAYS = 40
 _STARTS = 300
 _FOLLOWED = 6

@@ -12,27 +12,30 @@ import numpy as np
 from ...core.arrays import Array
 from ..data.samples import Samples
 from ..estimation.blocks import Block, Channel, Role, disturbance
-from ..estimation.output_error import Problem, Trial, refine
+from ..estimation.levenberg_marquardt import refine
+from ..estimation.output_error import Problem, Trial
 from ..estimation.structures import Structure, named, starts
-from ..selection.criteria import dipoles, is_adequate, is_settled, is_truly_unstable, preferred
+from ..selection.criteria import best_supported, dipoles, is_exact, is_explained, is_truly_unstable
 from ..selection.disturbances import drifts, with_channels, with_step, without_needless
-from ..selection.order import STABLE, UNSTABLE, climb
+from ..selection.order import STABLE, UNSTABLE, select_order
 from ..selection.shared_poles import fit_shared_poles
-from .corners import fit_from_corners
+from .differenced import fit_differenced
 from .joint_scan import scan_jointly
 
 _FIRST_ORDER = tuple(structure for structure in STABLE if structure.order <= 1)
 _SECOND_ORDER = tuple(structure for structure in STABLE if structure.order <= 2)
 _SOTD = named("sotd")
 _LONG_FIT = 50
+"""Iterations for a joint fit of all elements, which starts further from its minimum."""
 _MOST_SWEEPS = 3
 _FEW_INPUTS = 4
+"""More inputs than this seldom share the four poles that a common denominator may have."""
 _POOR = 0.08
 """First-order elements that miss by this much suggest shared modes, so these are tried first."""
 _FAIR = 0.01
 """With a fit this close, a fresh start is not worth its time."""
 _CLEAN = 2e-3
-"""More noise than this, relative to the output's deviation, hides the corners of weak elements."""
+"""More noise than this, relative to the output's deviation, swamps its third differences."""
 
 Channels = tuple[Channel, ...]
 
@@ -54,7 +57,7 @@ def _tangents(trial: Trial) -> dict[int, Array]:
     return tangents
 
 
-def _loose_tangents(problem: Problem, sources: Sequence[Channels]) -> dict[int, Array]:
+def _filter_banks(problem: Problem, sources: Sequence[Channels]) -> dict[int, Array]:
     """For each input, a bank of filters that can roughly stand in for any element."""
     rates = np.geomspace(1.0, 0.2 / problem.step, 4)
     bank = Structure("bank", 2, 1)
@@ -73,7 +76,7 @@ def _sweep(
     blocks: Sequence[Block],
     tangents: dict[int, Array],
     *,
-    wary: bool = False,
+    conservative: bool = False,
 ) -> Trial:
     """Choose each element anew, or drop it, and then fit them all together."""
     elements = {block.channels[0].input: block for block in blocks}
@@ -81,13 +84,13 @@ def _sweep(
         alone = _beside(problem, tangents, index)
         absent = Trial(alone, [])
         options = [absent]
-        if not is_adequate(absent):
+        if not is_exact(absent):
             known = []
             if index in elements:
                 known = [refine(Trial(alone, [elements[index]]))]
                 channels = elements[index].channels
-            options += [*climb(alone, channels, structures, known), *known]
-        choice = preferred(options, wary=wary)
+            options += [*select_order(alone, channels, structures, known), *known]
+        choice = best_supported(options, conservative=conservative)
         elements.pop(index, None)
         tangents.pop(index, None)
         if choice.blocks:
@@ -99,7 +102,7 @@ def _improved(trial: Trial, sources: Sequence[Channels], structures: Sequence[St
     """Sweeps, until one changes nothing."""
     for _ in range(_MOST_SWEEPS):
         swept = _sweep(trial.problem, sources, structures, trial.blocks, _tangents(trial))
-        if preferred([trial, swept], wary=False) is trial:
+        if best_supported([trial, swept], conservative=False) is trial:
             break
         unchanged = swept.size == trial.size and swept.loss > 0.9 * trial.loss
         trial = swept
@@ -113,7 +116,7 @@ def _like(model: Block, channels: Channels) -> Block:
     return block.reshaped(model.structure, model.den, model.channels[0].delay)
 
 
-def _alike(trial: Trial, sources: Sequence[Channels]) -> Trial:
+def _from_main_element(trial: Trial, sources: Sequence[Channels]) -> Trial:
     """A fresh start with every element present, and like the most important one."""
     main = _by_importance(trial)[0]
     if main.structure.integrating:
@@ -123,32 +126,32 @@ def _alike(trial: Trial, sources: Sequence[Channels]) -> Trial:
 
 
 def _first_start(problem: Problem, sources: Sequence[Channels]) -> Trial:
-    start = _sweep(problem, sources, _FIRST_ORDER, [], _loose_tangents(problem, sources))
+    start = _sweep(problem, sources, _FIRST_ORDER, [], _filter_banks(problem, sources))
     return _improved(start, sources, _FIRST_ORDER)
 
 
 def _first_order(best: Trial, sources: Sequence[Channels]) -> Trial:
     """The better of a first start and up to two more."""
     problem = best.problem
-    if best.blocks and not is_settled(best):
-        best = _or_from(best, _alike(best, sources), sources)
-    if not is_settled(best):
-        best = _or_from(best, scan_jointly(problem, sources), sources)
+    if best.blocks and not is_explained(best):
+        best = _better_restart(best, _from_main_element(best, sources), sources)
+    if not is_explained(best):
+        best = _better_restart(best, scan_jointly(problem, sources), sources)
     return best
 
 
-def _or_from(best: Trial, start: Trial, sources: Sequence[Channels]) -> Trial:
+def _better_restart(best: Trial, start: Trial, sources: Sequence[Channels]) -> Trial:
     """The better of a fit and a fresh start, which is followed only if it leads somewhere new."""
     if start.loss > 3 * best.loss or abs(start.loss / best.loss - 1) < 1e-3:
         return best
-    return preferred([best, _improved(start, sources, _FIRST_ORDER)], wary=False)
+    return best_supported([best, _improved(start, sources, _FIRST_ORDER)], conservative=False)
 
 
 def _all_second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
     """Every element with a second pole at once: alone, each would only bend to the others' lack."""
     problem, blocks = first.problem, []
     if len(first.blocks) < len(sources) and not any(block.disturbances for block in first.blocks):
-        first = min(first, _alike(first, sources), key=lambda trial: trial.loss)
+        first = min(first, _from_main_element(first, sources), key=lambda trial: trial.loss)
     for block in first.blocks:
         if block.structure.order == 1 and not block.structure.unstable:
             point = next(starts(_SOTD, block.den, block.channels[0].delay, problem.step))
@@ -158,24 +161,24 @@ def _all_second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
 
 
 def _second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
-    """Several elements may each lack a pole: be generous until they all have one, then wary."""
-    if is_adequate(first):
+    """Several elements may each lack a pole: give each one, then prune those not needed."""
+    if is_exact(first):
         return first
     second = first
-    if first.blocks and not is_settled(first):
+    if first.blocks and not is_explained(first):
         joint = _all_second_order(first, sources)
-        if not is_settled(joint) and not any(block.disturbances for block in joint.blocks):
-            joint = min(joint, _alike(joint, sources), key=lambda trial: trial.loss)
+        if not is_explained(joint) and not any(block.disturbances for block in joint.blocks):
+            joint = min(joint, _from_main_element(joint, sources), key=lambda trial: trial.loss)
         if joint.loss < 0.5 * first.loss:
             second = _sweep(first.problem, sources, _SECOND_ORDER, joint.blocks, _tangents(joint))
-    if dipoles(second) or not is_adequate(second):
+    if dipoles(second) or not is_exact(second):
         second = _improved(second, sources, _SECOND_ORDER)
-    if second is first or is_adequate(second):
+    if second is first or is_exact(second):
         return second
     pruned = _sweep(
-        first.problem, sources, _SECOND_ORDER, second.blocks, _tangents(second), wary=True
+        first.problem, sources, _SECOND_ORDER, second.blocks, _tangents(second), conservative=True
     )
-    return preferred([first, pruned])
+    return best_supported([first, pruned])
 
 
 def _by_importance(trial: Trial) -> list[Block]:
@@ -185,7 +188,9 @@ def _by_importance(trial: Trial) -> list[Block]:
 
 def _shared(best: Trial, sources: Sequence[Channels], common: Channels) -> Trial:
     channels = [*(channels[0] for channels in sources), *common]
-    return preferred([best, *fit_shared_poles(best.problem, channels, _by_importance(best), best)])
+    return best_supported(
+        [best, *fit_shared_poles(best.problem, channels, _by_importance(best), best)]
+    )
 
 
 def _is_separate(trial: Trial) -> bool:
@@ -193,35 +198,35 @@ def _is_separate(trial: Trial) -> bool:
     return all(len(block.inputs) == 1 for block in trial.blocks)
 
 
-def _from_corners(start: Trial, sources: Sequence[Channels]) -> Trial | None:
+def _from_differences(start: Trial, sources: Sequence[Channels]) -> Trial | None:
     """The exact fit of a clean record with many inputs, if second-order elements give one."""
     problem = start.problem
     many = len(sources) > _FEW_INPUTS
-    if not (many and problem.noise < _CLEAN and start.blocks) or is_settled(start):
+    if not (many and problem.noise < _CLEAN and start.blocks) or is_explained(start):
         return None
     main = _by_importance(_all_second_order(start, sources))[0]
-    fit = fit_from_corners(problem, [channels[0] for channels in sources], main)
-    if not is_adequate(fit):
+    fit = fit_differenced(problem, [channels[0] for channels in sources], main)
+    if not is_exact(fit):
         return None
     pruned = _sweep(problem, sources, _SECOND_ORDER, fit.blocks, _tangents(fit))
-    return pruned if is_adequate(pruned) else None
+    return pruned if is_exact(pruned) else None
 
 
 def _at_rest(problem: Problem, sources: Sequence[Channels]) -> tuple[Trial, Trial]:
     """The best fit with separate poles, and the best of all, with no disturbance."""
     start = _first_start(problem, sources)
-    if exact := _from_corners(start, sources):
+    if exact := _from_differences(start, sources):
         return exact, exact
     first = _first_order(start, sources)
-    if is_settled(first) or first.loss < _POOR**2:
+    if is_explained(first) or first.loss < _POOR**2:
         plain = _second_order(first, sources)
         close = len(sources) > _FEW_INPUTS and plain.loss < _FAIR**2
-        return plain, plain if close or is_settled(plain) else _shared(plain, sources, ())
+        return plain, plain if close or is_explained(plain) else _shared(plain, sources, ())
     shared = _shared(first, sources, ())
     if shared.loss < 1e-4 * first.loss and shared.blocks[0].structure.order > 2:
         return first, shared
     plain = _second_order(first, sources)
-    return plain, preferred([plain, shared])
+    return plain, best_supported([plain, shared])
 
 
 def _not_at_rest(best: Trial, sources: Sequence[Channels], unknown: Channels) -> Trial:
@@ -233,21 +238,21 @@ def _not_at_rest(best: Trial, sources: Sequence[Channels], unknown: Channels) ->
         unsettled = [(*channels, *unknown) for channels in sources]
         first = _first_order(_first_start(best.problem, unsettled), unsettled)
         options.append(_second_order(first, unsettled))
-    best = preferred(options)
-    if not is_settled(best):
+    best = best_supported(options)
+    if not is_explained(best):
         best = _shared(best, sources, unknown)
-    if not is_settled(best) and _is_separate(best):
-        best = preferred([best, _with_unstable_element(best)])
+    if not is_explained(best) and _is_separate(best):
+        best = best_supported([best, _with_unstable_element(best)])
     return best
 
 
-def _loaded(best: Trial, sources: Sequence[Channels]) -> Trial:
+def _with_disturbance(best: Trial, sources: Sequence[Channels]) -> Trial:
     """The fit with a drift or a load step, if the data call for one."""
-    if not best.blocks or is_settled(best):
+    if not best.blocks or is_explained(best):
         return best
     main = best.blocks.index(_by_importance(best)[0])
     drifting = [with_channels(best, main, [drift]) for drift in drifts(best.problem.samples)]
-    richer = preferred([best, *drifting, with_step(best, main, Role.LOAD)])
+    richer = best_supported([best, *drifting, with_step(best, main, Role.LOAD)])
     return _second_order(richer, sources) if richer is not best and _is_separate(richer) else richer
 
 
@@ -260,14 +265,14 @@ def fit_row(samples: Samples) -> Trial:
     unknown = [disturbance(Role.GAP, time) for time in samples.gaps]
     if not samples.starts_at_rest:
         unknown.append(disturbance(Role.STATE))
-    loaded = _loaded(best, sources)
+    loaded = _with_disturbance(best, sources)
     quiet = samples.looks_at_rest and not samples.gaps and _is_separate(best)
-    if unknown and not is_settled(loaded) and not (quiet and best.loss < _FAIR**2):
+    if unknown and not is_explained(loaded) and not (quiet and best.loss < _FAIR**2):
         unsettled = _not_at_rest(best, sources, tuple(unknown))
         if unsettled is not best:
-            loaded = preferred([loaded, _loaded(unsettled, sources)])
+            loaded = best_supported([loaded, _with_disturbance(unsettled, sources)])
     best = loaded
-    return preferred([plain, without_needless(best)])
+    return best_supported([plain, without_needless(best)])
 
 
 def _with_unstable_element(trial: Trial) -> Trial:
@@ -276,7 +281,7 @@ def _with_unstable_element(trial: Trial) -> Trial:
         return trial
     main = _by_importance(trial)[0]
     alone = _beside(trial.problem, _tangents(trial), main.channels[0].input)
-    fits = climb(alone, [main.channels[0], disturbance(Role.STATE)], UNSTABLE[:2])
-    blocks = [preferred(fits).blocks[0] if block is main else block for block in trial.blocks]
+    fits = select_order(alone, [main.channels[0], disturbance(Role.STATE)], UNSTABLE[:2])
+    blocks = [best_supported(fits).blocks[0] if block is main else block for block in trial.blocks]
     unstable = refine(Trial(trial.problem, blocks))
     return unstable if is_truly_unstable(unstable) else trial

@@ -9,26 +9,28 @@ from ..estimation.blocks import Role
 from ..estimation.output_error import Trial, autocorrelation
 from ..estimation.simulation import roots
 
-_PRICE = 6.0
-"""What a parameter must add to twice the log-likelihood: Schwarz's price for 400 samples."""
+_PENALTY = 6.0
+"""What a parameter must add to twice the log-likelihood: Schwarz's log(n) for 400 samples."""
 _FEWEST_INDEPENDENT = 8
+"""With this floor, a parameter that halves a smooth misfit's deviation is always accepted."""
 _FEWEST_FOR_AN_ELEMENT = 30
 """That an input acts on an output is likely from the start, so it needs less evidence."""
 _SLOW = 2 * np.pi
 """The frequency of one cycle in the whole record."""
-_LONG_ODDS = 6.0
-"""The factor by which each coincidence in a model must lower the loss, beyond the usual price."""
+_COINCIDENCE_PENALTY = 6.0
+"""The factor by which each coincidence in a model must lower the loss, beyond the usual penalty."""
 _SLIGHT = 0.04
 """A misfit, relative to the output's deviation, that any real plant's nonlinearity may cause."""
 
 
-def is_adequate(trial: Trial) -> bool:
-    return trial.loss <= trial.problem.adequate
+def is_exact(trial: Trial) -> bool:
+    """Whether the residual is too small for any controller to notice."""
+    return trial.loss <= trial.problem.negligible
 
 
-def is_settled(trial: Trial) -> bool:
+def is_explained(trial: Trial) -> bool:
     """Whether the residual is negligible, or nothing but the sensor's white noise."""
-    if is_adequate(trial):
+    if is_exact(trial):
         return True
     if trial.loss > 4 * trial.problem.noise**2:
         return False
@@ -39,13 +41,17 @@ def is_filtered_noise(trial: Trial) -> bool:
     """Whether the residual is white noise through a lag far shorter than the record."""
     if _independent_samples(trial) < 1.5 * _FEWEST_INDEPENDENT:
         return False
-    news = trial.residual[1:] - trial.correlation[1] * trial.residual[:-1]
+    innovations = trial.residual[1:] - trial.correlation[1] * trial.residual[:-1]
     # A smooth misfit with a few sharp corners is white too, once differenced, but not Gaussian.
-    is_gaussian = np.mean(news**4) < 5 * np.mean(news**2) ** 2
-    return bool(is_gaussian) and _is_white(autocorrelation(news))
+    is_gaussian = np.mean(innovations**4) < 5 * np.mean(innovations**2) ** 2
+    return bool(is_gaussian) and _is_white(autocorrelation(innovations))
 
 
 def _is_white(correlation: Array) -> bool:
+    """The whiteness test: each correlation has the deviation 1/√n.
+
+    Sums of lags, at 2.5 deviations, catch a faint slow misfit; single lags, at 4, a ripple.
+    """
     count = len(correlation)
     for lags in (2, max(count // 100, 4), max(count // 20, 8)):
         if correlation[1 : lags + 1].sum() > 2.5 * np.sqrt(lags / count):
@@ -93,7 +99,7 @@ def _coincidences(trial: Trial) -> int:
     return min(dipoles(trial), 2) + states * trial.problem.samples.looks_at_rest
 
 
-def _costs(trial: Trial) -> tuple[float, float]:
+def _parameter_counts(trial: Trial) -> tuple[float, float]:
     """The parameters that refine first-order dynamics, and all the others."""
     refining = total = 0.0
     for block in trial.blocks:
@@ -120,29 +126,30 @@ def _is_disturbed(trial: Trial, other: Trial) -> bool:
     return first != second
 
 
-def preferred(trials: Iterable[Trial], *, wary: bool = True) -> Trial:
-    """The best by Schwarz's criterion, counting only independent samples.
+def best_supported(trials: Iterable[Trial], *, conservative: bool = True) -> Trial:
+    """The best by Schwarz's (1978) criterion: k more parameters must give n·Δlog(loss) > 6·k.
 
-    Extra poles and zeros can bend to any smooth disturbance and leave white residuals. So, if
-    ``wary``, they must hold up against the view that all the simpler model leaves is disturbance.
+    n counts only the independent samples of the residual. Extra poles and zeros can bend to any
+    smooth disturbance and leave white residuals. So, if ``conservative``, n for those comes from
+    the simpler model's residual, as if all that it leaves were disturbance.
     """
-    ranked = sorted(((_costs(trial), trial) for trial in trials), key=lambda pair: pair[0])
-    best_costs, best = ranked[0]
-    for costs, trial in ranked[1:]:
-        refining, other = costs[0] - best_costs[0], costs[1] - best_costs[1]
+    ranked = sorted(((_parameter_counts(t), t) for t in trials), key=lambda pair: pair[0])
+    best_counts, best = ranked[0]
+    for counts, trial in ranked[1:]:
+        dynamic, other = counts[0] - best_counts[0], counts[1] - best_counts[1]
         closer, further = sorted((best, trial), key=lambda one: one.loss)
-        sure = _independent_samples(closer)
-        unsure = min(_independent_samples(further), sure) if wary else sure
-        floor = trial.problem.adequate
+        n_other = n_dynamic = _independent_samples(closer)
+        floor = trial.problem.negligible
         gain = np.log(max(best.loss, floor) / max(trial.loss, floor))
-        if wary and further.loss - closer.loss < _SLIGHT**2 and _is_disturbed(trial, best):
-            sure = unsure
-        if is_adequate(closer):
-            sure = unsure = len(closer.residual)
+        if conservative:
+            n_dynamic = min(_independent_samples(further), n_other)
+            gain -= np.log(_COINCIDENCE_PENALTY) * (_coincidences(trial) - _coincidences(best))
+            if further.loss - closer.loss < _SLIGHT**2 and _is_disturbed(trial, best):
+                n_other = n_dynamic
+        if is_exact(closer):
+            n_other = n_dynamic = len(closer.residual)
         if _inputs(trial) != _inputs(best):
-            sure = 1.5 * max(sure, _FEWEST_FOR_AN_ELEMENT)
-        if wary:
-            gain -= np.log(_LONG_ODDS) * (_coincidences(trial) - _coincidences(best))
-        if gain > _PRICE * (refining / unsure + other / sure):
-            best_costs, best = costs, trial
+            n_other = 1.5 * max(n_other, _FEWEST_FOR_AN_ELEMENT)
+        if gain > _PENALTY * (dynamic / n_dynamic + other / n_other):
+            best_counts, best = counts, trial
     return best

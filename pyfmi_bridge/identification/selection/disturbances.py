@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from ..data.samples import Samples
 from ..estimation.blocks import Block, Channel, Role, disturbance
-from ..estimation.output_error import Trial, refine
+from ..estimation.levenberg_marquardt import refine
+from ..estimation.output_error import Trial
 from ..estimation.scan import scan_step
-from .criteria import preferred
+from .criteria import best_supported
 
 _HIGHEST_DEGREE = 12
 
@@ -44,5 +45,7 @@ def without_needless(trial: Trial) -> Trial:
             block = trial.blocks[index]
             if block.has(role) and not (role is Role.STATE and block.structure.unstable):
                 kept = tuple(channel for channel in block.channels if channel.role is not role)
-                trial = preferred([_replaced(trial, index, replace(block, channels=kept)), trial])
+                trial = best_supported(
+                    [_replaced(trial, index, replace(block, channels=kept)), trial]
+                )
     return trial

@@ -8,7 +8,8 @@ sample, which cannot yet have acted.
 import numpy as np
 
 from ..estimation.blocks import Block, Channel, Role, disturbance
-from ..estimation.output_error import Trial, refine
+from ..estimation.levenberg_marquardt import refine
+from ..estimation.output_error import Trial
 from ..estimation.structures import general
 
 _LEAST_SHARE = 0.05
@@ -19,7 +20,7 @@ def shows_controller(trial: Trial, index: int) -> bool:
     """Whether the output is better explained as the cause of this input than as its effect."""
     problem = trial.problem
     signal = problem.samples.inputs[index]
-    if len(signal.times) < 0.2 * len(problem.time) or trial.loss <= problem.adequate:
+    if len(signal.times) < 0.2 * len(problem.time) or trial.loss <= problem.negligible:
         return False
     now = signal.at(problem.time + 1e-3 * problem.step)
     advanced = problem.beside(now[None])

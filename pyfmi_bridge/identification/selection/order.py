@@ -1,4 +1,4 @@
-"""Fitting ever richer structures to one input's path, for as long as the residuals call for it."""
+"""Order selection: structures of rising order are fitted while the residual is not white."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimation.blocks import Block, Channel
-from ..estimation.output_error import Problem, Trial, refine
+from ..estimation.levenberg_marquardt import refine
+from ..estimation.output_error import Problem, Trial
 from ..estimation.scan import scan
 from ..estimation.structures import STRUCTURES, Structure, starts
-from .criteria import is_adequate, is_filtered_noise, is_settled, preferred
+from .criteria import best_supported, is_exact, is_explained, is_filtered_noise
 
 STABLE = tuple(structure for structure in STRUCTURES if not structure.unstable)
 UNSTABLE = tuple(structure for structure in STRUCTURES if structure.unstable)
 _MANY_SWINGS = 20
+"""With ten periods of the input, delays a period apart fit nearly alike."""
 _MOST_HOPS = 30
 
 
@@ -25,13 +27,13 @@ def _closest(problem: Problem, blocks: Iterable[Block]) -> Trial | None:
     return refine(min(trials, key=lambda trial: trial.loss)) if trials else None
 
 
-def climb(
+def select_order(
     problem: Problem,
     channels: Sequence[Channel],
     structures: Sequence[Structure],
     known: Sequence[Trial] = (),
 ) -> list[Trial]:
-    """Fit ever richer structures through these channels, while the residuals call for more.
+    """The fit of each structure that is worth trying, through these channels.
 
     ``known`` are fits through other channels. They give starting points, and a mark to beat.
     """
@@ -41,11 +43,11 @@ def climb(
     }
     fits: dict[str, Trial] = {}
     for structure in structures:
-        settled = False
+        explained = False
         if fits:
-            best = preferred([*known, *fits.values()], wary=False)
-            settled = is_settled(best) or is_filtered_noise(best)
-            if not _is_worth_trying(structure, best, settled, fits):
+            best = best_supported([*known, *fits.values()], conservative=False)
+            explained = is_explained(best) or is_filtered_noise(best)
+            if not _is_worth_trying(structure, best, explained, fits):
                 continue
         blocks = []
         for kind in structure.parents:
@@ -58,21 +60,21 @@ def climb(
             base = replace(hint, channels=tuple(channels))
             blocks.append(base.reshaped(structure, hint.den, hint.channels[0].delay))
         fit = _closest(problem, blocks)
-        if fit is None or not (settled or is_settled(fit) or _is_close(fit)):
+        if fit is None or not (explained or is_explained(fit) or _is_near_data(fit)):
             scanned = _closest(problem, scan(problem, structure, channels))
             if scanned and (fit is None or scanned.loss < fit.loss):
                 fit = scanned
         if fit:
-            fits[structure.kind] = fit if structure.parents else _hopped(fit)
+            fits[structure.kind] = fit if structure.parents else _best_delay_alias(fit)
     return list(fits.values())
 
 
-def _is_close(trial: Trial) -> bool:
+def _is_near_data(trial: Trial) -> bool:
     """So near the data that a distant minimum is not worth looking for."""
     return bool(trial.loss < 0.02**2 * trial.problem.target.var())
 
 
-def _hopped(trial: Trial) -> Trial:
+def _best_delay_alias(trial: Trial) -> Trial:
     """The best of the minima that a fast oscillation of the input puts a period apart."""
     swings = trial.blocks[0].channels[0].signal.swings
     if len(swings) < _MANY_SWINGS:
@@ -82,7 +84,7 @@ def _hopped(trial: Trial) -> Trial:
         for _ in range(_MOST_HOPS):
             block = trial.blocks[0]
             delay = block.channels[0].delay + hop
-            if delay < 0 or is_settled(trial):
+            if delay < 0 or is_explained(trial):
                 break
             start = Trial(trial.problem, [block.reshaped(block.structure, block.den, delay)])
             hopped = refine(start, iterations=6)
@@ -93,13 +95,13 @@ def _hopped(trial: Trial) -> Trial:
 
 
 def _is_worth_trying(
-    structure: Structure, best: Trial, settled: bool, fits: dict[str, Trial]
+    structure: Structure, best: Trial, explained: bool, fits: dict[str, Trial]
 ) -> bool:
     form = best.blocks[0].structure
     if structure.integrating or structure.order == 0:
         return any(kind in fits for kind in structure.parents)
-    if is_adequate(best):
+    if is_exact(best):
         return False
     richer_by = structure.order + structure.zeros - form.order - form.zeros
     # White residuals can still hide one more term. An oscillating plant defeats every first order.
-    return richer_by <= 1 if settled else richer_by <= 2
+    return richer_by <= 1 if explained else richer_by <= 2

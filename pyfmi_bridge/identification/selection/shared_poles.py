@@ -7,11 +7,13 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..estimation.blocks import Block, Channel, Role, disturbance
-from ..estimation.output_error import Problem, Trial, refine
+from ..estimation.levenberg_marquardt import refine
+from ..estimation.output_error import Problem, Trial
 from ..estimation.structures import general, resonance
-from .criteria import is_adequate, is_settled, is_truly_unstable, preferred
+from .criteria import best_supported, is_exact, is_explained, is_truly_unstable
 
 _HIGHEST_ORDER = 4
+"""Two oscillatory modes, as in an aircraft's longitudinal motion."""
 _LONG_SEARCH = 100
 """Iterations. A lag trades against the poles along a narrow, curved valley."""
 
@@ -43,9 +45,9 @@ def _without_idle_inputs(trial: Trial) -> Trial:
         weakest = min(shares, key=lambda index: shares[index])
         rest = replace(block, channels=tuple(c for c in block.channels if c.input != weakest))
         fewer = refine(Trial(trial.problem, [rest]), iterations=8)
-        if fewer.loss > max(1.1 * trial.loss, trial.problem.adequate):
+        if fewer.loss > max(1.1 * trial.loss, trial.problem.negligible):
             break
-        if preferred([fewer, trial], wary=False) is trial:
+        if best_supported([fewer, trial], conservative=False) is trial:
             break
         trial = fewer
     return trial
@@ -61,9 +63,9 @@ def _freed(trial: Trial) -> Trial:
 
 
 def fit_shared_poles(
-    problem: Problem, channels: Sequence[Channel], hints: Sequence[Block], rival: Trial
+    problem: Problem, channels: Sequence[Channel], hints: Sequence[Block], incumbent: Trial
 ) -> list[Trial]:
-    """Fits of rising order. ``hints`` are blocks fitted before, and ``rival`` the best so far."""
+    """Fits of rising order. ``hints`` are earlier blocks, and ``incumbent`` is the best so far."""
     rates = np.geomspace(1.0, 0.3 / problem.step, 12)
     lags = [np.array([rate, 1.0]) for rate in rates[::2]]
     pairs = [resonance(rate, 0.3) for rate in rates]
@@ -84,18 +86,18 @@ def fit_shared_poles(
         fit = refine(min(fits, key=lambda trial: trial.loss))
         by_order.append(fit.blocks[0])
         trials.append(_without_idle_inputs(fit))
-        if order > 1 and not is_adequate(fit):
+        if order > 1 and not is_exact(fit):
             fits = [_with_lags(trials[-1])]
             if lagged:
                 fits.append(refine(_grown(problem, lagged.blocks[0], lags)))
             lagged = _without_idle_inputs(min(fits, key=lambda trial: trial.loss))
             trials.append(lagged)
-        if is_settled(preferred([rival, *trials])):
+        if is_explained(best_supported([incumbent, *trials])):
             return trials
     closest = min(trials, key=lambda trial: trial.loss)
-    if closest.loss < 0.1 * rival.loss:
+    if closest.loss < 0.1 * incumbent.loss:
         closest = _without_idle_inputs(refine(closest, iterations=_LONG_SEARCH))
         trials.append(closest)
-    if not is_settled(closest) and is_truly_unstable(freed := _freed(closest)):
+    if not is_explained(closest) and is_truly_unstable(freed := _freed(closest)):
         trials.append(freed)
     return trials

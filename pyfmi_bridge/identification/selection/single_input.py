@@ -7,20 +7,21 @@ from ..data.samples import Samples
 from ..estimation.blocks import Channel, Role, disturbance
 from ..estimation.output_error import Problem, Trial
 from .criteria import (
+    best_supported,
     dipoles,
-    is_adequate,
+    is_exact,
+    is_explained,
     is_filtered_noise,
-    is_settled,
     is_truly_unstable,
-    preferred,
 )
 from .disturbances import drifts, with_channels, with_step, without_needless
-from .order import STABLE, UNSTABLE, climb
+from .order import STABLE, UNSTABLE, select_order
 from .shared_poles import fit_shared_poles
 
-_HARMLESS = 0.007
+_MINOR_MISFIT = 0.007
 """A misfit, relative to the output's deviation, whose cause is not worth looking for."""
-_ROUGH = 0.02
+_LARGE_MISFIT = 0.02
+"""Above this, a disturbance that was not accepted may yet be so with another structure."""
 
 
 class _Search:
@@ -29,51 +30,59 @@ class _Search:
     def __init__(self, samples: Samples) -> None:
         self.problem = Problem(samples)
         self.source = Channel(Role.INPUT, samples.inputs[0], input=0)
-        self.at_rest = climb(self.problem, [self.source], STABLE)
+        self.at_rest = select_order(self.problem, [self.source], STABLE)
         self.trials = list(self.at_rest)
 
     @property
     def best(self) -> Trial:
-        return preferred(self.trials)
+        return best_supported(self.trials)
 
     @property
-    def is_open(self) -> bool:
+    def is_unexplained(self) -> bool:
         """Whether the best fit leaves something unexplained, or explains it implausibly."""
         best = self.best
-        if is_adequate(best):
+        if is_exact(best):
             return False
         rounding = 1.2 * self.problem.samples.resolution**2 / 12
         explained = (
-            best.loss < max(_HARMLESS**2, rounding) or is_settled(best) or is_filtered_noise(best)
+            best.loss < max(_MINOR_MISFIT**2, rounding)
+            or is_explained(best)
+            or is_filtered_noise(best)
         )
         return dipoles(best) > 0 or not explained
 
     def consider(self, fits: Sequence[Trial]) -> None:
         """Keep fits with a new disturbance. If it matters, the structure is an open question."""
-        before, richer = self.best, preferred(fits)
+        before, richer = self.best, best_supported(fits)
         self.trials += fits
-        if self.best is not before or (self.is_open and before.loss > _ROUGH**2):
-            self.trials += climb(self.problem, richer.blocks[0].channels, STABLE, self.trials)
+        if self.best is not before or (self.is_unexplained and before.loss > _LARGE_MISFIT**2):
+            self.trials += select_order(
+                self.problem, richer.blocks[0].channels, STABLE, self.trials
+            )
 
-    def plainest(self) -> Trial:
+    def best_without_zero(self) -> Trial:
         """The best stable fit without a zero, which cannot have bent far around a disturbance."""
         forms = ((trial, trial.blocks[0].structure) for trial in self.trials)
-        return preferred(trial for trial, form in forms if not form.zeros and not form.unstable)
+        return best_supported(
+            trial for trial, form in forms if not form.zeros and not form.unstable
+        )
 
     def add(self, *channels: Channel) -> None:
-        bases = dict.fromkeys([self.best, self.plainest()])
+        bases = dict.fromkeys([self.best, self.best_without_zero()])
         self.consider([with_channels(base, 0, channels) for base in bases])
 
     def try_unstable(self) -> None:
         gaps = [c for c in self.best.blocks[0].disturbances if c.role is Role.GAP]
         channels = [self.source, disturbance(Role.STATE), *gaps]
-        fits = climb(self.problem, channels, UNSTABLE, self.trials)
+        fits = select_order(self.problem, channels, UNSTABLE, self.trials)
         self.trials += filter(is_truly_unstable, fits)
 
     def try_steps(self) -> None:
         """A load step, sought from several models, since each has absorbed it in its own way."""
         bases = []
-        for trial in dict.fromkeys([self.best, self.plainest(), preferred(self.at_rest)]):
+        for trial in dict.fromkeys(
+            [self.best, self.best_without_zero(), best_supported(self.at_rest)]
+        ):
             block = trial.blocks[0]
             kept = tuple(channel for channel in block.channels if channel.role is not Role.DRIFT)
             bases.append(Trial(self.problem, [replace(block, channels=kept)]))
@@ -91,16 +100,18 @@ class _Search:
 def fit_single(samples: Samples) -> Trial:
     """The best fit, which has no block at all if the input shows no effect."""
     search = _Search(samples)
-    if samples.gaps and search.is_open:
+    if samples.gaps and search.is_unexplained:
         search.add(*(disturbance(Role.GAP, time) for time in samples.gaps))
-    if not samples.starts_at_rest and (dipoles(search.best) or not is_adequate(search.best)):
+    if not samples.starts_at_rest and (dipoles(search.best) or not is_exact(search.best)):
         search.add(disturbance(Role.STATE))
-    if search.is_open:
+    if search.is_unexplained:
         search.try_unstable()
-    if search.is_open:
-        search.consider([with_channels(search.plainest(), 0, [one]) for one in drifts(samples)])
-    if search.is_open or search.best.blocks[0].has(Role.DRIFT):
+    if search.is_unexplained:
+        search.consider(
+            [with_channels(search.best_without_zero(), 0, [one]) for one in drifts(samples)]
+        )
+    if search.is_unexplained or search.best.blocks[0].has(Role.DRIFT):
         search.try_steps()
-    if search.is_open and search.best.loss > _HARMLESS**2:
+    if search.is_unexplained and search.best.loss > _MINOR_MISFIT**2:
         search.try_any_numerator()
-    return preferred([Trial(search.problem, []), without_needless(search.best)])
+    return best_supported([Trial(search.problem, []), without_needless(search.best)])

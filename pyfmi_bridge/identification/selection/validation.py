@@ -1,4 +1,4 @@
-"""The reasons not to build a controller on a fit, each with its cure, and the lesser warnings."""
+"""Model validation: the reasons to reject a fit, each with its cure, and the lesser warnings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,10 +14,11 @@ from ..data.noise import noise_level
 from ..data.samples import Samples, moves
 from ..estimation.blocks import Role
 from ..estimation.output_error import Trial
-from .criteria import is_settled
+from .criteria import is_explained
 from .feedback import shows_controller
 
 _FEWEST_SAMPLES = 15
+"""Three for each parameter of a first-order model with its offset and initial state."""
 _FEWEST_DELAYS = 2.2
 """How many dead times the record must last after the input first moves."""
 _LEAST_EFFECT = 1e-3
@@ -27,11 +28,12 @@ _MOST_MISFIT, _NOTABLE_MISFIT = 0.35, 0.12
 _MOST_UNCERTAINTY = 0.2
 """The frequency response's relative deviation, at the frequency that the input excites most."""
 _INDISTINGUISHABLE = 0.002
+"""An input's own share of its variance: a variance inflation factor of 500."""
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """Everything found for one output."""
+    """The model of one output, with the data that it rests on."""
 
     name: str
     samples: Samples
@@ -77,7 +79,7 @@ def require_fittable(record: Record) -> None:
 
 def misfit(trial: Trial) -> float:
     """What is neither model nor white noise, relative to the response to the inputs."""
-    if is_settled(trial):
+    if is_explained(trial):
         return 0.0
     driven = float(np.std(np.sum(list(trial.responses().values()), axis=0)))
     # A response that only cancels a fitted disturbance, as an integrator's may, does not count.
@@ -88,7 +90,7 @@ def misfit(trial: Trial) -> float:
     return float(np.sqrt(excess) / max(size, 1e-300))
 
 
-def _watched(row: Row, index: int) -> float:
+def _observed_time(row: Row, index: int) -> float:
     """For how long the record goes on after an input first moves."""
     return (1 - row.samples.inputs[index].first_move) * row.samples.scales.span
 
@@ -114,7 +116,7 @@ def _named(record: Record, indices: Sequence[int]) -> str:
     return " and ".join(repr(record.inputs[index].name) for index in indices)
 
 
-def _row_doubts(record: Record, row: Row, uncertainties: Array) -> Iterator[str]:
+def _row_reasons(record: Record, row: Row, uncertainties: Array) -> Iterator[str]:
     source = "The input has" if len(record.inputs) == 1 else "The inputs have"
     if np.isinf(uncertainties).all():
         yield (
@@ -138,7 +140,7 @@ def _row_doubts(record: Record, row: Row, uncertainties: Array) -> Iterator[str]
             "of the response to the input. A disturbance acted, or the plant is far from linear. "
             "Repeat the test when the plant is quiet, or use an undisturbed part of the record."
         )
-    if _watched(row, strongest) < _FEWEST_DELAYS * row.elements[strongest].delay:
+    if _observed_time(row, strongest) < _FEWEST_DELAYS * row.elements[strongest].delay:
         yield (
             f"The record is too short: it ends soon after {row.name!r} starts to respond. "
             "Record for at least three times the dead time, or until the output levels off."
@@ -151,7 +153,7 @@ def _row_doubts(record: Record, row: Row, uncertainties: Array) -> Iterator[str]
         )
 
 
-def doubts(record: Record, rows: Sequence[Row]) -> Iterator[str]:
+def rejection_reasons(record: Record, rows: Sequence[Row]) -> Iterator[str]:
     """Each reason against the model, the most basic first."""
     count = len(record.inputs)
     table = np.array([[_uncertainty(row, index) for index in range(count)] for row in rows])
@@ -164,7 +166,7 @@ def doubts(record: Record, rows: Sequence[Row]) -> Iterator[str]:
                 "apart. Move them at different times, or tune one loop at a time with --sequential."
             )
     for row, uncertainties in zip(rows, table, strict=True):
-        yield from _row_doubts(record, row, uncertainties)
+        yield from _row_reasons(record, row, uncertainties)
     for index in np.flatnonzero(table.min(axis=0) > _MOST_UNCERTAINTY).tolist():
         yield (
             f"The input {_named(record, [index])} has no effect that stands out from the noise on "
@@ -195,9 +197,9 @@ def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
     """What the user should know of a model that may still be used."""
     for output, row in enumerate(rows):
         scales = row.samples.scales
-        # A sharp corner of the true response can pass for a spike, and is no news.
+        # A sharp corner of the true response can pass for a spike, and is no innovations.
         errors = (
-            np.abs(record.y[:, output] - row.predicted)[~row.samples.sound] / scales.output_size
+            np.abs(record.y[:, output] - row.predicted)[~row.samples.valid] / scales.output_size
         )
         spikes = np.count_nonzero(errors > max(4 * np.sqrt(row.trial.loss), 0.1))
         if spikes:
