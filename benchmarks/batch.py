@@ -21,7 +21,7 @@ from scoring import plants, score
 from pyfmi_bridge import campaign, read_result
 from pyfmi_bridge.core.errors import TuningError
 from pyfmi_bridge.design.rules import RULES, design
-from pyfmi_bridge.pipeline.conclude import design_basis
+from pyfmi_bridge.pipeline.stages import design_basis
 
 EXPERIMENTS = ("short", "limit-cycle", "atv")
 
@@ -100,11 +100,10 @@ def by_rule(result, experiment, rule):
         return result.loops[0].controller
     if result.fit is None or result.fit.rejection_reason:
         return None
-    result = replace(result, spec=replace(result.spec, rule=rule))
+    spec = replace(result.spec, rule=rule)
     try:
-        return design(
-            design_basis(result, result.fit.model, experiment)[1], result.spec
-        ).controllers[0]
+        basis, _ = design_basis(result.record, result.fit, result.loops[0].block, experiment, spec)
+        return design(basis.model, spec).controllers[0]
     except TuningError:
         return None
 

@@ -1,7 +1,7 @@
 """``relaytune identify``: a model and a controller from a recorded log."""
 
 import os
-from dataclasses import asdict, astuple, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,9 @@ from ..files.logs import read_log
 from ..files.results import RECORD, origin_of_record
 from ..identification.identify import fit_record
 from ..options.flags import TuneOptions
-from ..pipeline.conclude import conclude
-from ..pipeline.verdict import failed, warned
+from ..pipeline.evidence import Evidence, Task
+from ..pipeline.run import tune_record
+from ..pipeline.verdict import heeding
 from ..report.write import publish
 
 _LOG_FLAGS = ("time", "from_", "to")
@@ -60,13 +61,14 @@ def identify(log: Any, out: str | os.PathLike[str] | None = None, **flags: Any) 
 
     progress.step("Reading the log")
     origin = origin_of_record(path) if path else None
-    if origin and _is_same_use(origin, options, time, start, stop):
+    if origin and origin.record and _is_same_use(origin, options, time, start, stop):
         earlier: dict[str, Any] = asdict(origin.spec) | {"max_gain": origin.spec.max_gain or ()}
         options = replace(options, **{name: earlier[name] for name in earlier.keys() - flags})
         note = f"The columns, and any settings not given, are those of the run that wrote {RECORD}."
-        result = Result(str(log), origin.loops, warnings=(note,), record=origin.record)
+        record, warnings = origin.record, [note]
+        loops = tuple(LoopResult(x.input, x.output, x.experiment, x.block) for x in origin.loops)
     else:
-        origin, warnings = None, list[str]()
+        origin, warnings = None, []
         record = read_log(
             log,
             inputs=options.input,
@@ -78,14 +80,16 @@ def identify(log: Any, out: str | os.PathLike[str] | None = None, **flags: Any) 
             warn=warnings.append,
         )
         loops = tuple(map(LoopResult, record.inputs, record.outputs))
-        source = "the data" if path is None else os.fspath(log)
-        result = Result(source, loops, warnings=tuple(warnings), record=record)
 
-    result = _prepared(result, options)
+    if options.u0:
+        record = replace(record, u_before=options.per_loop("u0", len(loops)))
+    record, saturation = _within_limits(record, options)
+    source = "the data" if path is None else os.fspath(log)
     experiment = _experiment(origin) if origin else None
-    result = conclude(result, pairing=options.pairing, experiment=experiment)
-    if origin and result.ok:
-        result = _heeding(origin, result)
+    task = Task(source, options.spec(len(loops)), options.pairing, experiment)
+    result = tune_record(Evidence(task, loops, record=record, warnings=[*warnings, saturation]))
+    if origin:
+        result = heeding(origin, result, RECORD)
     if folder:
         publish(result, folder)
     return result
@@ -109,35 +113,6 @@ def _experiment(origin: Result) -> str | None:
     if loop.block and loop.model and loop.model == loop.block.model:
         return "limit-cycle"
     return "atv" if origin.atv else None
-
-
-def _heeding(origin: Result, result: Result) -> Result:
-    """What the earlier run saw on the plant itself counts for more than the model."""
-    if not (origin.verification and origin.verification.on == "plant"):
-        return result
-    same_design = origin.spec == result.spec
-    if origin.reason and same_design:
-        return failed(result, TuningError(f"In the run that wrote {RECORD}: {origin.reason}"))
-    if origin.reason:
-        return warned(result, f"In the run that wrote {RECORD}: {origin.reason}")
-    gains = [[astuple(pid)[:3] for pid in each.controllers] for each in (origin, result)]
-    if same_design and not np.allclose(gains[0], gains[1], rtol=0.01, atol=0):
-        text = f"The run that wrote {RECORD} tried the plant itself and ended with other gains."
-        return warned(result, f"{text} Prefer those.")
-    return result
-
-
-def _prepared(result: Result, options: TuneOptions) -> Result:
-    """With the flags applied, and nothing left of an earlier design."""
-    assert result.record
-    record, count = result.record, len(result.loops)
-    loops = tuple(
-        replace(loop, model=None, controller=None, predicted=None) for loop in result.loops
-    )
-    if options.u0:
-        record = replace(record, u_before=options.per_loop("u0", count))
-    limited, note = _within_limits(record, options)
-    return warned(replace(result, loops=loops, record=limited, spec=options.spec(count)), note)
 
 
 def _within_limits(record: Record, options: TuneOptions) -> tuple[Record, str | None]:

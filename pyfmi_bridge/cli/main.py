@@ -44,11 +44,11 @@ def _into_folder(
     flags: Flags, run: Callable[..., Any], describe: Callable[[Any], str], data: str, page: str
 ) -> Outcome:
     as_json, out = flags.pop("json", False), Path(flags.pop("out", DEFAULT_OUT))
-    found = run(out=out, **flags)
-    ok = getattr(found, "ok", True)
+    outcome = run(out=out, **flags)
+    ok = getattr(outcome, "ok", True)
     if as_json:
         return (out / data).read_text(encoding="utf-8"), ok
-    return f"{describe(found).rstrip()}\n\nThe full report is {out / page}", ok
+    return f"{describe(outcome).rstrip()}\n\nThe full report is {out / page}", ok
 
 
 def _tune(flags: Flags) -> Outcome:

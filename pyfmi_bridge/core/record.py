@@ -1,6 +1,8 @@
 """Signals over time, and how well a model explains them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 from .arrays import Array
 from .model import Model
@@ -33,6 +35,12 @@ class Record:
     u_before: tuple[float, ...] | None = None
     """The inputs with which the plant was at rest before the first row, if the user says so."""
     time_unit: str = "s"
+
+    def paired(self, order: Sequence[int]) -> Self:
+        """The record in which input i is the one that is now ``order[i]``."""
+        inputs = tuple(self.inputs[column] for column in order)
+        before = self.u_before and tuple(self.u_before[column] for column in order)
+        return replace(self, u=self.u[:, list(order)], inputs=inputs, u_before=before)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ import math
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +13,20 @@ import numpy as np
 from ..core import progress
 from ..core.arrays import Array
 from ..core.controller import Controller
-from ..core.errors import PlantError, TuningError
+from ..core.errors import Failure, PlantError, TuningError
 from ..core.model import Model
 from ..core.record import Record
-from ..core.result import BlockAnswer, Experiment
+from ..core.result import BlockAnswer, Experiment, LoopResult
+from ..core.rig import Rig
 from ..plants.opening import open_plant
 from ..plants.protocol import Plant
 from ..plants.sensor import Sensor
+from ..verification.steady import is_steady
 from ..verification.steps import settle
-from .pacing import Pacing
 from .plan import Plan, block_values
-from .pretest import Survey
-from .tuner import State, Tuner, open_tuner
+from .pretest import PreTest
+from .step_size import StepSize
+from .tuner import EXCITING, State, Tuner, open_tuner
 
 MOST_SAMPLES = 5_000_000
 _LEAD_IN = 200
@@ -31,7 +34,10 @@ _LEAD_IN = 200
 _ENOUGH = 10
 """Switches of the fastest relay that end a short, noisy experiment, once all have had three."""
 _MOST_CALMING_WINDOWS = 8
-_EXCITING = (State.EXPONENTIAL_GROWTH, State.ON, State.OFF)
+_CALM = 0.05
+"""The share of a relay's swing that may be left when the next one starts."""
+_ESCAPED = 100
+"""How many times its deviation at the first switch an output has run when it counts as lost."""
 
 Approach = tuple[Model, Sequence[Controller]]
 """A model and controllers that take the plant to its setpoints before the experiment."""
@@ -39,63 +45,90 @@ Approach = tuple[Model, Sequence[Controller]]
 
 @dataclass(frozen=True)
 class Run:
+    """One relay experiment: its record, and what the blocks made of it."""
+
     record: Record | None
     experiments: tuple[Experiment, ...] = ()
     """For each loop; none if no block began."""
     blocks: tuple[BlockAnswer, ...] = ()
     failures: tuple[str, ...] = ()
     """Each block's literal of ``RelayTuner.Types.Failure``."""
-    info_files: Mapping[str, str] | None = None
+    info_files: Mapping[str, str] = field(default_factory=dict)
     comparison: Mapping[str, Array] | None = None
     error: TuningError | None = None
     """What cut the run short."""
 
+    @property
+    def escaped(self) -> bool:
+        """Whether a single relay lost hold of its output."""
+        return self.failures == ("NoReturn",)
 
-def run_experiment(found: Survey, plan: Plan, approach: Approach | None = None) -> Run:
+    @property
+    def usable_record(self) -> Record | None:
+        """Without the part in which the output ran away. The start may still show why."""
+        if not (self.escaped and (record := self.record)):
+            return self.record
+        deviation = np.abs(record.y - record.y[0])[:, 0]
+        moves = np.flatnonzero(np.diff(record.u[:, 0]))
+        beyond = np.flatnonzero(deviation > _ESCAPED * deviation[moves[:2][-1] + 1])
+        kept = slice(beyond[0] if len(beyond) else None)
+        return replace(record, time=record.time[kept], u=record.u[kept], y=record.y[kept])
+
+    def loops(self, rig: Rig) -> tuple[LoopResult, ...]:
+        pairs = zip_longest(rig.loops, self.blocks)
+        return tuple(LoopResult(loop.input, loop.output, block=block) for loop, block in pairs)
+
+
+def run_experiment(pretest: PreTest, plan: Plan, approach: Approach | None = None) -> Run:
     """Run this within ``isolation.isolated``."""
-    rig = found.rig
+    rig = pretest.rig
     with open_plant(rig) as plant, tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         inputs = settle(plant, rig, *approach) if approach else [loop.u0 for loop in rig.loops]
-        values = [block_values(plan, found, index, u0) for index, u0 in enumerate(inputs)]
+        values = [block_values(plan, pretest, index, u0) for index, u0 in enumerate(inputs)]
         scales = [float(each["timeScale"]) for each in values]
-        pacing = Pacing(plan.experiment, scales, rig.sample_time or plant.fixed_step)
+        step_size = StepSize(plan.experiment, scales, rig.sample_time or plant.fixed_step)
         tuners = []
         for index, (loop, given) in enumerate(zip(rig.loops, values, strict=True)):
             # Half a step is always due by the end of the step, whatever the rounding.
-            given["samplePeriod"] = pacing.finest / 2
+            given["samplePeriod"] = step_size.finest / 2
             given["y_s"] = plant.outputs[index] if loop.setpoint is None else loop.setpoint
             name = f"autoTuner{index + 1}" if len(values) > 1 else "autoTuner"
             tuners.append(stack.enter_context(open_tuner(plan.fmu, name, given, Path(folder))))
-        bench = _Bench(found, plant, tuners, list(inputs), pacing)
+        master = _Master(pretest, plant, tuners, list(inputs), step_size)
         if plan.has_starting_pi or plan.sequential:
-            bench.coarsest = min(float(each.get("T_i", 50)) for each in values) / 500
+            master.coarsest = min(float(each.get("T_i", 50)) for each in values) / 500
         try:
             if len(tuners) == 1:
-                bench.run_until_concluded(tuners)
+                master.run_until_concluded(tuners)
             else:
-                _run_together(bench, plan, scales)
+                _run_together(master, plan, scales)
         except TuningError as error:
-            return Run(bench.record(), bench.experiments(), error=error)
+            return Run(master.record(), master.experiments(), error=error)
         run = Run(
-            bench.record(),
-            bench.experiments(),
+            master.record(),
+            master.experiments(),
             tuple(tuner.answer() for tuner in tuners),
             tuple(tuner.failure for tuner in tuners),
             {each.info_file.name: each.info_file.read_text(encoding="utf-8") for each in tuners},
         )
-        return replace(run, comparison=bench.compare())
+        return replace(run, comparison=master.compare())
 
 
-class _Bench:
+class _Master:
     """Steps the plant and the blocks, and keeps every sample."""
 
     def __init__(
-        self, found: Survey, plant: Plant, tuners: list[Tuner], inputs: list[float], pacing: Pacing
+        self,
+        pretest: PreTest,
+        plant: Plant,
+        tuners: list[Tuner],
+        inputs: list[float],
+        step_size: StepSize,
     ) -> None:
-        self.found, self.plant, self.tuners, self.pacing = found, plant, tuners, pacing
+        self.pretest, self.plant, self.tuners, self.step_size = pretest, plant, tuners, step_size
         self.coarsest = math.inf
         self.switches = [0] * len(tuners)
-        self._inputs, self._sensor = inputs, Sensor(found.rig.loops, found.rig.seed)
+        self._inputs, self._sensor = inputs, Sensor(pretest.rig.loops, pretest.rig.seed)
         self._states = [tuner.state for tuner in tuners]
         self._rows: list[float] = []
         self._first: int | None = None
@@ -106,7 +139,7 @@ class _Bench:
         return len(self._rows) // self._width
 
     def step(self) -> None:
-        dt = self.pacing.dt
+        dt = self.step_size.dt
         true = self.plant.advance(self._inputs, dt)
         measured = self._sensor.measure(true)
         self._inputs = [each.sample(y, dt) for each, y in zip(self.tuners, measured, strict=True)]
@@ -115,11 +148,12 @@ class _Bench:
         changed = states != self._states
         if changed:
             self._note(states)
-        self.pacing.advance(changed, self.coarsest)
+        self.step_size.advance(changed, self.coarsest)
         if len(self._rows) > MOST_SAMPLES * self._width:
             raise TuningError(
                 f"The experiment did not end within {MOST_SAMPLES:,} samples. "
-                "Give a longer --sample-time."
+                "Give a longer --sample-time.",
+                Failure.OUT_OF_TIME,
             )
 
     def _note(self, states: list[int]) -> None:
@@ -128,8 +162,8 @@ class _Bench:
                 # The block steps its output at the next sample.
                 self._first = self.samples
             # A single block ends on a switch. Several are told when to end.
-            switched = new != old and (new in _EXCITING or len(states) == 1)
-            self.switches[index] += switched and old in _EXCITING
+            switched = new != old and (new in EXCITING or len(states) == 1)
+            self.switches[index] += switched and old in EXCITING
         self._states = states
         progress.step(f"Relay experiment: {max(self.switches)} switches")
 
@@ -144,18 +178,18 @@ class _Bench:
             start = self.samples
             self.run_for(window)
             outputs = self._table()[:, -len(self.tuners) :]
-            if (np.ptp(outputs[start:], axis=0) <= 0.05 * np.ptp(outputs, axis=0)).all():
+            if is_steady(outputs[start:], np.ptp(outputs, axis=0), _CALM):
                 return
 
     def run_until_concluded(self, tuners: Sequence[Tuner]) -> None:
-        while any(tuner.state <= State.OFF for tuner in tuners):
+        while any(tuner.experimenting for tuner in tuners):
             self.step()
 
     def _table(self) -> Array:
         return np.array(self._rows).reshape(-1, self._width)
 
     def record(self) -> Record | None:
-        table, loops = self._table(), self.found.rig.loops
+        table, loops = self._table(), self.pretest.rig.loops
         table = table[max(0, (self._first or 0) - _LEAD_IN) :]
         if not len(table):
             return None
@@ -178,7 +212,7 @@ class _Bench:
         tuner, predicted = self.tuners[0], []
         try:
             while tuner.state == State.GO_STEADY_STATE:
-                self.coarsest = self.pacing.dt
+                self.coarsest = self.step_size.dt
                 self.step()
                 self._rows.clear()
             while tuner.state == State.COMPARISON:
@@ -194,27 +228,28 @@ class _Bench:
         return {"time": table[:, 0], "u": table[:, 1:2], "y": table[:, 2:3], "y_model": model}
 
 
-def _run_together(bench: _Bench, plan: Plan, scales: list[float]) -> None:
-    noisy = any(probe.noise for probe in bench.found.probes)
-    wanted = 12 if plan.experiment != "short" or plan.boldness != 1 else 7 if noisy else 9
+def _run_together(master: _Master, plan: Plan, scales: list[float]) -> None:
+    """Start the relays, all at once or fastest first, and stop them when each has had its turn."""
+    noisy = master.pretest.noisy
+    wanted = 12 if plan.experiment != "short" or plan.prolonged else 7 if noisy else 9
     goals = [int(each.get("nbr_switch_force", wanted)) for each in plan.overrides]
     brief = noisy and max(goals) == wanted < _ENOUGH and not plan.sequential
     loops = sorted(range(len(scales)), key=scales.__getitem__)
     for group in [[index] for index in loops] if plan.sequential else [loops]:
-        tuners = [bench.tuners[index] for index in group]
-        if any(bench.switches):
-            bench.run_until_calm(max(scales))
-        elif bench.found.rests:
-            bench.run_for(2 * max(scales[index] for index in group))
+        tuners = [master.tuners[index] for index in group]
+        if any(master.switches):
+            master.run_until_calm(max(scales))
+        elif master.pretest.rests:
+            master.run_for(2 * max(scales[index] for index in group))
         for tuner in tuners:
             tuner.set("start", True)
         while any(
-            bench.switches[index] < goals[index] and bench.tuners[index].state <= State.OFF
+            master.switches[index] < goals[index] and master.tuners[index].experimenting
             for index in group
         ):
-            if brief and max(bench.switches) == _ENOUGH and min(bench.switches) >= 3:
+            if brief and max(master.switches) == _ENOUGH and min(master.switches) >= 3:
                 break
-            bench.step()
+            master.step()
         for tuner in tuners:
             tuner.set("keepExciting", False)
-        bench.run_until_concluded(tuners)
+        master.run_until_concluded(tuners)

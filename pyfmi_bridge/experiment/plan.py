@@ -1,4 +1,4 @@
-"""From what the user asked for and what the survey found, each block's parameters."""
+"""From what the user asked for and what the pre-test showed, each block's parameters."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..core.controller import Spec
 from ..core.rig import Loop, Value
-from .pretest import Survey
+from .pretest import PreTest
 from .probe import Probe
 
 EXPERIMENTS = {"short": "Short", "limit-cycle": "LimitCycle", "atv": "ATV"}
@@ -14,6 +14,8 @@ EXPERIMENTS = {"short": "Short", "limit-cycle": "LimitCycle", "atv": "ATV"}
 
 @dataclass(frozen=True)
 class Plan:
+    """How the experiment is to be run."""
+
     fmu: Path
     experiment: str
     spec: Spec
@@ -21,8 +23,12 @@ class Plan:
     """The user's parameters for each block. They win over ours."""
     sequential: bool = False
     max_time: float | None = None
-    boldness: float = 1.0
-    """Of the amplitudes. It is not 1 in a second try, which also runs for longer."""
+    time_scales: tuple[float, ...] = ()
+    """The user's own, which spare the probes."""
+    amplitude_factor: float = 1.0
+    """Multiplies the probe's step and the relay's first amplitude."""
+    prolonged: bool = False
+    """The relays run for more switches than the short experiment needs."""
 
     @property
     def has_starting_pi(self) -> bool:
@@ -30,8 +36,8 @@ class Plan:
         return any("init_mode" in each and each["init_mode"] != 1 for each in self.overrides)
 
 
-def block_values(plan: Plan, found: Survey, index: int, u0: float) -> dict[str, Value]:
-    loop, probe = found.rig.loops[index], found.probes[index]
+def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[str, Value]:
+    loop, probe = pretest.rig.loops[index], pretest.probes[index]
     values: dict[str, Value] = {
         "experiment": EXPERIMENTS[plan.experiment],
         "uMin": loop.u_min,
@@ -43,29 +49,30 @@ def block_values(plan: Plan, found: Survey, index: int, u0: float) -> dict[str, 
         "Ms": plan.spec.ms,
         "y_maxdev": loop.max_deviation or 0.0,
         "maxTime": plan.max_time or 0.0,
-        "compare": len(found.probes) == 1,
+        "compare": len(pretest.probes) == 1,
     }
-    if probe.gain and (probe.noise or loop.max_deviation or plan.boldness != 1):
-        values["d_start"] = _amplitude(loop, probe, plan.boldness)
-    if plan.boldness != 1 and plan.experiment == "short":
+    if probe.gain and (probe.noise or loop.max_deviation or plan.amplitude_factor != 1):
+        values["d_start"] = _amplitude(loop, probe, plan.amplitude_factor)
+    if plan.prolonged and plan.experiment == "short":
         values |= {"force_conv": True, "nbr_switch_force": 8}
-    if probe.gain and (probe.sure_of_sign or len(found.probes) > 1):
+    if probe.gain and (probe.sure_of_sign or len(pretest.probes) > 1):
         values["gainSign"] = "Positive" if probe.gain > 0 else "Negative"
-    if len(found.probes) > 1:
-        values |= _among_others(plan, found, index)
+    if len(pretest.probes) > 1:
+        values |= _among_others(plan, pretest, index)
     return values | dict(plan.overrides[index])
 
 
-def _amplitude(loop: Loop, probe: Probe, boldness: float) -> float:
+def _amplitude(loop: Loop, probe: Probe, amplitude_factor: float) -> float:
+    """5% of the range or 30 σ of noise, within half the range and half the allowed deviation."""
     span, gain = loop.u_max - loop.u_min, abs(probe.gain)
-    wanted = boldness * max(span / 20, 30 * probe.noise / gain)
+    wanted = amplitude_factor * max(span / 20, 30 * probe.noise / gain)
     return min(wanted, span / 2, 0.5 * (loop.max_deviation or float("inf")) / gain)
 
 
-def _among_others(plan: Plan, found: Survey, index: int) -> dict[str, Value]:
+def _among_others(plan: Plan, pretest: PreTest, index: int) -> dict[str, Value]:
     """Neighbours would spoil a block's own tests of rest, sign and end, so the master decides."""
-    probe, count = found.probes[index], len(found.probes)
-    slowest = max(each.time_scale for each in found.probes)
+    probe, count = pretest.probes[index], len(pretest.probes)
+    slowest = max(each.time_scale for each in pretest.probes)
     values: dict[str, Value] = {
         # Berner et al. (2017): unequal asymmetries keep the relays from switching in step.
         "gamma": 1.5 + 0.5 * index / max(1.0, (count - 1) / 3),

@@ -12,8 +12,13 @@ from ..core.rig import Rig
 from ..identification.data.noise import noise_level
 from ..plants.opening import open_plant
 from ..plants.sensor import Sensor
+from ..verification.steady import unsteadiness
 from .probe import Probe, growing_steps, horizon, probe
 
+_AT_REST = 1e-3
+"""The share of its whole excursion by which an output at rest may still move."""
+_NOISE_SPAN = 8
+"""Standard deviations from peak to peak: ±4, which one sample in 16,000 exceeds."""
 _MOST_TIME_SCALES = 1e6
 """A plant that has not come to rest after this many time scales never will."""
 _WANDERING = 6
@@ -21,7 +26,9 @@ _WANDERING = 6
 
 
 @dataclass(frozen=True)
-class Survey:
+class PreTest:
+    """A step test of each loop, made where the plant rests."""
+
     rig: Rig
     """With a lead time that lets the plant come to rest, if it ever does."""
     probes: tuple[Probe, ...]
@@ -32,54 +39,58 @@ class Survey:
     """The name of an output that keeps going to and fro while the inputs are held."""
 
     @property
+    def noisy(self) -> bool:
+        return any(each.noise for each in self.probes)
+
+    @property
     def duration(self) -> float:
         return self.discarded + sum(each.duration for each in self.probes)
 
 
-def survey(
+def run_pretest(
     rig: Rig,
-    time_scales: tuple[float, ...] | None,
+    time_scales: tuple[float, ...],
     max_time: float | None,
-    boldness: float = 1.0,
+    amplitude_factor: float = 1.0,
     wait: bool = True,
-) -> Survey:
+) -> PreTest:
     """Probe each loop, unless its time scale is given, at the point where the plant rests."""
 
-    def look(rig: Rig) -> Survey:
+    def probed(rig: Rig) -> PreTest:
         if time_scales:
-            return Survey(rig, tuple(Probe(scale, 0.0, 0.0) for scale in time_scales))
+            return PreTest(rig, tuple(Probe(scale, 0.0, 0.0) for scale in time_scales))
         progress.step("Finding the time scale")
         loops = range(len(rig.loops))
-        return Survey(rig, tuple(probe(rig, index, boldness, max_time) for index in loops))
+        return PreTest(rig, tuple(probe(rig, index, amplitude_factor, max_time) for index in loops))
 
-    first = look(rig)
+    first = probed(rig)
     if not wait:
         return first
     rest, wandering = _time_to_rest(first, max_time)
     if not rest:
         return replace(first, rests=rest is not None, wandering=wandering)
-    second = look(replace(rig, lead_time=rig.lead_time + rest))
+    second = probed(replace(rig, lead_time=rig.lead_time + rest))
     if _answers(second) < _answers(first):
         # It rests only against a stop, as a tank that has run dry.
         return replace(first, rests=False, discarded=second.duration)
     return replace(second, discarded=first.duration)
 
 
-def _answers(found: Survey) -> int:
-    return sum(bool(each.gain) for each in found.probes)
+def _answers(pretest: PreTest) -> int:
+    return sum(bool(each.gain) for each in pretest.probes)
 
 
-def _time_to_rest(found: Survey, max_time: float | None) -> tuple[float | None, str | None]:
+def _time_to_rest(pretest: PreTest, max_time: float | None) -> tuple[float | None, str | None]:
     """Look ahead on a copy of the plant. 0 if it is at rest, and None if it never will be.
 
     With that comes the name of an output that wanders, if there is one.
     """
-    rig, scales = found.rig, [each.time_scale for each in found.probes]
+    rig, scales = pretest.rig, [each.time_scale for each in pretest.probes]
     resting, sensor = [loop.u0 for loop in rig.loops], Sensor(rig.loops, rig.seed)
-    # A hundredth of what the experiment will do to each output.
-    slight = [
-        5e-4 * abs(each.gain) * (loop.u_max - loop.u_min)
-        for each, loop in zip(found.probes, rig.loops, strict=True)
+    # Half the range's effect: a thousandth of it is a hundredth of what the relay will do.
+    reach = [
+        abs(each.gain) * (loop.u_max - loop.u_min) / 2
+        for each, loop in zip(pretest.probes, rig.loops, strict=True)
     ]
     try:
         with open_plant(rig) as plant:
@@ -93,12 +104,13 @@ def _time_to_rest(found: Survey, max_time: float | None) -> tuple[float | None, 
                 time += dt
                 if time < min(check, end):
                     continue
-                excursion = np.ptp(outputs, axis=0)
-                allowed = 8 * noise + 1e-9 * np.abs(outputs[-1])
-                allowed += 1e-3 * excursion if since else slight
-                if (np.ptp(outputs[since:], axis=0) <= allowed).all():
+                window = outputs[since:]
+                scale = np.ptp(outputs, axis=0) if since else reach
+                noise_band = _NOISE_SPAN * noise + 1e-9 * np.abs(outputs[-1])
+                moving = unsteadiness(window, scale, _AT_REST, noise_band) > 1
+                if not moving.any():
                     return time if since else 0.0, None
-                spreads.append(_wandering(outputs[since:], allowed))
+                spreads.append(_wandering(window) * moving)
                 if (lasting := _persists(spreads)).any():
                     return None, rig.loops[int(lasting.argmax())].output.name
                 if time >= end:
@@ -109,10 +121,10 @@ def _time_to_rest(found: Survey, max_time: float | None) -> tuple[float | None, 
     return None, None
 
 
-def _wandering(outputs: list[list[float]], allowed: Array) -> Array:
-    """The spread of each output that goes to and fro by more than is allowed, and else 0."""
+def _wandering(outputs: list[list[float]]) -> Array:
+    """The spread of each output that goes to and fro, and else 0."""
     spread, path = np.ptp(outputs, axis=0), np.abs(np.diff(outputs, axis=0)).sum(axis=0)
-    return np.where((spread > allowed) & (path > 1.5 * spread), spread, 0.0)
+    return np.where(path > 1.5 * spread, spread, 0.0)
 
 
 def _persists(spreads: list[Array]) -> NDArray[np.bool_]:

@@ -21,7 +21,9 @@ LONGEST_TIME = 1e7
 _FIRST_TIME = 1e-9
 _MOST_FIXED_STEPS = 100_000
 _QUIET_SAMPLES = 60
+"""They give the noise's standard deviation to within 10%."""
 _SHARE_OF_PERIOD = 0.45
+"""How long the step lasts, as a share of the relay's period."""
 
 
 @dataclass(frozen=True)
@@ -39,29 +41,37 @@ class Probe:
     sure_of_sign: bool = False
     """The step went on past the point where an inverse response would have turned."""
 
+    @property
+    def silent(self) -> bool:
+        """Whether the input was stepped, and the output did not answer."""
+        return bool(self.duration) and not self.gain
 
-def probe(rig: Rig, index: int, boldness: float = 1.0, max_time: float | None = None) -> Probe:
+
+def probe(
+    rig: Rig, index: int, amplitude_factor: float = 1.0, max_time: float | None = None
+) -> Probe:
     """Step one loop's input, again and larger while the answer is lost in noise."""
     loop = rig.loops[index]
     span = loop.u_max - loop.u_min
     up = loop.u_max - loop.u0 >= min(loop.u0 - loop.u_min, 0.2 * span)
-    room = loop.u_max - loop.u0 if up else loop.u0 - loop.u_min
-    found = _step(rig, index, 0.0, max_time, False)
-    size = boldness * span * _first_share(loop, found.noise)
+    headroom = loop.u_max - loop.u0 if up else loop.u0 - loop.u_min
+    latest = _step(rig, index, 0.0, max_time, False)
+    size = amplitude_factor * span * _first_share(loop, latest.noise)
     while True:
-        earlier, size = found, min(size, room)
-        found = _step(rig, index, size if up else -size, max_time, boldness > 1)
-        found = replace(
-            found,
-            duration=earlier.duration + found.duration,
-            deviations=tuple(np.maximum(earlier.deviations, found.deviations).tolist()),
+        earlier, size = latest, min(size, headroom)
+        latest = _step(rig, index, size if up else -size, max_time, amplitude_factor > 1)
+        latest = replace(
+            latest,
+            duration=earlier.duration + latest.duration,
+            deviations=tuple(np.maximum(earlier.deviations, latest.deviations).tolist()),
         )
-        if abs(found.gain) * size > 3 * found.noise or size >= room:
-            return found
+        if abs(latest.gain) * size > 3 * latest.noise or size >= headroom:
+            return latest
         size *= 5
 
 
 def _first_share(loop: Loop, noise: float) -> float:
+    """Of the range. The gain is not yet known, so a bound on the output calls for a small step."""
     if loop.max_deviation is None:
         return 0.05
     return 0.025 if noise else 0.002
@@ -104,7 +114,7 @@ def _step(rig: Rig, index: int, size: float, max_time: float | None, patient: bo
             return Probe(0.0, 0.0, noise, 0.0, tuple(deviations))
 
         several = len(resting) > 1
-        judge = NoisyResponse(noise, patient) if noise else ExactResponse(size, start, several)
+        shape = NoisyResponse(noise, patient) if noise else ExactResponse(size, start, several)
         first = max(_FIRST_TIME, 1e-11 * still.time)
         steps = growing_steps(grid, first, 0.01 if noise else 0.04)
         time, silence = 0.0, horizon(grid, max_time)
@@ -114,10 +124,10 @@ def _step(rig: Rig, index: int, size: float, max_time: float | None, patient: bo
             response, time = difference(stepped, dt), time + dt
             deviations = np.maximum(deviations, np.abs(np.subtract(moved.outputs, still.outputs)))
             here = still.outputs[index]
-            judge.add(time, response, solver_error + 1e-10 * abs(here) + 1e-4 * abs(here - start))
-            too_long = time >= (end if judge.response else silence)
-            if judge.done or too_long or judge.reach > bound / 2:
+            shape.add(time, response, solver_error + 1e-10 * abs(here) + 1e-4 * abs(here - start))
+            too_long = time >= (end if shape.response else silence)
+            if shape.done or too_long or shape.reach > bound / 2:
                 break
-    time_scale = min(judge.time or time, time) / _SHARE_OF_PERIOD
-    gain = judge.response / size
-    return Probe(time_scale, gain, noise, time, tuple(deviations.tolist()), judge.sure_of_sign)
+    time_scale = min(shape.time or time, time) / _SHARE_OF_PERIOD
+    gain = shape.response / size
+    return Probe(time_scale, gain, noise, time, tuple(deviations.tolist()), shape.sure_of_sign)

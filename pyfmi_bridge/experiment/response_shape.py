@@ -1,6 +1,6 @@
 """Reads a step response as it comes in, and says when it has shown the plant's time scale.
 
-Each judge ends with ``time`` and ``response`` at the point that marks that scale.
+Each class ends with ``time`` and ``response`` at the point that marks that scale.
 """
 
 import math
@@ -12,7 +12,7 @@ _LOOK_ON = 6.0
 """How many times longer a response is watched in case it is an inverse one."""
 
 
-class _Judge:
+class _StepShape:
     time = response = 0.0
     reach = 0.0
     """The greatest response so far."""
@@ -20,8 +20,8 @@ class _Judge:
     sure_of_sign = False
 
 
-class ExactResponse(_Judge):
-    """Judges a response by its power n, as in t^n.
+class ExactResponse(_StepShape):
+    """Reads a response by its power n, as in t^n.
 
     A delay or three lags start above 2. A response that starts lower has no phase crossover to
     aim for, unless it is an inverse one, so its time is where it bends. A ``broad`` look goes on
@@ -82,8 +82,8 @@ class ExactResponse(_Judge):
         self.done = straightened or (time >= _SCALE_FREE_TIME and change < 1e-5)
 
 
-class NoisyResponse(_Judge):
-    """Judges a response by t·y/∫y, which is n + 1 for t^n and needs no derivative."""
+class NoisyResponse(_StepShape):
+    """Reads a response by t·y/∫y, which is n + 1 for t^n and needs no derivative."""
 
     def __init__(self, noise: float, patient: bool) -> None:
         self._noise, self._patient = noise, patient

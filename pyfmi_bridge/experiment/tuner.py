@@ -13,7 +13,7 @@ from ..plants.fmi.sampled_block import SampledBlock, open_block
 
 
 class State(IntEnum):
-    """``RelayTuner.Types.State``."""
+    """``RelayTuner.Types.State``. The numbers are released; their order means nothing here."""
 
     INITIATION = 1
     EXPONENTIAL_GROWTH = 2
@@ -23,6 +23,30 @@ class State(IntEnum):
     COMPARISON = 6
     CONTROL = 7
     FAILED = 8
+
+
+EXCITING = frozenset({State.EXPONENTIAL_GROWTH, State.ON, State.OFF})
+_EXPERIMENTING = EXCITING | {State.INITIATION}
+
+_REASONS = {
+    "NotFinite": "The measurement is not a finite number. Check the plant and its sensor.",
+    "NoSteadyState": "The output did not come to rest in the time allowed. Give a longer "
+    "--max-time, or start at a fixed time with --tuner ss_mode=Fixed and --tuner t_ss.",
+    "NoResponse": "The output did not answer, even with the input at its limit. Check the wiring "
+    "and the sensor. If the plant is very slow, raise --time-scale.",
+    "NoRoom": "This experiment needs room on both sides of the working point, but the input is at "
+    "a limit. Use --experiment short, or another working point.",
+    "NoReturn": "The relay could not bring the output back, even with the input at its limit. The "
+    "plant is too unstable, or its load too large, for this actuator.",
+    "NoConvergence": "The oscillation did not converge.",
+    "OutOfTime": "The experiment did not end in the time allowed. Give a longer --max-time.",
+    "TooFast": "The relay switched every few samples: the plant is too fast for the sample period.",
+    "LostInNoise": "The response is lost in noise.",
+    "PoorFit": "No model of first or second order explains the response.",
+    "NoController": "No controller is robust on the block's model.",
+    "RanAway": "The tuned loop ran away with the input at its limit.",
+}
+"""For each literal of ``RelayTuner.Types.Failure``, with cures in terms of our flags."""
 
 
 class Tuner:
@@ -43,6 +67,10 @@ class Tuner:
         self._instance.set(name, value)
 
     @property
+    def experimenting(self) -> bool:
+        return self.state in _EXPERIMENTING
+
+    @property
     def y_model(self) -> float:
         return float(self._get_model()[0])
 
@@ -56,8 +84,8 @@ class Tuner:
     def answer(self) -> BlockAnswer:
         """What the block worked out, once its experiment has ended."""
         if not self._instance.getter(["tuned"])()[0]:
-            text = self.info_file.read_text(encoding="utf-8")
-            return BlockAnswer(None, None, text.partition("Reason: ")[2].splitlines()[0])
+            reason = _REASONS.get(self.failure, f"The block failed with {self.failure}.")
+            return BlockAnswer(None, None, reason)
         gains = self._instance.getter(["K", "Ti", "Td", "Tf", "b"])()
         process = self._instance.getter([f"process[{index}]" for index in range(1, 6)])()
         return BlockAnswer(_transfer_function(*process), Controller(*gains))

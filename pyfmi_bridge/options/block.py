@@ -1,10 +1,12 @@
-"""Checks ``--tuner NAME=VALUE``: a parameter that cannot take effect is refused."""
+"""The experiment's plan. A ``--tuner NAME=VALUE`` that cannot take effect is refused."""
 
 from dataclasses import replace
 from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.rig import Value
+from ..experiment.plan import Plan
+from ..openmodelica.export import tuner_fmu
 from ..plants.fmi.description import check_values, describe
 from .flags import TuneOptions, spread
 
@@ -19,6 +21,20 @@ _FLAG_INSTEAD = {
 }
 _RUN_BY_THE_MASTER = ("y", "start", "keepExciting", "instanceName")
 _CONTROLLED, _FIXED = 2, 2
+"""The numbers of ``InitMode.Controlled`` and ``SteadyStateMode.Fixed``, which are released."""
+
+
+def plan_for(options: TuneOptions, loops: int) -> Plan:
+    fmu = tuner_fmu()
+    return Plan(
+        fmu,
+        options.experiment,
+        options.spec(loops),
+        block_overrides(fmu, options, loops),
+        options.sequential and loops > 1,
+        options.max_time,
+        spread("--time-scale", options.time_scale, loops),
+    )
 
 
 def block_overrides(fmu: Path, options: TuneOptions, loops: int) -> tuple[dict[str, Value], ...]:

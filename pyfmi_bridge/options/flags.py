@@ -158,21 +158,21 @@ def _assignments(flag: str, value: Any) -> dict[str, tuple[Value, ...]]:
     """From a mapping, or from ``NAME=VALUE`` words."""
     if isinstance(value, Mapping):
         return {_text(flag, name): _several(each) for name, each in value.items()}
-    found: dict[str, tuple[Value, ...]] = {}
+    assigned: dict[str, tuple[Value, ...]] = {}
     for word in _several(value):
         name, equals, text = _text(flag, word).partition("=")
         if not (equals and name.strip()):
             raise InputError(f"{flag} takes NAME=VALUE, not {word!r}.")
-        found[name.strip()] = (*found.get(name.strip(), ()), text)
-    return found
+        assigned[name.strip()] = (*assigned.get(name.strip(), ()), text)
+    return assigned
 
 
 def _single_assignments(flag: str, value: Any) -> dict[str, Value]:
-    found = _assignments(flag, value)
-    for name, values in found.items():
+    assigned = _assignments(flag, value)
+    for name, values in assigned.items():
         if len(values) != 1:
             raise InputError(f"{flag} gives {name!r} {len(values)} values. Give it one.")
-    return {name: values[0] for name, values in found.items()}
+    return {name: values[0] for name, values in assigned.items()}
 
 
 _READERS: dict[str, Callable[[str, Any], Any]] = {

@@ -1,1 +1,1 @@
-"""The way from a plant or a record to a result."""
+"""The way from a plant or a record to a result. Start with ``run``."""

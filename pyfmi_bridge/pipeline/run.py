@@ -1,41 +1,70 @@
-"""Tunes a plant that is wired."""
+"""The way through: experiment, identify, design, verify, and the result that is reported.
 
-from dataclasses import replace
+``stages`` does each step, ``retry`` says when to try again, and ``verdict`` says what is ``ok``.
+"""
+
 from pathlib import Path
 
 from ..core.errors import TuningError
-from ..core.result import LoopResult, Result
+from ..core.result import Result
 from ..core.rig import Rig
 from ..experiment.plan import Plan
+from ..experiment.session import Session
 from ..files.atomic import write_text
-from ..openmodelica.export import tuner_fmu
-from ..options.block import block_overrides
+from ..options.block import plan_for
 from ..options.flags import TuneOptions
-from ..processes.isolation import isolated
-from .attempts import Attempts
+from . import retry, stages, verdict
+from .evidence import Evidence, Realise, Task
 
 
-def tune_rig(rig: Rig, options: TuneOptions, source: str, out: Path | None = None) -> Result:
+def tune_rig(
+    rig: Rig, options: TuneOptions, source: str, out: Path | None = None, realise: Realise = tuple
+) -> Result:
     """Tune a plant that is already wired. Only the blocks' info files are written."""
-    count, fmu = len(rig.loops), tuner_fmu()
-    spec, overrides = options.spec(count), block_overrides(fmu, options, count)
-    sequential = options.sequential and count > 1
-    plan = Plan(fmu, options.experiment, spec, overrides, sequential, options.max_time)
-    loops = tuple(LoopResult(loop.input, loop.output) for loop in rig.loops)
-    attempts = Attempts(Result(source, loops, spec=spec, rig=rig), options, plan)
-    result = attempts.tune(rig)
-    if out:
-        for name, text in attempts.info_files.items():
-            write_text(Path(out) / name, text)
-    return _with_linearization(result)
+    plan, session = plan_for(options, len(rig.loops)), Session()
+    task = Task(source, plan.spec, options.pairing, options.experiment, realise)
+
+    evidence = _attempt(task, session, rig, plan)
+    if again := retry.second_try(evidence, plan):
+        second = _attempt(task, session, *again)
+        evidence = evidence if second.error else second
+
+    stages.account(evidence, session)
+    stages.linearize(evidence)
+    if out and evidence.run:
+        for name, text in evidence.run.info_files.items():
+            write_text(out / name, text)
+    return verdict.result_of(evidence)
 
 
-def _with_linearization(result: Result) -> Result:
-    if not (result.ok and result.rig and isinstance(result.rig.plant, Path)):
-        return result
-    from ..plants.linearize import linearize
-
+def tune_record(evidence: Evidence) -> Result:
+    """Tune from a record alone. With no plant to run, the design is verified on its model."""
     try:
-        return replace(result, linearized=isolated(linearize, result.rig))
-    except TuningError:  # it is only shown, so a plant that objects costs nothing
-        return result
+        stages.identify(evidence)
+        stages.design(evidence)
+        stages.verify_on_model(evidence)
+    except TuningError as error:
+        evidence.error = error
+    return verdict.result_of(evidence)
+
+
+def _attempt(task: Task, session: Session, rig: Rig, plan: Plan) -> Evidence:
+    """One pass on the plant. A failure keeps the evidence that was gathered up to it."""
+    evidence = Evidence.of_rig(task, rig)
+    try:
+        pretest = stages.pretest(task, session, rig, plan)
+        stages.experiment(evidence, session, pretest, plan)
+        if retry.missed_working_point(evidence, plan):
+            # A controller for where the plant is takes it to where it should be tuned.
+            stages.identify(evidence)
+            stages.design(evidence)
+            stages.verify_on_model(evidence)
+            pretest, approach = stages.approach(evidence, session, plan)
+            evidence = Evidence.of_rig(task, pretest.rig)
+            stages.experiment(evidence, session, pretest, plan, approach)
+        stages.identify(evidence)
+        stages.design(evidence)
+        stages.verify_on_plant(evidence)
+    except TuningError as error:
+        evidence.error = error
+    return evidence

@@ -1,13 +1,196 @@
-"""The decision that a result is ``ok``."""
+"""The decision that a result is ``ok``: it is so if every ``require_`` here has let it pass.
 
-from dataclasses import replace
+They stand in the order in which a run meets them, and each raises ``TuningError`` with its code.
+"""
 
-from ..core.errors import TuningError
-from ..core.result import Result
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from ..analysis.interaction import interaction, singular_reason
+from ..analysis.loop import is_stable, predict
+from ..core.controller import Design, Spec
+from ..core.errors import Failure, TuningError
+from ..core.model import Model
+from ..core.record import Fit
+from ..core.result import Result, Verification
+from ..experiment.master import Run
+from ..experiment.pretest import PreTest
+from .evidence import Evidence, Trial
+
+MS_ACCEPTED, _MS_REFUSED = 1.06, 1.2
+"""The Ms measured on the plant over the bound. The first allows for the measurement's own error;
+with the default bound the second is Ms 1.68, well inside the 2 that no ``ok`` may exceed."""
+_MS_REMARKED = 1.05
+"""The Ms predicted on the model over the bound, above which the user is told."""
+_FATAL_TO_THE_RECORD = {
+    "NotFinite": Failure.PLANT_ERROR,
+    "NoSteadyState": Failure.NO_STEADY_STATE,
+    "NoResponse": Failure.NO_RESPONSE,
+    "NoRoom": Failure.NO_HEADROOM,
+    "OutOfTime": Failure.OUT_OF_TIME,
+}
+"""The block's failures that also stop us. After the others a richer model may still do."""
+
+
+@contextmanager
+def failing_as(code: Failure) -> Iterator[None]:
+    """Give this code to any failure within that names none."""
+    try:
+        yield
+    except TuningError as error:
+        error.code = code if error.code == Failure.OTHER else error.code
+        raise
+
+
+def require_response(pretest: PreTest) -> None:
+    for loop, probe in zip(pretest.rig.loops, pretest.probes, strict=True):
+        if probe.silent:
+            beyond = f" beyond its noise (σ = {probe.noise:.3g})" if probe.noise else ""
+            moved = zip(pretest.rig.loops, probe.deviations, strict=True)
+            others = (each.output.name for each, size in moved if size and each is not loop)
+            cure = next(
+                (f"{name!r} did, so pair those two." for name in others),
+                "Check the sensor, the wiring and the working point.",
+            )
+            raise TuningError(
+                f"{loop.output.name!r} did not respond{beyond} to {loop.input.name!r}, even with "
+                f"that at its limit. {cure}",
+                Failure.NO_RESPONSE,
+            )
+
+
+def require_record(run: Run) -> None:
+    if run.error:
+        raise run.error
+    for block, failure in zip(run.blocks, run.failures, strict=True):
+        # Among several loops a relay that ran out of time has still excited the plant.
+        excused = failure == "OutOfTime" and len(run.blocks) > 1 and run.experiments
+        if failure in _FATAL_TO_THE_RECORD and not excused:
+            raise TuningError(str(block.reason), _FATAL_TO_THE_RECORD[failure])
+
+
+def require_model(fit: Fit) -> None:
+    if fit.rejection_reason:
+        raise TuningError(fit.rejection_reason, Failure.MODEL_REJECTED)
+
+
+def require_independent_outputs(model: Model) -> None:
+    if reason := singular_reason(model):
+        raise TuningError(reason, Failure.SINGULAR_PLANT)
+
+
+def require_stable(model: Model, spec: Spec, design: Design) -> None:
+    if not is_stable(model, design.controllers, spec.sample_time):
+        cure = "Use --rule robust." if spec.rule != "robust" else "Check the pairing and the model."
+        reason = f"The {spec.rule} rule's controller is unstable on the model. {cure}"
+        raise TuningError(reason, Failure.UNSTABLE_ON_MODEL)
+
+
+def require_settled(seen: Verification, spec: Spec) -> None:
+    if seen.problem and seen.on == "model":
+        raise TuningError(f"On the model, {seen.problem}.", Failure.NOT_SETTLED)
+    if seen.problem:
+        robust = spec.rule == "robust"
+        cure = "Check the limits and the working point." if robust else "Use --rule robust."
+        reason = f"The tuned loop did not settle on the plant: {seen.problem}. {cure}"
+        raise TuningError(reason, Failure.NOT_SETTLED)
+
+
+def require_measured_ms(trial: Trial, spec: Spec) -> str | None:
+    """Holds the robust rule to its bound on the plant. Gives a warning for a near miss."""
+    peak = trial.measured_ms
+    if spec.rule != "robust" or peak <= MS_ACCEPTED * spec.ms:
+        return None
+    seen = f"On the plant itself the loop shows Ms {peak:.2f}, above the {spec.ms:g} asked for"
+    if peak <= _MS_REFUSED * spec.ms:
+        return f"{seen}."
+    raise TuningError(
+        f"{seen}, and detuning did not mend that. The plant may be too nonlinear here: try a "
+        "smaller --max-deviation or another point.",
+        Failure.MS_EXCEEDED,
+    )
+
+
+def result_of(evidence: Evidence) -> Result:
+    """The result, which holds controllers only if nothing objected."""
+    fit, run, spec = evidence.fit, evidence.run, evidence.spec or evidence.task.spec
+    error, remarks = _final_error(evidence)
+    loops, coupling, warnings = evidence.loops, evidence.interaction, evidence.warnings
+    if model := evidence.basis or (fit.model if fit else None):
+        loops = tuple(replace(loop, model=model.elements[i][i]) for i, loop in enumerate(loops))
+    if error is None:
+        assert fit and evidence.design and evidence.verification
+        controllers = evidence.design.controllers
+        predictions = predict(fit.model, controllers, spec.sample_time)
+        loops = tuple(
+            replace(loop, controller=controller, predicted=predicted)
+            for loop, controller, predicted in zip(loops, controllers, predictions, strict=True)
+        )
+        coupling = coupling and interaction(fit.model, controllers, spec.sample_time)
+        excess = _above_bound(max(each.ms for each in predictions), spec)
+        warnings = [*warnings, *evidence.design.warnings, excess]
+    result = Result(
+        evidence.task.source,
+        loops,
+        reason=str(error) if error else None,
+        failure=error.code if error else None,
+        spec=spec,
+        rig=evidence.rig,
+        record=evidence.record,
+        fit=fit,
+        interaction=coupling,
+        verification=evidence.verification,
+        linearized=evidence.linearized,
+        block_comparison=run.comparison if run else None,
+        atv=evidence.atv,
+    )
+    return warned(result, *warnings, *remarks)
+
+
+def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:
+    """What the experiment saw explains a failure, and is a warning beside a success."""
+    error, fit, run, remarks = evidence.error, evidence.fit, evidence.run, []
+    if run and run.escaped and (fit is None or fit.rejection_reason):
+        error = TuningError(str(run.blocks[0].reason), Failure.OUTPUT_ESCAPED)
+    elif run and run.escaped:
+        remarks.append("The relay lost hold of the output, so the record ends early.")
+    if evidence.wandering:
+        seen = f"{evidence.wandering!r} keeps going to and fro while the inputs are held"
+        cure = "If a periodic load does that, switch it off with --set while you tune."
+        if error:
+            return TuningError(f"{error} Note that {seen}. {cure}", error.code), remarks
+        remarks.append(f"{seen}, which may have biased the model.")
+    return error, remarks
+
+
+def _above_bound(peak: float, spec: Spec) -> str | None:
+    if peak <= _MS_REMARKED * spec.ms:
+        return None
+    text = f"The {spec.rule} rule gives Ms {peak:.2f}, above the {spec.ms:g} that was asked for."
+    return text if spec.rule == "robust" else f"{text} --rule robust keeps to the bound."
+
+
+def heeding(origin: Result, result: Result, record_name: str) -> Result:
+    """A result from the record of an earlier run, whose steps on the plant outrank the model."""
+    if not (result.ok and origin.verification and origin.verification.on == "plant"):
+        return result
+    same_design = origin.spec == result.spec
+    if origin.reason:
+        text = f"In the run that wrote {record_name}: {origin.reason}"
+        refusal = TuningError(text, origin.failure)
+        return failed(result, refusal) if same_design else warned(result, text)
+    gains = [[astuple(pid)[:3] for pid in each.controllers] for each in (origin, result)]
+    if same_design and not np.allclose(gains[0], gains[1], rtol=0.01, atol=0):
+        text = f"The run that wrote {record_name} tried the plant itself and ended with other gains"
+        return warned(result, f"{text}. Prefer those.")
+    return result
 
 
 def failed(result: Result, error: TuningError) -> Result:
-    """The result with its controllers withdrawn, for this reason."""
+    """The result with its controllers withdrawn, as after a later check on the user's model."""
     loops = tuple(replace(loop, controller=None, predicted=None) for loop in result.loops)
     return replace(result, reason=str(error), failure=error.code, loops=loops)
 

@@ -10,18 +10,21 @@ from ..analysis.frequency import all_elements, roots
 from ..analysis.simulate import performance
 from ..core import progress
 from ..core.controller import Controller
-from ..core.errors import PlantError, TuningError
+from ..core.errors import Failure, PlantError, TuningError
 from ..core.model import Model
 from ..core.result import Response, Verification
 from ..core.rig import Rig
 from ..plants.opening import open_plant
 from ..plants.protocol import Plant
+from .expectation import Expectation
 from .feedback import Feedback, Trace
-from .forecast import Forecast
 from .settling import NotSettledError, Settler
+from .steady import unsteadiness
 
 _CRAMPED, _CLEARANCE = 0.02, 0.1
 """An input within the first share of its range from a limit is moved in to the second."""
+_AT_REST = 1e-4
+"""Of the deviation that a step will cause: a twentieth of the band in which it must settle."""
 _MOST_POINTS = 1500
 
 
@@ -33,13 +36,14 @@ def settle(
     The plant's inputs must be at ``u0``. Raises ``TuningError`` with what was seen instead.
     """
     settler = Settler(
-        Feedback(plant, rig, controllers), Forecast(rig, model, controllers), rig.sample_time
+        Feedback(plant, rig, controllers), Expectation(rig, model, controllers), rig.sample_time
     )
     try:
         _reach_working_point(settler)
     except NotSettledError as seen:
         raise TuningError(
-            f"The working point was not reached: {seen}. Check the setpoint and the limits."
+            f"The working point was not reached: {seen}. Check the setpoint and the limits.",
+            Failure.WORKING_POINT_NOT_REACHED,
         ) from None
     return tuple(settler.inputs.tolist())
 
@@ -50,22 +54,22 @@ def verify(rig: Rig, model: Model, controllers: Sequence[Controller]) -> Verific
     The working point is ``Loop.setpoint``. Without one it is where ``u0`` brings a stable plant to
     rest, and where any other plant starts. Run this within ``isolation.isolated`` for an FMU.
     """
-    forecast = Forecast(rig, model, controllers)
+    expectation = Expectation(rig, model, controllers)
     responses: list[Response] = []
     when, problem = "on the way to the working point", None
     try:
         with open_plant(rig) as plant:
             if all(loop.setpoint is None for loop in rig.loops):
-                _coast(plant, rig, model, forecast)
-            settler = Settler(Feedback(plant, rig, controllers), forecast, rig.sample_time)
+                _wait_for_rest(plant, rig, model, expectation)
+            settler = Settler(Feedback(plant, rig, controllers), expectation, rig.sample_time)
             _reach_working_point(settler)
             _move_off_limits(settler)
-            for number, (kind, index) in enumerate(forecast.steps):
-                progress.step("Verifying on the plant", number / len(forecast.steps))
+            for number, (kind, index) in enumerate(expectation.steps):
+                progress.step("Verifying on the plant", number / len(expectation.steps))
                 when = f"after a {kind} step"
                 if len(rig.loops) > 1:
                     when += f" in the loop of {rig.loops[index].output.name!r}"
-                _step(settler, kind, index, responses, back=number + 1 < len(forecast.steps))
+                _step(settler, kind, index, responses, back=number + 1 < len(expectation.steps))
     except NotSettledError as seen:
         problem = f"{when}, {seen}"
     except PlantError as error:
@@ -74,11 +78,24 @@ def verify(rig: Rig, model: Model, controllers: Sequence[Controller]) -> Verific
     if problem:
         return Verification("plant", shown, (), problem)
     loads, setpoints = responses[::2], responses[1::2]
-    figures = tuple(map(performance, loads, setpoints))
-    return Verification("plant", shown, figures, ms=tuple(map(forecast.shown_ms, loads)))
+    figures = tuple(map(performance, loads, setpoints, (c.law.has_integral for c in controllers)))
+    return Verification("plant", shown, figures, ms=tuple(map(expectation.measured_ms, loads)))
 
 
-def _coast(plant: Plant, rig: Rig, model: Model, forecast: Forecast) -> None:
+def verify_and_measure(rig: Rig, model: Model, controllers: Sequence[Controller]) -> Verification:
+    """The steps with the sensor as given, and the Ms from the same steps with a perfect one.
+
+    The noise and rounding that spoilt the model would also hide a poor loop's sensitivity peak.
+    """
+    seen = verify(rig, model, controllers)
+    if seen.problem or not any(loop.noise or loop.quantization for loop in rig.loops):
+        return seen
+    perfect = tuple(replace(loop, noise=0.0, quantization=0.0) for loop in rig.loops)
+    clear = verify(replace(rig, loops=perfect), model, controllers)
+    return clear if clear.problem else replace(seen, ms=clear.ms)
+
+
+def _wait_for_rest(plant: Plant, rig: Rig, model: Model, expectation: Expectation) -> None:
     """Let a stable plant come to rest with its inputs at ``u0``."""
     elements = [element for element in all_elements(model) if not element.is_zero]
     poles = [roots(element)[1].real for element in elements]
@@ -87,54 +104,54 @@ def _coast(plant: Plant, rig: Rig, model: Model, forecast: Forecast) -> None:
     lag = max(e.delay - (1 / rates).sum() for e, rates in zip(elements, poles, strict=True))
     inputs = [loop.u0 for loop in rig.loops]
     # The first stretch is short: a plant at rest may be unstable where its model is not.
-    stretch = min(lag, forecast.duration) + max(element.delay for element in elements)
-    stretch, earlier = max(stretch, 50 * (plant.fixed_step or forecast.finest_step)), math.inf
+    stretch = min(lag, expectation.duration) + max(element.delay for element in elements)
+    stretch, earlier = max(stretch, 50 * (plant.fixed_step or expectation.finest_step)), math.inf
     for count in range(40):
         outputs = [plant.outputs, *(plant.advance(inputs, stretch / 50) for _ in range(50))]
-        small = 1e-4 * forecast.scales(np.array(inputs), plant.outputs)
-        moved = float((np.ptp(outputs, axis=0) / small).max())
+        scales = expectation.scales(np.array(inputs), plant.outputs)
+        moved = float(unsteadiness(outputs, scales, _AT_REST).max())
         if moved < 1 or (count > 3 and moved > 0.95 * earlier):
             return
         stretch, earlier = max(stretch, lag), moved
 
 
 def _reach_working_point(settler: Settler) -> None:
-    expected = settler.forecast.duration
+    expected = settler.expectation.duration
     try:
-        settler.run(expected, from_afar=True)
+        settler.run(expected, approaching=True)
     except NotSettledError:
-        if not settler.hear_own_noise():
+        if not settler.detect_own_noise():
             raise
-        settler.run(expected, from_afar=True)
+        settler.run(expected, approaching=True)
 
 
 def _move_off_limits(settler: Settler) -> None:
     """Shift the setpoints so that an input at its limit, such as a heater that is off, has room."""
-    forecast, setpoints = settler.forecast, settler.feedback.setpoints
-    span = forecast.u_max - forecast.u_min
+    expectation, setpoints = settler.expectation, settler.feedback.setpoints
+    span = expectation.u_max - expectation.u_min
     inside = settler.inputs.clip(
-        forecast.u_min + _CLEARANCE * span, forecast.u_max - _CLEARANCE * span
+        expectation.u_min + _CLEARANCE * span, expectation.u_max - _CLEARANCE * span
     )
     lacking = inside - settler.inputs
     cramped = np.flatnonzero(np.abs(lacking) > (_CLEARANCE - _CRAMPED) * span)
     for index in cramped.tolist():
-        step = forecast.steps["setpoint", index]
+        step = expectation.steps["setpoint", index]
         final = step.final_input[index]
         # No setpoint changes the steady input of an integrating plant.
         if abs(final) > 1e-3 * (step.highest_input[index] - step.lowest_input[index]):
-            most = 0.3 * forecast.allowed(step) / len(cramped)
+            most = 0.3 * expectation.allowed(step) / len(cramped)
             setpoints[index] += float(np.clip(lacking[index] / final, -most, most))
     if len(cramped):
-        settler.run(forecast.duration, from_afar=True)
+        settler.run(expectation.duration, approaching=True)
 
 
 def _step(settler: Settler, kind: str, index: int, responses: list[Response], back: bool) -> None:
     """Make one step and add its response, settled or not. Then go ``back`` to where it began."""
-    feedback, forecast = settler.feedback, settler.forecast
-    inputs, outputs, start = settler.inputs, np.array(feedback.setpoints), feedback.plant.time
-    size = forecast.size(kind, index, inputs, feedback.setpoints)
-    deviation = abs(size) * forecast.steps[kind, index].deviation[index]
-    if not deviation > 1e-3 * forecast.scales(inputs, feedback.setpoints)[index]:
+    feedback, expectation = settler.feedback, settler.expectation
+    inputs, outputs, start = settler.inputs, settler.outputs, feedback.plant.time
+    size = expectation.size(kind, index, inputs, feedback.setpoints)
+    deviation = abs(size) * expectation.steps[kind, index].deviation[index]
+    if not deviation > 1e-3 * expectation.scales(inputs, feedback.setpoints)[index]:
         raise NotSettledError(
             "the controller would have no room: an input is saturated at the working point"
         )
@@ -145,7 +162,7 @@ def _step(settler: Settler, kind: str, index: int, responses: list[Response], ba
         )
 
     changed = feedback.loads if kind == "load" else feedback.setpoints
-    original, expected = changed[index], forecast.steps[kind, index].duration
+    original, expected = changed[index], expectation.steps[kind, index].duration
     changed[index] += size
     try:
         keep(settler.run(expected, stepped=index))

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 
 import pytest
 
-from pyfmi_bridge.experiment import pretest as survey
+from pyfmi_bridge.experiment import pretest
 from pyfmi_bridge.experiment.probe import probe
 from pyfmi_bridge.files.plants import plant_from_table, read_plant
 from pyfmi_bridge.options.flags import TuneOptions
@@ -27,30 +27,30 @@ class Moving:
         return self.outputs
 
 
-def surveyed(monkeypatch, motion):
+def pretested(monkeypatch, motion):
     plant = Moving(motion)
-    monkeypatch.setattr(survey, "open_plant", lambda rig: nullcontext(plant))
+    monkeypatch.setattr(pretest, "open_plant", lambda rig: nullcontext(plant))
     rig, _ = wire(read_plant("1/(s+1)"), TuneOptions.parse())
-    return survey.survey(rig, (1.0,), None), plant.time
+    return pretest.run_pretest(rig, (1.0,), None), plant.time
 
 
 @pytest.mark.parametrize("frequency", [0.03, 0.8, 20])
 def test_a_periodic_load_is_not_waited_out(monkeypatch, frequency):
-    found, waited = surveyed(monkeypatch, lambda time: math.sin(frequency * time))
-    assert not found.rests and found.wandering == "y"
+    seen, waited = pretested(monkeypatch, lambda time: math.sin(frequency * time))
+    assert not seen.rests and seen.wandering == "y"
     assert waited < max(1000, 1000 / frequency)
 
 
 @pytest.mark.parametrize("damping", [0.1, 0.01, 0.001])
 def test_a_ringing_start_is_waited_out(monkeypatch, damping):
-    found, _ = surveyed(monkeypatch, lambda time: math.exp(-damping * time) * math.cos(time))
-    assert found.rests and not found.wandering
-    assert math.exp(-damping * found.rig.lead_time) < 0.01
+    seen, _ = pretested(monkeypatch, lambda time: math.exp(-damping * time) * math.cos(time))
+    assert seen.rests and not seen.wandering
+    assert math.exp(-damping * seen.rig.lead_time) < 0.01
 
 
 def test_a_drift_is_not_taken_for_a_periodic_load(monkeypatch):
-    found, _ = surveyed(monkeypatch, lambda time: 0.1 * time)
-    assert not found.rests and not found.wandering
+    seen, _ = pretested(monkeypatch, lambda time: 0.1 * time)
+    assert not seen.rests and not seen.wandering
 
 
 def test_a_probe_discretises_only_the_elements_of_its_own_input(monkeypatch):

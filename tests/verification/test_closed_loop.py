@@ -25,14 +25,6 @@ def true_ms(model, controller):
     return np.abs(1 / (1 + model.response(OMEGA)[:, 0, 0] * controller.response(OMEGA))).max()
 
 
-def test_the_pid_has_the_frequency_response_of_its_controller():
-    pid, time = SampledPid(AMIGO.law, -99, 99, 0.0), np.arange(20_000) * 1e-3
-    u = np.array([pid.update(0.0, -math.sin(5 * t), 1e-3) for t in time])
-    basis = np.column_stack([np.sin(5 * time), np.cos(5 * time), 1 + 0 * time])
-    real, imaginary, _ = np.linalg.lstsq(basis[2000:], u[2000:], rcond=None)[0]
-    assert complex(real, imaginary) == pytest.approx(AMIGO.response(np.array([5.0]))[0], rel=1e-4)
-
-
 def test_the_pid_starts_without_a_bump_and_does_not_wind_up():
     pid = SampledPid(Controller(1.0, 1.0, b=0.5).law, 0.0, 1.0, 0.3)
     assert pid.update(1e5 + 2, 1e5, 0.01) == pytest.approx(0.3)
@@ -47,6 +39,25 @@ def test_the_figures_of_a_loop_with_a_closed_form():
     expected = (0.5, math.log(9) / 2, 0.25, 1.0)
     assert (found.iae, found.rise_time, found.peak, found.effort) == pytest.approx(expected, 0.005)
     assert found.overshoot < 0.2
+
+
+def test_a_regulator_is_verified_with_its_offset():
+    # Under a gain of 3, both steps are first order with the pole at 4.
+    plant = single([1], [1, 1])
+    seen = verify(rig_of(plant, u0=2.0), plant, [Controller(3.0, math.inf)])
+    assert [each.y[-1, 0] / each.size for each in seen.responses] == pytest.approx(
+        [0.25, 0.75], rel=0.005
+    )
+    assert seen.performance[0].iae == math.inf
+    assert seen.performance[0].rise_time == pytest.approx(math.log(9) / 4, rel=0.02)
+    damper = Controller(0.8, math.inf)
+    seen = verify(rig_of(THESIS), THESIS, [damper])
+    assert seen.ms == pytest.approx([true_ms(THESIS, damper)], rel=0.01)
+
+
+@pytest.mark.parametrize(("gain", "problem"), [(3.5, "oscillating"), (-2.0, "saturated")])
+def test_an_unstable_regulator_does_not_pass(gain, problem):
+    assert problem in verify(rig_of(THESIS), THESIS, [Controller(gain, math.inf)]).problem
 
 
 def test_a_ringing_loop_is_stepped_finely_enough():

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import TypeVar
 
 from ...analysis.loop import is_stable, predict
+from ...core.controller import Controller
 from ...core.errors import InputError, TuningError
 from ...core.record import Signal
 from ...core.result import Candidate, LoopResult, Result
@@ -77,6 +79,8 @@ class Stages:
                 "This block differentiates the setpoint too, so a setpoint step kicks the "
                 "actuator harder than in the steps shown here."
             )
+        if "Nd" in setting.values and not pid.can_set("Nd") and "Td" in self.modifiers[pid]:
+            notes.append("The block's Nd is final, so the gains were verified with that filter.")
         if any(name.endswith("_start") for name in self.modifiers[pid]):
             notes.append("The start values make the new gains start from the same output.")
         return " ".join(notes) or None
@@ -102,9 +106,8 @@ class Stages:
                 if index not in members:  # An outer loop waits in manual.
                     values[ports.drive] = point.inputs[index]
         rig = Rig(fmu, loops, values, options.sample_time, options.seed, point.time)
-        result = warned(tune_rig(rig, options, source, out), *notes, _remark(point))
-        if result.ok:
-            result = _as_realised(result, settings)
+        result = tune_rig(rig, options, source, out, partial(_realised, settings))
+        result = warned(result, *notes, _remark(point))
         if result.fit and not result.fit.rejection_reason:
             result = _with_current(result, settings, point)
         for setting, controller in zip(settings, result.controllers, strict=False):
@@ -256,34 +259,19 @@ def _remark(point: WorkingPoint) -> str | None:
     return None
 
 
-def _as_realised(result: Result, settings: Sequence[Setting]) -> Result:
-    """Verify again where a block cannot take our setpoint weight or derivative filter."""
-    controllers = tuple(map(Setting.realised, settings, result.controllers))
-    if controllers == result.controllers:
-        return result
-    row = score(result, "tuned", controllers)
-    result = replace(result, verification=row.verification)
-    if row.note or not row.predicted:
-        cause = "The gains do not suit the setpoint weight and the filter that the block has."
-        return failed(result, TuningError(f"{cause} {row.note or ''} Try --controller pi."))
-    loops = zip(result.loops, controllers, row.predicted, strict=True)
-    peak = max(each.ms for each in row.predicted)
-    if peak > 1.05 * max(loop.predicted.ms for loop in result.loops if loop.predicted):
-        result = warned(result, f"The block's Nd is final, and with it Ms is {peak:.2f}.")
-    return replace(result, loops=tuple(replace(a, controller=b, predicted=c) for a, b, c in loops))
+def _realised(
+    settings: Sequence[Setting], controllers: tuple[Controller, ...]
+) -> tuple[Controller, ...]:
+    """With the setpoint weight and the derivative filter that each block cannot be told."""
+    return tuple(map(Setting.realised, settings, controllers))
 
 
 def _with_current(result: Result, settings: Sequence[Setting], point: WorkingPoint) -> Result:
-    assert result.record and result.fit
-    # Results are strict JSON, so an integral time beyond all relevance stands for none.
-    never = 1e6 * float(result.record.time[-1] - result.record.time[0])
-    present = tuple(replace(s.controller, ti=min(s.controller.ti, never)) for s in settings)
+    assert result.fit
+    present = tuple(setting.controller for setting in settings)
     loop = result.fit.model, present, result.spec.sample_time
     if not is_stable(*loop):
         row = Candidate("current", present, False, note="It is unstable on the identified model.")
-    elif any(controller.ti == never for controller in present):
-        note = "It has no integral action, so an offset remains. Its Ti stands for infinity."
-        row = Candidate("current", present, True, predict(*loop), note=note)
     elif max(each.ms for each in predict(*loop)) > _RINGING_MS:
         row = score(replace(result, rig=None), "current", present)
         row = replace(row, note="It rings for so long that its steps were made on the model.")
@@ -292,4 +280,7 @@ def _with_current(result: Result, settings: Sequence[Setting], point: WorkingPoi
         # Steps are sized on a model that is poor at a sluggish controller's frequencies, so they
         # may upset a loop that was seen to bring the user's model to rest.
         row = replace(row, stable=row.stable or (point.at_rest and point.detuning == 1))
+    if row.stable and not all(controller.law.has_integral for controller in present):
+        note = "It has no integral action, so an offset remains."
+        row = replace(row, note=" ".join(filter(None, (note, row.note))))
     return replace(result, candidates=(row,))

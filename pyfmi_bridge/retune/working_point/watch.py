@@ -17,8 +17,10 @@ from ...core.arrays import Array
 from ...core.errors import PlantError
 from ...core.record import Signal
 from ...core.rig import Loop, Rig, Value
+from ...pipeline.retry import PRESENT_GAIN_DIVISORS
 from ...plants.opening import open_plant
 from ...plants.protocol import Plant
+from ...verification.steady import is_steady
 from ..wrappers import IDLE_INPUT
 
 _SAMPLES = 400
@@ -28,7 +30,6 @@ _STILL = 1e-3
 _SOLVER_NOISE = 1e-6
 _MOST_CYCLES = 12
 """Every later run repeats the way to the working point, so that way must not be long."""
-_DETUNINGS = (4.0, 32.0)
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def find_working_point(
     progress.step("Running the model to its working point")
     attempts: list[WorkingPoint] = []
     failure = None
-    for detuning in (1.0, *(_DETUNINGS if any(loop.tunable for loop in loops) else ())):
+    for detuning in (1.0, *(PRESENT_GAIN_DIVISORS if any(loop.tunable for loop in loops) else ())):
         given = dict(values)
         for loop in loops if detuning > 1 else ():
             for (name, value), power in zip(loop.tunable.items(), (-1, 1), strict=False):
@@ -147,7 +148,7 @@ def _run_to_rest(
             ahead = 0 if start_time else 1 if stop_time else 2 if (moved > noise).any() else 10
             if (index := len(stretches) - 1 - ahead) >= 0:
                 since = history[(index + 1) * (_SAMPLES + 1) - _SAMPLES // 4 :]
-                if (np.ptp(since, axis=0) <= still).all():
+                if is_steady(since, moved, _STILL, noise):
                     return point(index, stretches[index][-1], at_rest=True)
             if len(stretches) > 1 and (cycles := _lasting_cycles(stretches[-2], stretch, still)):
                 return point(-1, stretch[cycles].mean(axis=0), at_rest=False)

@@ -8,7 +8,7 @@ _WIDEST_RATIO = 2e4
 """Of the slowest loop's time scale to the step, so that one fast loop cannot stall the run."""
 
 
-class Pacing:
+class StepSize:
     """A step that suits the time scales, and doubles where the plant turns out to be slower."""
 
     def __init__(self, experiment: str, time_scales: list[float], grid: float | None) -> None:

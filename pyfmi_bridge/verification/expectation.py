@@ -24,9 +24,12 @@ _FINEST, _COARSEST = 0.004, 0.13
 """The relative change that holding the input for a step may make to the closed loop."""
 _USUAL_SHARE, _LARGEST_SHARE = 0.05, 0.25
 """How much of an actuator's range a step uses: usually, and at most to rise above noise."""
-_ROOM_USED, _DEVIATION_USED = 0.6, 0.7
-_CLEAR_OF_JITTER = 40
+_HEADROOM_USED, _DEVIATION_USED = 0.6, 0.7
+"""The shares that a step plans to use. The rest allows for a plant 40% stronger than its model."""
+_CLEAR_OF_NOISE = 40
+"""A step's deviation over the noise band, so that noise is 2.5% of the figures."""
 _SIGMAS = 4.5
+"""White noise exceeds this many standard deviations once in 150,000 samples."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,9 @@ class UnitStep:
     deviation: Array
 
 
-class Forecast:
+class Expectation:
+    """The closed loop on the model: its time steps, its unit steps and its gain from noise."""
+
     def __init__(self, rig: Rig, model: Model, controllers: Sequence[Controller]) -> None:
         self.loops = rig.loops
         self.u_min, self.u_max = np.array([(loop.u_min, loop.u_max) for loop in rig.loops]).T
@@ -87,11 +92,11 @@ class Forecast:
         )
         variables = describe(rig.plant).variables
         single = [variables[loop.output.name].type == "Float32" for loop in rig.loops]
-        self._precision = np.where(single, 2e-7, 1e-11)
+        self._precision = np.where(single, 2e-7, 1e-11)  # the relative rounding of each output
         self.own_noise = np.zeros(len(controllers))
         """The standard deviation of noise that the plant itself puts on its outputs."""
 
-    def jitter(self, outputs: Sequence[float], dt: float | None = None) -> Array:
+    def noise_band(self, outputs: Sequence[float], dt: float | None = None) -> Array:
         """How far noise, quantisation and rounding can move each settled, true output."""
         noise, steps = np.array([(loop.noise, loop.quantization) for loop in self.loops]).T
         dt = dt or self._sample_time or self.finest_step
@@ -101,7 +106,7 @@ class Forecast:
         own = _SIGMAS * (self.own_noise + self._peak_transfer @ self.own_noise)
         return _SIGMAS * wander + self._peak_transfer @ coarseness + own
 
-    def shown_ms(self, load: Response) -> float:
+    def measured_ms(self, load: Response) -> float:
         """The peak of the sensitivity that a load step on the plant shows, less the sensor's share.
 
         The output's changes transform to ``P·S``, and ``S = 1 - C·P·S`` whatever the plant is.
@@ -125,23 +130,23 @@ class Forecast:
         coarse = loop.quantization**2 / 12 + self.own_noise[index] ** 2
         power = loop.noise**2 * steps @ steps + coarse * time[-1] / omega
         spread = np.abs(feedback / load.size) * omega * np.sqrt(power)
-        doubt = 3 * spread * np.maximum(np.abs(transfer), self.own_noise[index] > 0)
-        return float((np.abs(1 - transfer) - doubt).max(initial=1.0))
+        uncertainty = 3 * spread * np.maximum(np.abs(transfer), self.own_noise[index] > 0)
+        return float((np.abs(1 - transfer) - uncertainty).max(initial=1.0))
 
     def size(self, kind: str, index: int, inputs: Array, outputs: Sequence[float]) -> float:
         """The signed size of a step from these steady inputs; 0 if the limits leave no room."""
         step = self.steps[kind, index]
         reach = np.maximum(step.highest_input, -step.lowest_input) / (self.u_max - self.u_min)
-        audible = _CLEAR_OF_JITTER * self.jitter(outputs)[index] / step.deviation[index]
-        wanted = np.clip(audible * reach.max(), _USUAL_SHARE, _LARGEST_SHARE) / reach.max()
+        above_noise = _CLEAR_OF_NOISE * self.noise_band(outputs)[index] / step.deviation[index]
+        wanted = np.clip(above_noise * reach.max(), _USUAL_SHARE, _LARGEST_SHARE) / reach.max()
         wanted = min(wanted, _DEVIATION_USED * self.allowed(step))
         # What is left of an input that should not move is rounding, and needs no room.
         moves = reach > 1e-3 * reach.max()
         needs = np.concatenate([step.highest_input * moves, -step.lowest_input * moves])
         above, below = self.u_max - inputs, inputs - self.u_min
         up, down = (
-            min(wanted, _ROOM_USED * _largest_factor(needs, np.concatenate(rooms)))
-            for rooms in ((above, below), (below, above))
+            min(wanted, _HEADROOM_USED * _largest_factor(needs, np.concatenate(headroom)))
+            for headroom in ((above, below), (below, above))
         )
         return float(up if up >= down else -down)
 
@@ -166,8 +171,8 @@ class Forecast:
         )
 
 
-def _largest_factor(needs: Array, rooms: Array) -> float:
-    return float((rooms[needs > 0] / needs[needs > 0]).min(initial=np.inf))
+def _largest_factor(needs: Array, headroom: Array) -> float:
+    return float((headroom[needs > 0] / needs[needs > 0]).min(initial=np.inf))
 
 
 def _on_model(

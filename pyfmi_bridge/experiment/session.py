@@ -1,0 +1,49 @@
+"""All the experiments on one plant, each in a child process, and what they cost together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.result import Experiment
+from ..core.rig import Rig
+from ..processes.isolation import isolated
+from .master import Approach, Run, run_experiment
+from .plan import Plan
+from .pretest import PreTest, run_pretest
+
+
+class Session:
+    """Counts all the plant time that goes into finding a model, and each output's excursion."""
+
+    def __init__(self) -> None:
+        self.wandering: str | None = None
+        self.notes: list[str] = []
+        """What the user should know, whichever attempt gives the result."""
+        self._duration = 0.0
+        self._deviations: Array = np.zeros(1)
+
+    def pretest(self, rig: Rig, plan: Plan) -> PreTest:
+        wait = not plan.has_starting_pi
+        arguments = plan.time_scales, plan.max_time, plan.amplitude_factor, wait
+        pretest = isolated(run_pretest, rig, *arguments)
+        self.wandering = self.wandering or pretest.wandering
+        self._duration += pretest.duration
+        for probe in pretest.probes:
+            self._deviations = np.maximum(self._deviations, probe.deviations or 0.0)
+        return pretest
+
+    def run(self, pretest: PreTest, plan: Plan, approach: Approach | None) -> Run:
+        run = isolated(run_experiment, pretest, plan, approach)
+        if run.experiments:
+            self._duration += run.experiments[0].duration
+            seen = [each.max_deviation for each in run.experiments]
+            self._deviations = np.maximum(self._deviations, seen)
+        return run
+
+    def costs(self, run: Run) -> tuple[Experiment, ...]:
+        """That run's start and switches, with the whole session's duration and deviations."""
+        return tuple(
+            replace(each, duration=self._duration, max_deviation=float(deviation))
+            for each, deviation in zip(run.experiments, self._deviations, strict=True)
+        )

@@ -1,0 +1,96 @@
+"""The policy for trying again: another pairing, another experiment, or gentler gains."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.controller import Design, Spec
+from ..core.errors import TuningError
+from ..core.rig import Rig
+from ..experiment.plan import Plan
+from ..experiment.pretest import PreTest
+from ..identification.identify import inputs_confounded
+from .evidence import Evidence, Trial
+from .verdict import MS_ACCEPTED
+
+_AMPLITUDE_FACTOR = 4.0
+"""A second experiment's amplitude over the first's: 12 dB more signal, or less nonlinearity."""
+_GOOD_FIT, _POOR_FIT = 0.01, 0.15
+"""The residual over the output's spread. Below the first, better data would not change a refusal;
+above the second, they are worth having even after a success."""
+_DETUNINGS = (0.75, 0.5, 0.3)
+"""The shares of Ms − 1 that are tried in turn. The loop gain falls about in proportion."""
+PRESENT_GAIN_DIVISORS = (4.0, 32.0)
+"""Tried in turn on a user's own PID that does not bring its model to a working point."""
+
+
+def connected_pairing(pretest: PreTest) -> list[int] | None:
+    """If a relay could not run as paired, the nearest pairing in which each output responds."""
+    if not any(probe.silent for probe in pretest.probes):
+        return None
+    from scipy.optimize import linear_sum_assignment
+
+    responds = np.array([probe.deviations for probe in pretest.probes]).T > 0
+    np.fill_diagonal(responds, [bool(probe.gain) for probe in pretest.probes])
+    # Among the pairings that respond, the one that keeps the most given pairs wins.
+    rows, order = linear_sum_assignment(responds * (9 + np.eye(len(responds))), maximize=True)
+    return order.tolist() if responds[rows, order].all() else None
+
+
+def missed_working_point(evidence: Evidence, plan: Plan) -> bool:
+    """Whether the plant never rests, or rests further from a setpoint than the relay moved it."""
+    pretest, run = evidence.pretest, evidence.run
+    if plan.has_starting_pi or not (pretest and run and run.record and run.experiments):
+        return False
+    return not pretest.rests or any(
+        loop.setpoint is not None and abs(loop.setpoint - y) > seen.max_deviation
+        for loop, y, seen in zip(pretest.rig.loops, run.record.y[0], run.experiments, strict=True)
+    )
+
+
+def second_try(first: Evidence, plan: Plan) -> tuple[Rig, Plan] | None:
+    """Another experiment, if one may help: later, longer, and at another amplitude."""
+    if not _needs_better_data(first):
+        return None
+    # With the relay or the time fixed by the user, a second try would not be what was asked for.
+    if plan.max_time or any({"h", "d_start"} & set(each) for each in plan.overrides):
+        return None
+    assert first.pretest and first.run and first.run.record
+    rig, record = first.pretest.rig, first.run.record
+    plan = replace(plan, amplitude_factor=_AMPLITUDE_FACTOR, prolonged=True)
+    if len(rig.loops) > 1:
+        plan = replace(plan, sequential=plan.sequential or inputs_confounded(record))
+        # Without noise, what spoils a coupled plant's fit is mostly its nonlinearity.
+        if not first.pretest.noisy:
+            plan = replace(plan, amplitude_factor=1 / _AMPLITUDE_FACTOR)
+    if first.pretest.rests:  # A disturbance that spoilt the first may be over by then.
+        rig = replace(rig, lead_time=2 * float(record.time[-1]))
+    return rig, plan
+
+
+def _needs_better_data(evidence: Evidence) -> bool:
+    fit, record, rig = evidence.fit, evidence.record, evidence.rig
+    if not (fit and record and rig):
+        return False
+    unexplained = max(fit.residual_std / record.y.std(axis=0).clip(1e-300))
+    if evidence.error:
+        return bool(fit.rejection_reason or evidence.verification or unexplained > _GOOD_FIT)
+    return unexplained > _POOR_FIT and not any(loop.max_deviation for loop in rig.loops)
+
+
+def detuned(
+    first: Trial, spec: Spec, design: Callable[[Spec], Design], try_out: Callable[[Design], Trial]
+) -> Trial:
+    """The best of ever gentler designs, for a plant that shows a higher Ms than its model."""
+    trials = [first]
+    # A textbook rule has no bound to lower.
+    for share in _DETUNINGS if spec.rule == "robust" else ():
+        if trials[-1].measured_ms <= MS_ACCEPTED * spec.ms:
+            break
+        try:
+            gentler = design(replace(spec, ms=1 + share * (spec.ms - 1)))
+        except TuningError:
+            break
+        trials.append(try_out(gentler))
+    return min(trials, key=lambda trial: trial.measured_ms)

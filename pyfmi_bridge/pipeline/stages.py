@@ -1,0 +1,198 @@
+"""The steps of a run. Each adds to the evidence, and raises ``TuningError`` if it cannot go on."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..analysis import simulate
+from ..analysis.interaction import interaction, reorder_inputs
+from ..core import progress
+from ..core.controller import Design, Spec
+from ..core.errors import Failure, TuningError
+from ..core.model import Model
+from ..core.record import Fit, Record
+from ..core.result import BlockAnswer
+from ..core.rig import Rig
+from ..design import rules
+from ..design.pairing import best_pairing, pairing_warning
+from ..design.robust.limits import spec_for_record
+from ..experiment.master import Approach
+from ..experiment.plan import Plan
+from ..experiment.pretest import PreTest
+from ..experiment.session import Session
+from ..identification.identify import fit_record
+from ..processes.isolation import isolated
+from ..verification.steps import verify_and_measure
+from . import retry, verdict
+from .evidence import Evidence, Task, Trial
+
+
+def pretest(task: Task, session: Session, rig: Rig, plan: Plan) -> PreTest:
+    """Find each loop's time scale, and when the plant rests."""
+    seen = session.pretest(rig, plan)
+    if task.pairing == "auto" and (order := retry.connected_pairing(seen)):
+        session.notes.append(
+            "The pairing was changed, since an output did not respond to its input."
+        )
+        return session.pretest(rig.paired(order), plan)
+    return seen
+
+
+def experiment(
+    evidence: Evidence,
+    session: Session,
+    pretest: PreTest,
+    plan: Plan,
+    approach: Approach | None = None,
+) -> None:
+    """Run the relays, and keep the record."""
+    verdict.require_response(pretest)
+    run = session.run(pretest, plan, approach)
+    evidence.rig, evidence.pretest, evidence.run = pretest.rig, pretest, run
+    evidence.loops, evidence.record = run.loops(pretest.rig), run.usable_record
+    verdict.require_record(run)
+
+
+def approach(evidence: Evidence, session: Session, plan: Plan) -> tuple[PreTest, Approach]:
+    """The working point for the next experiment, and the controllers that lead there."""
+    assert evidence.pretest and evidence.rig and evidence.record
+    assert evidence.fit and evidence.design
+    seen = evidence.pretest
+    if evidence.rig != seen.rig:  # The pairing has changed.
+        seen = session.pretest(evidence.rig, plan)
+    loops = tuple(
+        replace(loop, setpoint=float(y)) if loop.setpoint is None else loop
+        for loop, y in zip(seen.rig.loops, evidence.record.y[0], strict=True)
+    )
+    seen = replace(seen, rig=replace(seen.rig, loops=loops), rests=True)
+    return seen, (evidence.fit.model, evidence.design.controllers)
+
+
+@verdict.failing_as(Failure.UNUSABLE_RECORD)
+def identify(evidence: Evidence) -> None:
+    """Fit a model to the record."""
+    assert evidence.record
+    progress.step("Fitting a model")
+    evidence.fit = fit_record(evidence.record)
+    evidence.warnings += evidence.fit.warnings
+    verdict.require_model(evidence.fit)
+
+
+@verdict.failing_as(Failure.NO_CONTROLLER)
+def design(evidence: Evidence) -> None:
+    """Pair the loops, and give each a controller by the task's rule."""
+    progress.step("Designing the controller")
+    if len(evidence.loops) > 1:
+        _pair(evidence)
+    task, record, fit = evidence.task, evidence.record, evidence.fit
+    assert record and fit
+    evidence.spec = spec = spec_for_record(task.spec, record, fit)
+    basis, evidence.atv = design_basis(record, fit, evidence.loops[0].block, task.experiment, spec)
+    evidence.basis = basis.model
+    evidence.warnings += basis.warnings
+    evidence.design = _realised_design(task, basis.model, spec)
+    verdict.require_stable(fit.model, spec, evidence.design)
+
+
+def design_basis(
+    record: Record, fit: Fit, block: BlockAnswer | None, experiment: str | None, spec: Spec
+) -> tuple[Fit, dict[str, Any] | None]:
+    """The fit that the rule works on, and Huang's figures. The classic methods have their own."""
+    method = (experiment, spec.rule) if len(record.outputs) == 1 else None
+    if method == ("limit-cycle", "amigo") and block and block.model:
+        return replace(fit, model=Model.single(block.model)), None
+    if method == ("atv", "huang"):
+        from ..identification.atv import fit_atv
+
+        own, figures = fit_atv(record)
+        verdict.require_model(own)
+        return own, figures
+    return fit, None
+
+
+def _realised_design(task: Task, model: Model, spec: Spec) -> Design:
+    ideal = rules.design(model, spec)
+    return Design(task.realise(ideal.controllers), ideal.warnings)
+
+
+def _pair(evidence: Evidence) -> None:
+    """Warn of a poor pairing, or with ``auto`` put everything in the order of the best one."""
+    record, fit = evidence.record, evidence.fit
+    assert record and fit
+    evidence.interaction = interaction(fit.model)
+    verdict.require_independent_outputs(fit.model)
+    spec = spec_for_record(evidence.task.spec, record, fit)
+    if evidence.task.pairing != "auto":
+        evidence.warnings.append(pairing_warning(fit.model, spec, record.inputs, record.outputs))
+        return
+    order = best_pairing(fit.model, spec)
+    if list(order) == sorted(order):
+        return
+    evidence.record, evidence.rig = (
+        record.paired(order),
+        evidence.rig and evidence.rig.paired(order),
+    )
+    evidence.fit = replace(fit, model=reorder_inputs(fit.model, order))
+    evidence.interaction = interaction(evidence.fit.model)
+    # What a block worked out belongs to the pair that it ran on.
+    evidence.loops = tuple(
+        loop if loop.input == new else replace(loop, input=new, block=None)
+        for loop, new in zip(evidence.loops, evidence.record.inputs, strict=True)
+    )
+    pairs = ", ".join(f"{loop.input.name} controls {loop.output.name}" for loop in evidence.loops)
+    evidence.warnings.append(f"The pairing was changed to a better one: {pairs}.")
+
+
+def verify_on_model(evidence: Evidence) -> None:
+    """Make load and setpoint steps on the fitted model."""
+    assert evidence.fit and evidence.spec and evidence.design
+    evidence.verification = simulate.verify_on_model(
+        evidence.fit.model, evidence.design.controllers, evidence.spec.sample_time
+    )
+    verdict.require_settled(evidence.verification, evidence.spec)
+
+
+def verify_on_plant(evidence: Evidence) -> None:
+    """Make load and setpoint steps on the plant itself, with gentler designs if it needs them."""
+    rig, fit, spec = evidence.rig, evidence.fit, evidence.spec
+    assert rig and fit and spec and evidence.design
+
+    def try_out(design: Design) -> Trial:
+        return Trial(design, isolated(verify_and_measure, rig, fit.model, design.controllers))
+
+    first = try_out(evidence.design)
+    best = retry.detuned(first, spec, partial(_realised_design, evidence.task, fit.model), try_out)
+    evidence.design, evidence.verification = best.design, best.verification
+    verdict.require_settled(best.verification, spec)
+    evidence.warnings.append(verdict.require_measured_ms(best, spec))
+    if best is not first:
+        why = first.verification.problem or f"the first design showed Ms {first.measured_ms:.2f}"
+        evidence.warnings.append(f"The controller was detuned, since on the plant itself {why}.")
+
+
+def account(evidence: Evidence, session: Session) -> None:
+    """Add what all the experiments of all attempts cost, and what they noticed."""
+    evidence.wandering = session.wandering
+    evidence.warnings[:0] = session.notes
+    if not (evidence.rig and evidence.run and evidence.run.experiments):
+        return
+    costs = session.costs(evidence.run)
+    pairs = zip(evidence.loops, costs, strict=True)
+    evidence.loops = tuple(replace(loop, experiment=cost) for loop, cost in pairs)
+    evidence.warnings += (
+        f"{loop.output.name!r} strayed by {cost.max_deviation:.3g} during the experiment, more "
+        f"than the --max-deviation of {loop.max_deviation:g}."
+        for loop, cost in zip(evidence.rig.loops, costs, strict=True)
+        if loop.max_deviation and cost.max_deviation > loop.max_deviation
+    )
+
+
+def linearize(evidence: Evidence) -> None:
+    """Add an FMU's own linearisation. It is only shown, so a plant that objects costs nothing."""
+    if not evidence.error and evidence.rig and isinstance(evidence.rig.plant, Path):
+        from ..plants.linearize import linearize
+
+        with suppress(TuningError):
+            evidence.linearized = isolated(linearize, evidence.rig)
