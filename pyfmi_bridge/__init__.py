@@ -13,47 +13,93 @@ if TYPE_CHECKING:
     from .api.doctor import doctor
     from .api.export import export
     from .api.identify import identify
+    from .api.stages import design_controller, fit_model
     from .api.tune import tune
     from .campaigns.run import campaign
-    from .core.controller import Controller
-    from .core.errors import InputError
+    from .core.campaign import CampaignResult, CaseResult
+    from .core.controller import Controller, Spec
+    from .core.errors import Failure, InputError, TuningError
     from .core.model import Model, TransferFunction
-    from .core.result import Comparison, Result
+    from .core.record import Fit, Record, Signal
+    from .core.result import (
+        BlockAnswer,
+        Candidate,
+        Comparison,
+        Experiment,
+        Interaction,
+        LoopResult,
+        Performance,
+        Prediction,
+        Response,
+        Result,
+        Verification,
+    )
+    from .core.rig import Loop, Rig
     from .files.results import read_result
 
 __all__ = [
+    "BlockAnswer",
+    "CampaignResult",
+    "Candidate",
+    "CaseResult",
     "Comparison",
     "Controller",
+    "Experiment",
+    "Failure",
+    "Fit",
     "InputError",
+    "Interaction",
+    "Loop",
+    "LoopResult",
     "Model",
+    "Performance",
+    "Prediction",
+    "Record",
+    "Response",
     "Result",
+    "Rig",
+    "Signal",
+    "Spec",
     "TransferFunction",
+    "TuningError",
+    "Verification",
     "campaign",
     "compare",
+    "design_controller",
     "doctor",
     "export",
+    "fit_model",
     "identify",
     "read_result",
     "tune",
 ]
 
 _MODULES = {
-    "Comparison": "core.result",
-    "Controller": "core.controller",
-    "InputError": "core.errors",
-    "Model": "core.model",
-    "Result": "core.result",
-    "TransferFunction": "core.model",
-    "campaign": "campaigns.run",
-    "read_result": "files.results",
+    "api.compare": "compare",
+    "api.doctor": "doctor",
+    "api.export": "export",
+    "api.identify": "identify",
+    "api.stages": "design_controller fit_model",
+    "api.tune": "tune",
+    "campaigns.run": "campaign",
+    "core.campaign": "CampaignResult CaseResult",
+    "core.controller": "Controller Spec",
+    "core.errors": "Failure InputError TuningError",
+    "core.model": "Model TransferFunction",
+    "core.record": "Fit Record Signal",
+    "core.result": "BlockAnswer Candidate Comparison Experiment Interaction LoopResult "
+    "Performance Prediction Response Result Verification",
+    "core.rig": "Loop Rig",
+    "files.results": "read_result",
 }
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `relaytune --help` does not wait for NumPy.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES.get(name, f'api.{name}')}", __name__), name)
+    for module, names in _MODULES.items():
+        if name in names.split():
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -44,7 +44,7 @@ def compare(
         Rules to apply to the first result's model, with its kind of controller and its Ms.
     pid
         Your own gains, a row each: ``"K,TI,TD"`` with several loops joined by ``/``, a
-        ``Controller``, or a tuple of one ``Controller`` for each loop.
+        ``Controller``, or one ``Controller`` for each loop, such as ``result.controllers``.
     """
     sources = [results] if isinstance(results, Result | str | os.PathLike) else list(results)
     words = [rule] if isinstance(rule, str) else list(rule)
@@ -63,7 +63,7 @@ def compare(
         raise InputError(f"{named[0][0]} has neither a plant to run nor a model to trust. {why}")
     scoring_model(base)  # Even with no row to run, the report would speak of that model.
     entries = [entry for name, result in named for entry in _of_result(name, result, base)]
-    own = [_entry(*read_gains(gains, len(base.loops))) for gains in _each(pid)]
+    own = [_entry(*read_gains(gains, len(base.loops))) for gains in _each(pid, len(base.loops))]
     if len(entries) + len(rules) + len(own) > _MOST_ROWS:
         raise InputError(f"A comparison takes at most {_MOST_ROWS} rows. Split it into several.")
 
@@ -131,8 +131,11 @@ def _of_rule(name: str, rule: str, base: Result) -> Candidate:
         return _entry(name, note=str(error))
 
 
-def _each(pid: Gains | Iterable[Gains]) -> list[Gains]:
+def _each(pid: Gains | Iterable[Gains], loops: int) -> list[Gains]:
+    """The rows. Numbers are one row, and so is one controller for each loop."""
     if isinstance(pid, str | Controller):
         return [pid]
     items: list = list(pid)
-    return [items] if items and all(isinstance(item, Real) for item in items) else items
+    numbers = all(isinstance(item, Real) for item in items)
+    one_each = len(items) == loops and all(isinstance(item, Controller) for item in items)
+    return [items] if items and (numbers or one_each) else items

@@ -5,12 +5,12 @@ from os import PathLike
 from pathlib import Path
 
 from ..core.errors import InputError
+from ..core.paths import expanded
 from ..files.atomic import write_bytes
 from ..files.folders import output_folder
 from ..openmodelica.export import export_model, tuner_fmu
 from ..openmodelica.sources.library import install_library as install
-
-Place = str | PathLike[str]
+from .keywords import Place
 
 
 def export(
@@ -39,7 +39,7 @@ def export(
         if source or out or model or libraries:
             raise InputError("--install-library takes no model and no --out. Run it by itself.")
         return install()
-    target = Path(out or ".")
+    target = expanded(out or ".")
     is_file = target.suffix.lower() == ".fmu" and not target.is_dir()
     output_folder(target.parent if is_file else target)
     if source is None and model in (None, "RelayTuner.AutoTuner"):

@@ -2,36 +2,52 @@
 
 import os
 from dataclasses import asdict, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 
 from ..core import progress
 from ..core.errors import InputError, TuningError, unknown_name
+from ..core.paths import expanded
 from ..core.record import Record
 from ..core.result import LoopResult, Result
 from ..files.folders import output_folder
 from ..files.logs import read_log
 from ..files.results import RECORD, origin_of_record
 from ..identification.identify import fit_record
-from ..options.flags import TuneOptions
+from ..options.flags import TuneOptions, native
 from ..pipeline.evidence import Evidence, Task
 from ..pipeline.run import tune_record
 from ..pipeline.verdict import heeding
 from ..report.write import publish
-
-_LOG_FLAGS = ("time", "from_", "to")
-FLAGS = (
-    *("input", "output", *_LOG_FLAGS, "sample_time", "u0", "u_min", "u_max"),
-    *("rule", "controller", "ms", "objective", "alpha", "max_gain", "pairing"),
-)
+from .keywords import ControllerKind, Names, Number, Objective, Pairing, PerLoop, Place, given_flags
 
 _CLEARLY_BETTER = 0.8
 """As a ratio of residuals."""
 
 
-def identify(log: Any, out: str | os.PathLike[str] | None = None, **flags: Any) -> Result:
+def identify(
+    log: Any,
+    out: Place | None = None,
+    *,
+    input: Names | None = None,
+    output: Names | None = None,
+    time: str | None = None,
+    from_: Number | str | None = None,
+    to: Number | str | None = None,
+    sample_time: Number | None = None,
+    u0: PerLoop | None = None,
+    u_min: PerLoop | None = None,
+    u_max: PerLoop | None = None,
+    pairing: Pairing | None = None,
+    controller: ControllerKind | None = None,
+    ms: Number | None = None,
+    rule: str | None = None,
+    objective: Objective | None = None,
+    alpha: Number | None = None,
+    max_gain: PerLoop | None = None,
+    **unknown: Never,
+) -> Result:
     """Fit a model to a log, design a controller on it, and check that on the model.
 
     Parameters
@@ -41,27 +57,37 @@ def identify(log: Any, out: str | os.PathLike[str] | None = None, **flags: Any) 
         array; or a tuple ``(time, u, y)``.
     out
         The folder for result.json, record.csv and the reports.
-    **flags
-        The command's flags with ``_`` for ``-``, and ``from_`` for ``--from``: ``input``,
-        ``output``, ``time``, ``from_``, ``to``, ``sample_time``, ``u0``, ``u_min``, ``u_max``,
-        ``rule``, ``controller``, ``ms``, ``objective``, ``alpha``, ``max_gain`` and ``pairing``.
+    input, output, time
+        The columns. By default they are told from their names and their shapes.
+    from_, to
+        The stretch of the log to use.
+    sample_time
+        The controller's period, and the step of a log that has no time column.
+    u0
+        The input with which the plant was at rest before the first row.
+    u_min, u_max
+        The actuator's limits, where the log holds what the controller asked for.
+    pairing, controller, ms, rule, objective, alpha, max_gain
+        As for ``tune``.
+    **unknown
+        Refused, with the nearest keyword that exists.
 
     A log that cannot support a controller gives a result that is not ``ok`` and says why. One that
     cannot be read raises ``InputError``.
     """
-    for name in flags.keys() - set(FLAGS):
+    flags = given_flags(locals(), "log", "out", "time", "from_", "to")
+    for name in unknown:
         raise unknown_name("identify", "option", name, FLAGS)
-    flags = {name: value for name, value in flags.items() if not _is_absent(value)}
-    time, start, stop = (flags.pop(name, None) for name in _LOG_FLAGS)
+    flags = {name: value for name, value in flags.items() if not _is_empty(value)}
     options = TuneOptions.parse(**flags)
-    path = Path(log) if isinstance(log, str | os.PathLike) else None
+    path = expanded(log) if isinstance(log, str | os.PathLike) else None
     folder = output_folder(out)
     if path and folder and path.resolve() == (folder / RECORD).resolve():
         raise InputError(f"The result would overwrite the log, {log}. Choose another --out.")
 
     progress.step("Reading the log")
     origin = origin_of_record(path) if path else None
-    if origin and origin.record and _is_same_use(origin, options, time, start, stop):
+    if origin and origin.record and _is_same_use(origin, options, time, from_, to):
         earlier: dict[str, Any] = asdict(origin.spec) | {"max_gain": origin.spec.max_gain or ()}
         options = replace(options, **{name: earlier[name] for name in earlier.keys() - flags})
         note = f"The columns, and any settings not given, are those of the run that wrote {RECORD}."
@@ -70,12 +96,12 @@ def identify(log: Any, out: str | os.PathLike[str] | None = None, **flags: Any) 
     else:
         origin, warnings = None, []
         record = read_log(
-            log,
+            path or log,
             inputs=options.input,
             outputs=options.output,
             time=None if time is None else str(time),
-            start=start,
-            stop=stop,
+            start=native(from_),
+            stop=native(to),
             sample_time=options.sample_time,
             warn=warnings.append,
         )
@@ -95,8 +121,11 @@ def identify(log: Any, out: str | os.PathLike[str] | None = None, **flags: Any) 
     return result
 
 
-def _is_absent(value: Any) -> bool:
-    return value is None or (isinstance(value, list | tuple) and not value)
+FLAGS = tuple(identify.__kwdefaults__ or ())
+
+
+def _is_empty(value: Any) -> bool:
+    return isinstance(value, list | tuple) and not value
 
 
 def _is_same_use(origin: Result, options: TuneOptions, time: Any, start: Any, stop: Any) -> bool:

@@ -1,15 +1,17 @@
 """``relaytune tune``: run the experiment, identify, design, verify, report."""
 
-from dataclasses import replace
+import dataclasses
+from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import Any, Never
 
 from ..core.errors import InputError
-from ..core.model import Model, TransferFunction
+from ..core.model import Model
+from ..core.paths import expanded
 from ..core.result import Result
 from ..files.folders import output_folder
-from ..files.plants import plant_from_table, read_plant
+from ..files.plants import read_plant
 from ..openmodelica.export import export_model
 from ..openmodelica.sources.packages import is_source
 from ..openmodelica.sources.system import from_system, is_system
@@ -18,23 +20,95 @@ from ..options.wiring import wire
 from ..pipeline.run import tune_rig
 from ..pipeline.verdict import warned
 from ..plants.fmi.description import describe
+from ..plants.systems import linear_model
 from ..report.write import publish
+from .keywords import (
+    ControllerKind,
+    ExperimentKind,
+    Names,
+    Number,
+    Objective,
+    Pairing,
+    PerLoop,
+    Place,
+    given_flags,
+)
 
 
-def tune(plant: Any = None, out: str | PathLike[str] | None = None, **flags: Any) -> Result:
+def tune(
+    plant: Any = None,
+    out: Place | None = None,
+    *,
+    input: Names | None = None,
+    output: Names | None = None,
+    u_min: PerLoop | None = None,
+    u_max: PerLoop | None = None,
+    u0: PerLoop | None = None,
+    setpoint: PerLoop | None = None,
+    set: Mapping[str, Any] | Names | None = None,
+    model: str | None = None,
+    library: Place | Sequence[Place] | None = None,
+    replace: Names | None = None,
+    experiment: ExperimentKind | None = None,
+    max_deviation: PerLoop | None = None,
+    sample_time: Number | None = None,
+    start_time: Number | None = None,
+    max_time: Number | None = None,
+    time_scale: PerLoop | None = None,
+    tuner: Mapping[str, Any] | Names | None = None,
+    noise: PerLoop | None = None,
+    quantization: PerLoop | None = None,
+    seed: int | None = None,
+    sequential: bool | None = None,
+    pairing: Pairing | None = None,
+    controller: ControllerKind | None = None,
+    ms: Number | None = None,
+    rule: str | None = None,
+    objective: Objective | None = None,
+    alpha: Number | None = None,
+    max_gain: PerLoop | None = None,
+    **unknown: Never,
+) -> Result:
     """Tune the loops of a plant.
 
     Parameters
     ----------
     plant
         The path of an FMU, a Modelica file or package, or a JSON file; an expression in ``s``; a
-        dict like the JSON file's; or an OMPython ``ModelicaSystem``. None takes ``model`` from
-        the library path.
+        dict like the JSON file's; a ``TransferFunction`` or a ``Model``; a continuous-time
+        python-control or SciPy system; or an OMPython ``ModelicaSystem``. None takes ``model``
+        from the library path.
     out
         The folder for the result and the reports. With None, nothing is written.
-    **flags
-        The command's flags, with ``_`` for ``-``. A flag that may be repeated takes a list, and
-        ``set`` and ``tuner`` take a dict.
+    input, output
+        The plant's variables, paired in order. By default the only ones.
+    u_min, u_max
+        The actuator's limits. By default the input's own.
+    u0, setpoint
+        The working point, by its input or by its output.
+    set
+        The plant's parameters, by name.
+    model, library, replace
+        The Modelica class, further libraries, and the PIDs to retune inside a closed-loop model.
+    experiment, max_deviation
+        The relay experiment (``"short"``), and how far the output may stray in it.
+    sample_time
+        The controller's period. By default it is continuous.
+    start_time, max_time, time_scale
+        Excite no earlier than this; give up after this much plant time; a rough response time.
+    tuner
+        Parameters of the AutoTuner block, by name.
+    noise, quantization, seed
+        The standard deviation and the step of a simulated sensor, and the seed of its noise.
+    sequential, pairing
+        Excite several loops one at a time; choose their pairing with ``"auto"``.
+    controller, ms, rule
+        ``"pid"`` or ``"pi"``; the bound on Ms and Mt (1.4); the tuning rule (``"robust"``).
+    objective, alpha, max_gain
+        Of the robust rule: what it optimises (``"iae"``), how many standard deviations of the
+        model it allows for (1), and its bound on the high-frequency gain.
+    **unknown
+        Refused, with the nearest keyword that exists.
 
     Returns
     -------
@@ -46,7 +120,7 @@ def tune(plant: Any = None, out: str | PathLike[str] | None = None, **flags: Any
     InputError
         For a wrong call or bad input.
     """
-    options = TuneOptions.parse(**flags)
+    options = TuneOptions.parse(**given_flags(locals(), "plant", "out"))
     folder = output_folder(out)
     result = run(plant, options, folder)
     if folder:
@@ -60,7 +134,7 @@ def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
     if is_system(plant):
         plant, model, libraries, values = from_system(plant)
         preset = values.keys() - options.set.keys()
-        options = replace(
+        options = dataclasses.replace(
             options,
             model=model,
             library=(*map(str, libraries), *options.library),
@@ -77,22 +151,22 @@ def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
 
 def _load(plant: Any, options: TuneOptions) -> tuple[Path | Model, str]:
     """The plant as an FMU or as transfer functions, and its name for the report."""
-    if not isinstance(plant, str | PathLike | dict | Model | TransferFunction | None):
+    linear = linear_model(plant, "The plant")
+    if not (linear or isinstance(plant, str | PathLike | None)):
         raise InputError(
             f"A {type(plant).__name__} is not a kind of plant that is known. Give a path, an "
-            'expression such as "exp(-s)/(s+1)", or a dict with num, den and delay.'
+            'expression such as "exp(-s)/(s+1)", a dict with num, den and delay, or a '
+            "transfer function or state space of python-control or SciPy."
         )
     name = str(fspath(plant)) if isinstance(plant, str | PathLike) else None
     if plant is None or is_source(name):
         return _export(name, options), options.model or str(name)
     if options.model or options.library:
         raise InputError("--model and --library apply to a Modelica file or package only.")
-    if isinstance(plant, dict):
-        return plant_from_table(plant, "The plant"), "a transfer function"
-    if isinstance(plant, Model | TransferFunction):
-        return plant if isinstance(plant, Model) else Model.single(plant), "a transfer function"
+    if linear:
+        return linear, "a transfer function"
     assert name is not None
-    return (Path(name).absolute() if name.lower().endswith(".fmu") else read_plant(name)), name
+    return (expanded(name).absolute() if name.lower().endswith(".fmu") else read_plant(name)), name
 
 
 def _export(source: str | None, options: TuneOptions) -> Path:

@@ -6,10 +6,13 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..core import progress
 from ..core.campaign import CampaignResult, CaseResult, Schedule
 from ..core.errors import InputError
 from ..core.machine import usable_cores
+from ..core.paths import expanded
 from ..core.result import Result
 from ..files import campaign_store as store
 from ..files.campaign import Case
@@ -46,14 +49,14 @@ def campaign(
     scheduler
         The address of a Dask scheduler, whose workers then run the cases.
     """
-    if isinstance(workers, str):
+    if isinstance(workers, str | np.integer):
         workers = whole_number("--workers", workers)
     if workers is not None and not (type(workers) is int and 1 <= workers <= _MOST_WORKERS):
         raise InputError(f"--workers must be from 1 to {_MOST_WORKERS}, not {workers!r}.")
     if workers and scheduler:
         raise InputError("With --scheduler the cluster has the workers. Leave --workers out.")
     progress.step(f"Checking {file}")
-    planned, out = plan(Path(file)), Path(out).absolute()
+    planned, out = plan(expanded(file)), expanded(out).absolute()
     output_folder(out)
     with store.reserved(out), _runner(workers, scheduler) as run:
         # If this run is cut short, nothing may pass for its verdict.

@@ -4,10 +4,10 @@ import io
 import os
 import sys
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, TuningError
+from ..core.paths import expanded
 from .parser import DEFAULT_OUT, parse
 from .terminal import showing_progress
 
@@ -43,7 +43,7 @@ def main(words: Sequence[str] | None = None) -> int:
 def _into_folder(
     flags: Flags, run: Callable[..., Any], describe: Callable[[Any], str], data: str, page: str
 ) -> Outcome:
-    as_json, out = flags.pop("json", False), Path(flags.pop("out", DEFAULT_OUT))
+    as_json, out = flags.pop("json", False), expanded(flags.pop("out", DEFAULT_OUT))
     outcome = run(out=out, **flags)
     ok = getattr(outcome, "ok", True)
     if as_json:

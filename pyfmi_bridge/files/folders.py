@@ -4,13 +4,14 @@ import os
 from pathlib import Path
 
 from ..core.errors import InputError
+from ..core.paths import expanded
 
 
 def output_folder(out: str | os.PathLike[str] | None) -> Path | None:
     """Refuse now what could not be written later. Nothing is made until there is a result."""
     if out is None:
         return None
-    folder = Path(out).absolute()
+    folder = expanded(out).absolute()
     try:
         existing = next(each for each in (folder, *folder.parents) if each.exists())
     except (OSError, ValueError) as error:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.model import Model, TransferFunction
+from ..core.paths import expanded
 from .expression import MAX_ORDER, parse_expression
 from .text import MEGABYTE, read_json
 
@@ -25,7 +26,7 @@ def read_plant(source: str | Path) -> Model:
     """The plant that an expression in s spells, or that a ``.json`` file holds."""
     text = str(source)
     if text.lower().endswith(".json"):
-        return plant_from_table(read_json(Path(source), _MAX_BYTES), text)
+        return plant_from_table(read_json(expanded(source), _MAX_BYTES), text)
     if isinstance(source, Path) or _FILE_NAME.fullmatch(text):
         raise InputError(
             f"{text} is not a kind of plant that is known. Give an .fmu, a .mo file with --model, "
@@ -67,8 +68,17 @@ def _moving(model: Model, owner: str) -> Model:
     return model
 
 
+def _listed(value: Any, depth: int = 2) -> Any:
+    """Tuples and NumPy arrays as the lists that JSON would give."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if depth and isinstance(value, list | tuple):
+        return [_listed(entry, depth - 1) for entry in value]
+    return value
+
+
 def _plain_keys(table: Mapping[Any, Any], owner: str) -> dict[str, Any]:
-    keys = {str(key).strip().lower(): value for key, value in table.items()}
+    keys = {str(key).strip().lower(): _listed(value) for key, value in table.items()}
     if len(keys) < len(table):
         raise InputError(f"{owner} gives a key twice, in two spellings. Keep one of them.")
     return keys

@@ -13,6 +13,7 @@ from ..core import progress
 from ..core.controller import Controller, Spec
 from ..core.errors import InputError
 from ..core.model import Model, TransferFunction
+from ..core.paths import expanded
 from ..core.record import Fit, Record, Signal
 from ..core.result import Candidate, Comparison, LoopResult, Performance, Prediction, Result
 from .archive import read_archive, with_extras, write_archive
@@ -70,7 +71,7 @@ def read_result(folder: str | Path, *, find_plant: bool = True) -> Result:
 
     If its FMU is gone or has changed, the result has no rig, and a last warning that says why.
     """
-    folder = Path(folder)
+    folder = expanded(folder)
     path = folder if folder.is_file() else folder / RESULT
     if not path.is_file():
         raise InputError(
@@ -231,6 +232,8 @@ def _from_document(document: dict[str, Any]) -> Result:
     """What result.json tells by itself, as when someone sent only that file."""
 
     def element(entry: dict[str, Any]) -> TransferFunction:
+        if entry["delay"] < 0:
+            raise InputError(f"{RESULT} holds a negative delay, which no plant has. Mend it.")
         return TransferFunction(entry["num"], entry["den"], entry["delay"], entry.get("kind", "tf"))
 
     loops = tuple(

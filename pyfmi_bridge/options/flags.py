@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, fields
 from os import PathLike, fspath
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
 from ..core.controller import Spec
 from ..core.errors import InputError, unknown_name
 from ..core.rig import Value
@@ -57,7 +59,7 @@ class TuneOptions:
         for name in flags:
             if name not in FLAGS:
                 raise unknown_name("tune", "option", name, FLAGS)
-        given = {name: value for name, value in flags.items() if value is not None}
+        given = {name: native(value) for name, value in flags.items() if value is not None}
         return cls(**{name: _READERS[name](flag_of(name), value) for name, value in given.items()})
 
     def per_loop(self, name: str, loops: int) -> tuple[Any, ...]:
@@ -94,9 +96,15 @@ def as_float(value: Any) -> float:
     return float(value.replace("−", "-") if isinstance(value, str) else value)
 
 
+def native(value: Any) -> Any:
+    """A NumPy array or scalar as a list or a plain number, and anything else as it is."""
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
 def _several(value: Any) -> tuple[Any, ...]:
+    value = native(value)
     single = isinstance(value, str | PathLike) or not isinstance(value, Iterable)
-    return (value,) if single or getattr(value, "ndim", 1) == 0 else tuple(value)
+    return (value,) if single else tuple(map(native, value))
 
 
 def _each(read: Callable[[str, Any], Any]) -> Callable[[str, Any], tuple[Any, ...]]:

@@ -1,7 +1,8 @@
 """The user's own gains: ``--pid`` of ``compare``, and ``pid`` of a campaign's case."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 from ..core.controller import Controller
 from ..core.errors import InputError
@@ -25,13 +26,14 @@ def read_gains(gains: Gains, loops: int | None) -> tuple[str, tuple[Controller, 
             "Write K,TI,TD for each loop, joined by /."
         )
     for each in controllers:
-        sizes = [abs(value) for value in astuple(each) if value != 0]
+        finite = replace(each, ti=1.0) if each.ti == math.inf else each
+        sizes = [abs(value) for value in astuple(finite) if value != 0]
         ordinary = all(1 / LARGEST_NUMBER <= size <= LARGEST_NUMBER for size in sizes)
         if not (ordinary and each.k and each.ti > 0 and each.td >= 0 and each.tf >= 0):
             raise InputError(
                 f"--pid {name} is not a PID: it needs finite numbers from {1 / LARGEST_NUMBER:g} "
                 f"to {LARGEST_NUMBER:g} in size, K other than 0, TI above 0 and TD of at least 0. "
-                "For next to no integral action, give a long TI."
+                "For no integral action, give inf as TI."
             )
     return name, tuple(controllers)
 

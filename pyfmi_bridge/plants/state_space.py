@@ -26,7 +26,7 @@ def to_model(system: Array, loops: int) -> Model | None:
     rows = []
     for row in range(order, order + loops):
         elements = [
-            _element(system[np.ix_([*range(order), row], [*range(order), column])])
+            to_element(system[np.ix_([*range(order), row], [*range(order), column])])
             for column in range(order, order + loops)
         ]
         found = tuple(element for element in elements if element)
@@ -36,7 +36,7 @@ def to_model(system: Array, loops: int) -> Model | None:
     return Model(tuple(rows))
 
 
-def _element(system: Array) -> TransferFunction | None:
+def to_element(system: Array) -> TransferFunction | None:
     order = len(system) - 1
     kept = np.append(observable(system, order) & observable(system.T, order), True)
     system, order = system[np.ix_(kept, kept)], int(kept.sum()) - 1

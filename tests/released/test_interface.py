@@ -16,14 +16,19 @@ from pyfmi_bridge.report import plots
 
 NAMES = (
     "Comparison Controller InputError Model Result TransferFunction "
-    "campaign compare doctor export identify read_result tune"
+    "campaign compare doctor export identify read_result tune "
+    "BlockAnswer CampaignResult Candidate CaseResult Experiment Failure Fit Interaction Loop "
+    "LoopResult Performance Prediction Record Response Rig Signal Spec TuningError Verification "
+    "design_controller fit_model"
 )
 # The positional parameters in order, then the keywords.
 SIGNATURES = {
     "campaign": ("file out", "workers scheduler"),
     "compare": ("results out", "rule pid"),
+    "design_controller": ("model", "ms rule controller sample_time objective alpha max_gain"),
     "doctor": ("", ""),
     "export": ("source out", "model library install_library"),
+    "fit_model": ("time u y", "u0"),
     "identify": ("log out", ""),
     "read_result": ("folder", "find_plant"),
     "tune": ("plant out", ""),
@@ -55,10 +60,10 @@ FLAGS = {
 # From a result, the way to a value, and that value's attributes.
 ATTRIBUTES = {
     "": "ok status source reason warnings controllers loops spec rig record fit verification "
-    "interaction linearized block_comparison candidates extras",
+    "interaction linearized block_comparison candidates extras failure stages atv",
     "spec": "rule controller ms sample_time objective alpha max_gain",
     "record": "time u y inputs outputs u_before time_unit",
-    "fit": "model predicted residual_std doubt warnings",
+    "fit": "model predicted residual_std doubt warnings rejection_reason",
     "fit.model": "elements covariances shape response to_control",
     "verification": "on responses performance problem ms",
     "verification.responses.0": "kind loop size time u y",
@@ -73,7 +78,7 @@ ATTRIBUTES = {
 }
 KEYS = {
     "": "format status reason warnings source time_unit spec loops plant verification candidates "
-    "files",
+    "files failure",
     "spec": ATTRIBUTES["spec"],
     "plant": "elements rga",
     "verification": "on problem",
@@ -86,6 +91,11 @@ KEYS = {
     "loops.0.predicted": ATTRIBUTES["loops.0.predicted"],
     "loops.0.verified": ATTRIBUTES["verification.performance.0"],
 }
+FAILURES = (
+    "plant_error no_response no_steady_state no_headroom out_of_time output_escaped "
+    "working_point_not_reached unusable_record model_rejected singular_plant no_controller "
+    "unstable_on_model not_settled ms_exceeded retuned_model_failed other"
+)
 BLOCK_PARAMETERS = {
     **{"Ms": 1.4, "T_i": 50, "alpha": 0.1, "beta": 0.6, "d_start": 0, "epsi": 0.01, "gamma": 0},
     **{"h": 0, "k": 2, "maxTime": 0, "samplePeriod": 0, "t_ss": 70, "t_ss_comp": 1000, "tol": 0},
@@ -118,6 +128,7 @@ def test_the_names_are_exported():
     assert set(NAMES.split()) <= set(pyfmi_bridge.__all__)
     assert issubclass(pyfmi_bridge.InputError, ValueError)
     assert all(callable(getattr(pyfmi_bridge, name)) for name in NAMES.split())
+    assert set(FAILURES.split()) <= set(pyfmi_bridge.Failure)
 
 
 @pytest.mark.parametrize("name", [*SIGNATURES, *PLOTS])
