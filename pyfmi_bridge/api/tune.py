@@ -13,7 +13,7 @@ from ..core.result import Result
 from ..files.folders import output_folder
 from ..files.plants import read_plant
 from ..openmodelica.export import export_model
-from ..openmodelica.sources.packages import is_source
+from ..openmodelica.sources.packages import gather, is_source
 from ..openmodelica.sources.system import from_system, is_system
 from ..options.flags import TuneOptions
 from ..options.wiring import wire
@@ -141,7 +141,7 @@ def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
             set={**values, **options.set},
         )
     if options.replace:
-        from ..retune.working_point.run import tune_in_model
+        from ..retune.run import tune_in_model
 
         return tune_in_model(plant, options, out)
     loaded, source = _load(plant, options)
@@ -174,9 +174,9 @@ def _export(source: str | None, options: TuneOptions) -> Path:
         raise InputError("Name a plant: an .fmu, a .mo file, a .json file or an expression in s.")
     fmu = export_model(source, options.model, options.library)
     if not describe(fmu).inputs:
-        from ..retune.working_point.run import list_pids
+        from ..retune.model import list_pids
 
-        pids = list_pids(source, options.model, options.library)
+        pids = list_pids(gather(source, options.model, options.library))
         raise InputError(
             f"{options.model or source} has no input, so there is no open loop to tune. "
             + (

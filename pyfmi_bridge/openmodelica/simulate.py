@@ -2,6 +2,7 @@
 
 import re
 import sys
+import uuid
 import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,6 +19,8 @@ from .syntax import literal
 from .toolchain.cache import cached, digest
 from .toolchain.locate import require_compiler
 from .toolchain.session import LONGEST_SECONDS, Call, modelica_error, run_calls, work_folder
+
+AT_SOLVER_STEPS = "-noEquidistantTimeGrid"
 
 _PROGRAM = "simulation.exe" if sys.platform == "win32" else "simulation"
 _MOST_INTERVALS = 200_000
@@ -43,7 +46,8 @@ def simulate(
 
 def build_simulation(sources: Sources, model: str, edits: Sequence[Call] = ()) -> Path:
     """An archive of the executable, after ``edits`` have changed the classes in omc's memory."""
-    steps = [*edits, Call(f'buildModel({model}, fileNamePrefix="simulation")')]
+    # Optimising the generated C takes longer than the runs of most models.
+    steps = [*edits, Call(f'buildModel({model}, fileNamePrefix="simulation", cflags="-O0")')]
 
     def make(target: Path) -> None:
         progress.step(f"Compiling {sources.model} for simulation")
@@ -66,6 +70,10 @@ def build_simulation(sources: Sources, model: str, edits: Sequence[Call] = ()) -
         raise sources.explained(error) from None
 
 
+class SimulationError(InputError):
+    """A run that failed or did not end. The message has omc's own words."""
+
+
 def run_simulation(
     archive: Path,
     folder: PathLike,
@@ -74,54 +82,83 @@ def run_simulation(
     intervals: int | None = None,
     names: Sequence[str] | None = None,
 ) -> dict[str, Array]:
-    """Run what ``build_simulation`` made. With ``names``, only those variables are stored.
+    """Run once what ``build_simulation`` made. With ``names``, only those variables are stored.
 
     Beyond ``_MOST_INTERVALS``, values are stored at the solver's own steps.
     """
-    at_steps = ["-noEquidistantTimeGrid"] if (intervals or 0) > _MOST_INTERVALS else []
     Path(folder).mkdir(parents=True, exist_ok=True)
-    with work_folder() as work, zipfile.ZipFile(archive) as files:
-        files.extractall(work)
+    with work_folder() as work:
+        simulator = Simulator(archive, work, overrides, names)
+        progress.step(f"Simulating {simulator.model}")
+        start, stop = simulator.start_time, simulator.stop_time
+        intervals = intervals or max(1, round((stop - start) / simulator.interval))
+        stop = stop if stop_time is None else stop_time
+        flags = [f"-stopTime={stop!r}", f"-stepSize={(stop - start) / intervals!r}"]
+        return simulator.run({}, flags + [AT_SOLVER_STEPS] * (intervals > _MOST_INTERVALS), folder)
+
+
+class Simulator:
+    """An executable, unpacked into ``work`` for any number of runs, also from several threads."""
+
+    def __init__(
+        self,
+        archive: Path,
+        work: Path,
+        values: Mapping[str, Value] | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        """``values`` hold for every run. With ``names``, only those variables are stored."""
+        with zipfile.ZipFile(archive) as files:
+            files.extractall(work)
         (work / _PROGRAM).chmod(0o700)
-        model = _prepare(work / "simulation_init.xml", overrides or {}, stop_time, intervals, names)
-        progress.step(f"Simulating {model}")
-        run = run_program(
-            [work / _PROGRAM, f"-inputPath={work}", f"-r={work / 'result.mat'}", *at_steps],
-            cwd=folder,
-            env=require_compiler().environment(),
-            timeout=LONGEST_SECONDS,
+        self._work, self._environment = work, require_compiler().environment()
+        tree = ElementTree.parse(work / "simulation_init.xml")
+        self.model = tree.getroot().attrib["modelName"]
+        self._variables = {each.attrib["name"]: each for each in tree.iter("ScalarVariable")}
+        for name, value in (values or {}).items():
+            self._changeable(name)[0].set("start", value if type(value) is str else literal(value))
+        experiment = next(tree.iter("DefaultExperiment")).attrib
+        self.start_time, self.stop_time, self.interval, self.tolerance = (
+            float(experiment[key]) for key in ("startTime", "stopTime", "stepSize", "tolerance")
         )
-        if run.status is None:
-            raise InputError(f"The simulation of {model} did not end within an hour.")
-        if run.status:
-            log = re.sub(r"(?m)^[\w |]*\| ", "", run.output)
-            raise modelica_error(f"The simulation of {model} failed.", log)
-        return dict(read_trajectories(work / "result.mat"))
+        if names:
+            experiment["variableFilter"] = "|".join(re.sub(r"\W", ".", name) for name in names)
+        tree.write(work / "simulation_init.xml", encoding="UTF-8", xml_declaration=True)
 
+    def run(
+        self,
+        numbers: Mapping[str, float],
+        flags: Sequence[str] = (),
+        folder: PathLike | None = None,
+        timeout: float = LONGEST_SECONDS,
+    ) -> dict[str, Array]:
+        """One run in ``folder``, with these parameters and these of omc's simulation flags."""
+        stem = self._work / uuid.uuid4().hex
+        result, overrides = stem.with_suffix(".mat"), stem.with_suffix(".txt")
+        command = [str(self._work / _PROGRAM), f"-inputPath={self._work}", f"-r={result}", *flags]
+        if numbers:
+            for name in numbers:
+                self._changeable(name)
+            lines = (f"{name}={float(value)!r}\n" for name, value in numbers.items())
+            overrides.write_text("".join(lines), encoding="utf-8")
+            command.append(f"-overrideFile={overrides}")
+        try:
+            run = run_program(command, cwd=folder, env=self._environment, timeout=timeout)
+            if run.status is None:
+                raise SimulationError(f"The simulation did not end within {timeout:.0f} s.")
+            if run.status:
+                log = re.sub(r"(?m)^[\w |]*\| ", "", run.output)
+                raise SimulationError(str(modelica_error("The simulation failed.", log)))
+            return dict(read_trajectories(result))
+        finally:
+            result.unlink(missing_ok=True)
 
-def _prepare(
-    file: Path,
-    overrides: Mapping[str, Value],
-    stop_time: float | None,
-    intervals: int | None,
-    names: Sequence[str] | None,
-) -> str:
-    """Write the settings into the executable's start file, and return the model's name."""
-    tree = ElementTree.parse(file)
-    model = tree.getroot().attrib["modelName"]
-    variables = {variable.attrib["name"]: variable for variable in tree.iter("ScalarVariable")}
-    for name, value in overrides.items():
-        if name not in variables:
-            raise unknown_name(model, "variable", name, variables)
-        if variables[name].get("isValueChangeable") != "true":
-            raise InputError(f"{name} of {model} is fixed at compile time. Set it in the model.")
-        variables[name][0].set("start", value if isinstance(value, str) else literal(value))
-    experiment = next(tree.iter("DefaultExperiment")).attrib
-    start, stop, step = (float(experiment[key]) for key in ("startTime", "stopTime", "stepSize"))
-    intervals = intervals or max(1, round((stop - start) / step))
-    stop = stop if stop_time is None else stop_time
-    experiment.update(stopTime=literal(stop), stepSize=literal((stop - start) / intervals))
-    if names:
-        experiment["variableFilter"] = "|".join(re.sub(r"\W", ".", name) for name in names)
-    tree.write(file, encoding="UTF-8", xml_declaration=True)
-    return model
+    def _changeable(self, name: str) -> ElementTree.Element:
+        """omc only warns of an override that it ignores, and exits with 0."""
+        if name not in self._variables:
+            raise unknown_name(self.model, "variable", name, self._variables)
+        if self._variables[name].get("isValueChangeable") != "true":
+            raise InputError(
+                f"{name} of {self.model} is fixed at compile time. Set it in the model."
+            )
+        return self._variables[name]

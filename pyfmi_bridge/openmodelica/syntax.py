@@ -11,6 +11,7 @@ from ..core.rig import Value
 IDENTIFIER = r"""(?:[A-Za-z_][A-Za-z0-9_]*|'[^'"\\\x00-\x1f]+')"""
 STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'
 _SUBSCRIPTED = rf"{IDENTIFIER}(?:\[\d+(?:, ?\d+)*\])?"
+PATH = rf"{_SUBSCRIPTED}(?:\.{_SUBSCRIPTED})*"
 _KEYWORDS = frozenset(
     {
         *("algorithm", "and", "annotation", "block", "break", "class", "connect", "connector"),
@@ -28,6 +29,16 @@ _KEYWORDS = frozenset(
 def split_name(name: str) -> list[str]:
     """The parts of a dotted name, each with its subscripts."""
     return re.findall(_SUBSCRIPTED, name)
+
+
+def unsubscripted(name: str) -> str:
+    """``zone.con`` for ``zone[2].con[1,3]``."""
+    return re.sub(r"('[^']*')|\[[^\]]*\]", r"\1", name)
+
+
+def subscripts(name: str) -> tuple[int, ...]:
+    """``(2, 1, 3)`` for ``zone[2].con[1,3]``."""
+    return tuple(map(int, re.findall(r"(?<=[\[,]) ?\d+", re.sub("'[^']*'", "", name))))
 
 
 def checked_name(name: str, what: str, *, subscripts: bool = False) -> str:

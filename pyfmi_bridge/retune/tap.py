@@ -1,4 +1,4 @@
-"""Cutting a loop in omc's memory, never in the user's files.
+"""Tapping a loop in omc's memory, never in the user's files.
 
 The PID stays where it is: redeclaring it would carry its modifiers over, and removing it would
 leave the initialisation singular. A tap is declared beside it, and all that read the PID's output
@@ -9,32 +9,53 @@ tap too, which passes the signal on unchanged.
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 from ..core.errors import InputError
-from ..openmodelica.editing.instance import ClassPlace
+from ..openmodelica.editing.instance import ClassPlace, Component
 from ..openmodelica.sources import outline
 from ..openmodelica.syntax import quoted, split_name
 from ..openmodelica.toolchain.session import Call
 from .blocks.pids import Pid
 
-_TAP = """
+_BLOCK = """
 block RelayTuneTap
   connector Output = output Real;
-  parameter Real cutTime = 1e300 "From here on, y is drive";
-  parameter Real loadTime = 1e300 "From here on, load is added to u";
-  parameter Real load = 0;
   input Real u;
-  input Real drive = 0;
   Output y;
-equation
-  y = if time >= cutTime and not initial() then drive
-    else u + (if time >= loadTime then load else 0);
+  {}
 end RelayTuneTap;
 """
+CUTTING_TAP = _BLOCK.format("""
+  parameter Real cutTime = 1e300 "From here on, y is drive";
+  input Real drive = 0;
+equation
+  y = if time >= cutTime and not initial() then drive else u;""")
+LOADING_TAP = _BLOCK.format("""
+  parameter Real loadTime = 1e300 "From here on, load is added to u";
+  parameter Real load = 0;
+equation
+  y = u + (if time >= loadTime then load else 0);""")
+# A wrapper must see the signals of protected and of conditional PIDs.
+_ACCESS = "--allowNonStandardModelica=protectedAccess,illegalConditionalContext"
+_SUBSCRIPT_AND_DOT = r"\s*(?:\[(?:[^\[\]]|\[[^\[\]]*\])*\]\s*)?\.\s*"
+
+_Change = tuple[int, int, str]
+"""A span of a file's text, and what takes its place."""
+
+
+class _Class(NamedTuple):
+    extent: outline.Definition
+    text: str
+    """Of its whole file."""
+    code: str
+    """That text with comments, strings and the classes nested in this one blanked."""
 
 
 def tap_path(pid: Pid) -> str:
-    return ".".join([*split_name(pid.path)[:-1], _tap_name(pid)])
+    *above, own = split_name(pid.path)
+    return ".".join([*above, _tap_name(pid) + own.removeprefix(pid.component.name)])
 
 
 def _tap_name(pid: Pid) -> str:
@@ -46,68 +67,84 @@ def load_text(text: str, failure: str, file: str = "<relaytune>") -> Call:
     return Call(f"loadString({quoted(text)}, {quoted(file)}, uses=false)", failure)
 
 
-def tap_calls(pids: Sequence[Pid]) -> list[Call]:
-    """The edits that put a tap after each PID."""
-    readers: dict[ClassPlace, dict[tuple[str, ...], Pid]] = defaultdict(dict)
+def tap_calls(pids: Sequence[Pid], tap: str) -> list[Call]:
+    """The edits that put this kind of tap after each PID."""
+    changes: dict[ClassPlace, set[_Change]] = defaultdict(set)
+    definition_at = cache(_definition)
     for pid in pids:
-        lineage = pid.component.lineage
+        lineage, readings = pid.component.lineage, 0
         for depth, owner in enumerate(lineage[:-1], start=1):
             for place in owner.class_places:
-                readers[place][tuple(each.name for each in lineage[depth:])] = pid
-    failure = "The loop could not be cut."
-    calls = [load_text(_TAP, failure)]
-    rerouted: set[tuple[ClassPlace | None, str]] = set()
-    for place, paths in readers.items():
-        if text := _rerouted(place, paths, rerouted):
+                rerouted = _rerouted(pid, lineage[depth:], definition_at(place))
+                changes[place] |= rerouted
+                readings += len(rerouted)
+        if not readings:
+            raise InputError(f"Nothing reads {pid.output}, so it closes no loop. Connect it first.")
+        assert pid.component.declared_in is not None
+        place = pid.component.declared_in
+        changes[place].add(_declared(pid, definition_at(place)))
+    failure = "No tap could be put behind the PID."
+    calls = [Call(f"setCommandLineOptions({quoted(_ACCESS)})", failure), load_text(tap, failure)]
+    # A nested class is loaded after the one around it, which would otherwise put the old one back.
+    for place in sorted(changes, key=lambda each: definition_at(each).extent.start):
+        if changes[place]:
+            text = _changed(definition_at(place), changes[place])
             calls.append(load_text(text, failure, place.file.as_posix()))
-    declarations: dict[str, None] = {}
-    for pid in pids:
-        owner_class = pid.component.declared_in
-        assert owner_class is not None
-        if (owner_class, pid.component.name) not in rerouted:
-            raise InputError(f"Nothing reads {pid.path}.y, so it closes no loop. Connect it first.")
-        declarations[
-            f"addComponent({_tap_name(pid)}, .RelayTuneTap, {_definition(owner_class)[0].name}, "
-            f"modification=$Code((u={pid.component.name}.y)))"
-        ] = None
-    return calls + [Call(expression, failure) for expression in declarations]
+    return calls
 
 
-def _definition(place: ClassPlace) -> tuple[outline.Definition, str, str]:
-    """The class's extent, its file's text, and that text with all but its own code blanked."""
+def _definition(place: ClassPlace) -> _Class:
     text = outline.read_text(place.file)
     code = outline.code_of(text)
     classes = outline.classes_in(code)
     # An inherited class goes by its heir's name, so only the last part and the line identify it.
     namesakes = [c for c in classes if split_name(c.name)[-1] == split_name(place.name)[-1]]
     if not namesakes:
-        return outline.Definition(place.name, "", 0, 0), text, code
+        return _Class(outline.Definition(place.name, "", 0, 0), text, code)
     own = min(namesakes, key=lambda c: abs(text.count("\n", 0, c.end) + 1 - place.last_line))
     for nested in classes:
         if own.start < nested.start < own.end:
             code = code[: nested.start] + " " * (nested.end - nested.start) + code[nested.end :]
-    return own, text, code
+    return _Class(own, text, code)
 
 
-def _rerouted(
-    place: ClassPlace,
-    paths: dict[tuple[str, ...], Pid],
-    rerouted: set[tuple[ClassPlace | None, str]],
-) -> str | None:
-    """The class's text with the taps read in place of the PIDs; None if it reads none of them."""
-    definition, text, code = _definition(place)
-    changes = []
-    for names, pid in paths.items():
-        above = "".join(re.escape(name) + r"\s*\.\s*" for name in names[:-1])
-        reading = re.compile(rf"(?<![\w.']){above}({re.escape(names[-1])})\s*\.\s*y\b(?!\s*[(.])")
-        for match in reading.finditer(code, definition.start, definition.end):
-            changes.append((*match.span(1), _tap_name(pid)))
-            rerouted.add((pid.component.declared_in, pid.component.name))
-    if not changes:
-        return None
-    lines_above = "\n" * text.count("\n", 0, definition.start)  # So that omc's errors stay true.
-    text = text[: definition.end]
-    for start, end, name in sorted(changes, reverse=True):
-        text = text[:start] + name + text[end:]
-    package = ".".join(split_name(definition.name)[:-1])
-    return f"within {package}; {lines_above}{text[definition.start :]}"
+def _rerouted(pid: Pid, way: Sequence[Component], reader: _Class) -> set[_Change]:
+    """Puts the tap's output wherever this class reads the PID's, which lies down ``way``."""
+    *above, own = (re.escape(each.name) for each in way)
+    reading = re.compile(
+        rf"(?<![\w.']){''.join(name + _SUBSCRIPT_AND_DOT for name in above)}"
+        rf"({own}){_SUBSCRIPT_AND_DOT}({re.escape(pid.names.output)})(?!\w|\s*[(.])"
+    )
+    return {
+        (*match.span(group), name)
+        for match in reading.finditer(reader.code, reader.extent.start, reader.extent.end)
+        for group, name in ((1, _tap_name(pid)), (2, "y"))
+    }
+
+
+def _declared(pid: Pid, owner: _Class) -> _Change:
+    """Declares the tap right after the PID, with the same dimensions and the same condition."""
+    start, component = owner.extent.start, pid.component
+    code = owner.code[start : owner.extent.end]
+    declaration = re.search(
+        rf"[\w',]\s*(?<![\w.']){re.escape(component.name)}(?![\w.])"
+        r"(?:\s*\bif\b(.*?)(?=\bannotation\b|\bconstrainedby\b|[,;]))?[^;]*;",
+        outline.outside_brackets(code),
+        re.DOTALL,
+    )
+    assert declaration
+    size = f"[{', '.join(component.dimensions)}]" if component.is_array else ""
+    condition = f" if {' '.join(code[slice(*declaration.span(1))].split())}" * bool(declaration[1])
+    reads = f"(u={component.name}.{pid.names.output})"
+    end = start + declaration.end()
+    return end, end, f" .RelayTuneTap {_tap_name(pid)}{size}{reads}{condition};"
+
+
+def _changed(owner: _Class, changes: set[_Change]) -> str:
+    extent = owner.extent
+    lines_above = "\n" * owner.text.count("\n", 0, extent.start)  # So that omc's errors stay true.
+    text = owner.text[: extent.end]
+    for start, end, new in sorted(changes, reverse=True):
+        text = text[:start] + new + text[end:]
+    package = ".".join(split_name(extent.name)[:-1])
+    return f"within {package}; {lines_above}{text[extent.start :]}"

@@ -13,8 +13,8 @@ from pyfmi_bridge.openmodelica.simulate import simulate
 from pyfmi_bridge.openmodelica.sources.packages import gather
 from pyfmi_bridge.openmodelica.toolchain.session import Call, run_calls
 from pyfmi_bridge.retune.blocks.conventions import Setting
-from pyfmi_bridge.retune.blocks.pids import find_pids, pid_at
-from pyfmi_bridge.retune.tap import tap_calls
+from pyfmi_bridge.retune.model import list_pids, read_model
+from pyfmi_bridge.retune.tap import LOADING_TAP, tap_calls
 
 MODELS = Path(__file__).parents[1] / "openmodelica" / "models"
 BENCH = """model Bench
@@ -36,17 +36,22 @@ VALUES = {
 }
 
 
-def tree(model):
-    return instantiate(gather(MODELS / "Loops.mo", model))
+def loops(model):
+    return gather(MODELS / "Loops.mo", model)
+
+
+def pid_at(sources, path):
+    (pid,) = read_model(sources, [path]).pids
+    return pid
 
 
 def test_nested_inherited_and_extended_pids_are_found_and_a_lag_is_not():
-    assert [pid.path for pid in find_pids(tree("House"))] == ["east.pid", "west.pid"]
-    assert [pid.path for pid in find_pids(tree("Pair"))] == ["cooler", "heater"]
+    assert list_pids(loops("House")) == ["east.pid", "west.pid"]
+    assert list_pids(loops("Pair")) == ["cooler", "heater"]
 
 
 def test_an_error_input_is_traced_to_its_junction_and_the_output_to_its_limiter():
-    heater = pid_at(tree("Pair"), "heater")
+    heater = pid_at(loops("Pair"), "heater")
     assert heater.signals() == ("feedback.u1", "feedback.u2")
     assert heater.limits() == {"yMin": "limiter.uMin", "yMax": "limiter.uMax"}
 
@@ -54,9 +59,7 @@ def test_an_error_input_is_traced_to_its_junction_and_the_output_to_its_limiter(
 @pytest.mark.parametrize(
     ("path", "message"),
     [
-        ("fixed", r"fixed\.k is final"),
-        ("many[1]", "is an array"),
-        ("hidden", "is protected"),
+        ("many[3]", r"Did you mean 'many\[[12]\]'"),
         ("lag", "is not a PID"),
         ("fixd", "Did you mean 'fixed'"),
         ("unread", r"Nothing reads unread\.y"),
@@ -65,7 +68,7 @@ def test_an_error_input_is_traced_to_its_junction_and_the_output_to_its_limiter(
 )
 def test_what_cannot_be_retuned_is_refused(path, message):
     with pytest.raises(InputError, match=message):
-        tap_calls([pid_at(tree("Awkward"), path)])
+        tap_calls([pid_at(loops("Awkward"), path)], LOADING_TAP)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +89,7 @@ def test_a_file_as_windows_editors_save_it_can_be_cut(tmp_path, encoding):
     text = (MODELS / "Loops.mo").read_text(encoding="utf-8")
     (tmp_path / "Loops.mo").write_text(text, encoding=encoding, newline="\r\n")
     sources = gather(tmp_path / "Loops.mo", "House", [MODELS])
-    edits = tap_calls([pid_at(instantiate(sources), "east.pid")])
+    edits = tap_calls([pid_at(sources, "east.pid")], LOADING_TAP)
     flat = run_calls(
         [*sources.load_calls(), *edits, Call("instantiateModel(Loops.House)")], tmp_path
     )
@@ -95,7 +98,7 @@ def test_a_file_as_windows_editors_save_it_can_be_cut(tmp_path, encoding):
 
 def test_each_block_with_its_modifier_is_our_controller_and_starts_as_before(tmp_path):
     (tmp_path / "Bench.mo").write_text(BENCH)
-    bench = instantiate(gather(tmp_path / "Bench.mo", None, [MODELS]))
+    bench = gather(tmp_path / "Bench.mo", None, [MODELS])
     settings = {p: Setting(pid_at(bench, p), values, 300, 300) for p, values in VALUES.items()}
     assert settings["scaled"].controller == Controller(0.25, 0.5)
     assert settings["plain"].controller == Controller.pid(2, 0.5, 0.1)

@@ -10,13 +10,11 @@ import pytest
 from pyfmi_bridge.api.tune import tune
 from pyfmi_bridge.core.controller import Controller
 from pyfmi_bridge.core.errors import InputError
-from pyfmi_bridge.openmodelica.editing.instance import instantiate
 from pyfmi_bridge.openmodelica.simulate import simulate
 from pyfmi_bridge.openmodelica.sources.packages import gather
-from pyfmi_bridge.retune.blocks.pids import pid_at
+from pyfmi_bridge.retune.model import read_model
 from pyfmi_bridge.retune.working_point.check import CheckedLoop, check_written_model
-from pyfmi_bridge.retune.working_point.run import list_pids
-from pyfmi_bridge.retune.wrappers import ClosedLoopModel
+from pyfmi_bridge.retune.working_point.wrappers import ClosedLoopModel
 
 MODELS = Path(__file__).parents[1] / "openmodelica" / "models"
 LOOPS = MODELS / "Loops.mo"
@@ -123,9 +121,7 @@ def test_parallel_loops_are_tuned_together():
 
 
 def test_the_written_model_must_settle_and_obey_our_law():
-    sources = gather(LOOPS, "House")
-    tree = instantiate(sources)
-    model = ClosedLoopModel(sources, tree, (pid_at(tree, "east.pid"),))
+    model = ClosedLoopModel(**vars(read_model(gather(LOOPS, "House"), ["east.pid"])))
     simulation = model.check_simulation("Tuned", model.tuned_text("Tuned", {}, {}))
 
     def problem(believed_k, actual_k):
@@ -137,8 +133,13 @@ def test_the_written_model_must_settle_and_obey_our_law():
     assert "does not act as its parameters suggest" in problem(0.4, 0.8)
 
 
-def test_the_pids_of_a_closed_loop_are_listed():
-    assert list_pids(LOOPS, "Cascade") == ["master", "slave"]
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [("fixed", r"fixed\.k is final"), ("many[1]", "is an array"), ("hidden", "is protected")],
+)
+def test_a_relay_needs_a_pid_with_gains_of_its_own(path, message):
+    with pytest.raises(InputError, match=message):
+        tune(LOOPS, model="Awkward", replace=path, experiment="short")
 
 
 @pytest.mark.parametrize(

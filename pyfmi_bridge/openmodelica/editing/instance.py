@@ -1,7 +1,7 @@
 """A model's tree of components, as omc instantiates it: inherited, modified and redeclared."""
 
 import json
-import re
+import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +11,11 @@ from typing import Any
 from ...core import progress
 from ...core.errors import InputError
 from ..sources.packages import Sources
+from ..syntax import unsubscripted
 from ..toolchain.cache import cached, digest
 from ..toolchain.locate import require_compiler
 from ..toolchain.session import Call, modelica_error, run_calls, work_folder
+from .flat import FlatModel
 
 Json = dict[str, Any]
 
@@ -89,6 +91,11 @@ class Component:
         return "dims" in self.element
 
     @property
+    def dimensions(self) -> list[str]:
+        """As its declaration writes them."""
+        return list(self.element.get("dims", {}).get("absyn", ()))
+
+    @property
     def is_protected(self) -> bool:
         return self.prefix("public") is False
 
@@ -117,10 +124,13 @@ class Component:
     @property
     def experiment(self) -> dict[str, float]:
         """The settings in its experiment annotation, or in that of a class that it extends."""
-        for each in self._classes:
-            if settings := each.get("annotation", {}).get("experiment"):
-                return {k: float(v) for k, v in settings.items() if type(v) in (int, float)}
-        return {}
+        settings = self.annotation("experiment") or {}
+        return {k: float(v) for k, v in settings.items() if type(v) in (int, float)}
+
+    def annotation(self, name: str) -> Any:
+        """Of its class, or else of one that it extends; None if there is none."""
+        values = (each.get("annotation", {}).get(name) for each in self._classes)
+        return next(filter(None, values), None)
 
     def descendants(self) -> Iterator["Component"]:
         for child in self.children.values():
@@ -146,9 +156,10 @@ class Component:
         return found
 
     def find(self, names: list[str]) -> "Component | None":
+        """The component at this path below. All elements of an array are the same one."""
         if not names:
             return self
-        child = self.children.get(names[0])
+        child = self.children.get(unsubscripted(names[0]))
         return child.find(names[1:]) if child else None
 
 
@@ -176,31 +187,40 @@ def _makes_final(modifier: Any, path: list[str]) -> bool:
 
 
 def instantiate(sources: Sources) -> Component:
-    """The model's tree. It is cached like an FMU."""
+    """The model's tree."""
+    text = _inspected(sources, "instance.json")
+    return Component({"type": json.loads(text, strict=False)})
+
+
+def flatten(sources: Sources) -> FlatModel:
+    """The model's scalar variables."""
+    return FlatModel(_inspected(sources, "flat.mo"))
+
+
+def _inspected(sources: Sources, member: str) -> str:
+    """One session gives both views, since loading a large library is most of their cost."""
 
     def make(target: Path) -> None:
         progress.step(f"Reading {sources.model}")
+        views = {"instance.json": "getModelInstance", "flat.mo": "instantiateModel"}
+        calls = [
+            Call(f'writeFile("{file}", {api}({sources.model}))') for file, api in views.items()
+        ]
         with work_folder() as folder:
-            call = Call(f'writeFile("instance.json", getModelInstance({sources.model}))')
-            messages = run_calls([*sources.load_calls(), call], folder)[-1].messages
-            file = folder / "instance.json"
-            text = file.read_text(encoding="utf-8", errors="replace") if file.exists() else ""
-        # omc leaves out what it cannot instantiate, and says so inside the tree.
-        if '"missing":true' in text.replace(" ", "") or not text.startswith("{"):
-            _explain(sources, messages)
-        target.write_text(text, encoding="utf-8")
+            for file in views:  # A call that fails writes nothing.
+                (folder / file).touch()
+            *_, tree, flat = run_calls([*sources.load_calls(), *calls], folder)
+            texts = {file: (folder / file).read_bytes() for file in views}
+        if not (texts["instance.json"].startswith(b"{") and texts["flat.mo"]):
+            raise modelica_error(f"{sources.model} has an error.", flat.messages or tree.messages)
+        with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for file, text in texts.items():
+                archive.writestr(file, text)
 
     key = digest(require_compiler().version, sources.fingerprint, *sources.places)
     try:
-        file = cached("instances", key, "instance.json", make)
+        file = cached("instances", key, "views.zip", make, zipfile.is_zipfile)
     except InputError as error:
         raise sources.explained(error) from None
-    return Component({"type": json.loads(file.read_text(encoding="utf-8"), strict=False)})
-
-
-def _explain(sources: Sources, messages: str) -> None:
-    """Raise omc's error, unless what is missing from the tree is not needed after all."""
-    with work_folder() as folder:
-        reply = run_calls([*sources.load_calls(), Call(f"checkModel({sources.model})")], folder)[-1]
-    if not re.search(r"completed successfully", reply.value) or "Error" in messages:
-        raise modelica_error(f"{sources.model} has an error.", reply.messages or messages)
+    with zipfile.ZipFile(file) as archive:
+        return archive.read(member).decode(errors="replace")

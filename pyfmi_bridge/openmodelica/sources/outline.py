@@ -49,6 +49,16 @@ def code_of(text: str) -> str:
     return _TEXT.sub(blank, text)
 
 
+def outside_brackets(code: str) -> str:
+    """The code with blanks in place of all brackets and what they hold."""
+    pieces, depth = [], 0
+    for piece in re.split(r"('[^'\n]*'|[(\[{}\])])", code):
+        depth += piece in ("(", "[", "{")
+        pieces.append(" " * len(piece) if depth else piece)
+        depth -= piece in (")", "]", "}")
+    return "".join(pieces)
+
+
 def enclosing_package(code: str) -> str:
     """The name in the ``within`` clause; empty at the top level."""
     within = re.match(r"\s*within\s+([^;]*);", code)

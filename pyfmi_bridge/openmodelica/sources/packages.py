@@ -17,6 +17,7 @@ from ...core import progress
 from ...core.errors import InputError, listed, unknown_name
 from ...core.paths import expanded
 from ..syntax import checked_name, quoted, split_name
+from ..toolchain.cache import cached, digest
 from ..toolchain.locate import find_compiler
 from ..toolchain.session import Call
 from . import outline
@@ -24,6 +25,13 @@ from .library import LIBRARY_NAME, library_path, user_libraries
 
 PathLike = str | os.PathLike[str]
 _NOT_COMPILED = {"Images", "Documentation", "ReferenceResults", "Scripts", "www"}
+_LOAD_RESOURCE = """within ModelicaServices.ExternalReferences;
+function loadResource
+  input String uri;
+  output String fileReference;
+algorithm
+  fileReference := OpenModelica.Scripting.uriToFilename(uri);
+end loadResource;"""
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,11 @@ class Package:
         ]
 
     @property
+    def is_generic_services(self) -> bool:
+        """The Standard Library's repository has a stand-in that resolves no ``modelica://``."""
+        return "ModelicaServices" in self.names and "uriToFilename" not in self.code
+
+    @property
     def version(self) -> str:
         in_name = self.location.name.removesuffix(".mo").partition(" ")[2]
         return outline.declared_version(self.code) or in_name
@@ -77,6 +90,20 @@ class Package:
 
     def fingerprint(self) -> str:
         """A hash of all that can end up in an FMU: code, C sources and data, wherever they lie."""
+        if not (self.is_folder and self.version) or self.without:
+            return self._hash_of_content()
+        # Reading a large library takes seconds, so that is done again only if a file was touched.
+        files = (f"{at}/{name}" for at, _, names in os.walk(self.location) for name in names)
+        stamps = [(file, *_stamp(file)) for file in files]
+        entry = cached(
+            "fingerprints",
+            digest(repr(stamps)),
+            "sha256.txt",
+            lambda path: path.write_text(self._hash_of_content()),
+        )
+        return entry.read_text()
+
+    def _hash_of_content(self) -> str:
         folder = self.file.parent
         files = dict.fromkeys([*self.modelica_files, *_resources(folder / "Resources")])
         for file in self.modelica_files:
@@ -89,6 +116,14 @@ class Package:
             with file.open("rb") as content:
                 total.update(hashlib.file_digest(content, "sha256").digest())
         return total.hexdigest()
+
+
+def _stamp(file: str) -> tuple[int, ...]:
+    try:
+        status = os.stat(file)  # noqa: PTH116 (a Path for each of 15,000 files is slow)
+    except OSError:
+        return ()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _files_of_package(folder: Path) -> Iterator[Path]:
@@ -204,7 +239,10 @@ class Sources:
         return [str(package.file) for package in self.packages]
 
     def load_calls(self) -> list[Call]:
-        return [package.load_call() for package in reversed(self.packages)]
+        calls = [package.load_call() for package in reversed(self.packages)]
+        if any(package.is_generic_services for package in self.packages):
+            calls.append(Call(f"loadString({quoted(_LOAD_RESOURCE)}, uses=false)"))
+        return calls
 
     def explained(self, error: InputError) -> InputError:
         """A better error than omc's, where the cause is a misspelt model or an absent library."""

@@ -9,10 +9,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from ...controllers.pid import PidLaw
 from ...core.controller import Controller
 from .pids import Pid
 
-_NUMBERS = ("k", "Ti", "T", "Td", "Nd", "wp", "wd", "r", "x_start", "xi_start", "xd_start")
+_NUMBERS = ("Nd", "Ni", "wp", "wd", "r", "x_start", "xi_start", "xd_start")
 _SWITCHES = {"reverseActing": True, "reverseAction": False}
 """Each with the value at which the gain is positive."""
 _CHOICES = ("controllerType", "initType")
@@ -25,9 +26,11 @@ def parameter_expressions(pid: Pid) -> dict[str, str]:
         for name, child in pid.component.children.items()
         if pid.has(name) and child.prefix("variability") in ("parameter", "constant")
     }
+    numbers = (pid.names.k, pid.names.ti, pid.names.td, *_NUMBERS)
+    switches = (*_SWITCHES, "useI")
     return {
-        **{name: f"{pid.path}.{name}" for name in _NUMBERS if name in parameters},
-        **{name: f"if {pid.path}.{name} then 1 else 0" for name in _SWITCHES if name in parameters},
+        **{name: f"{pid.path}.{name}" for name in numbers if name and name in parameters},
+        **{name: f"if {pid.path}.{name} then 1 else 0" for name in switches if name in parameters},
         **{
             name: f"Integer({pid.path}.{name})"
             for name in _CHOICES
@@ -62,7 +65,13 @@ class Setting:
 
     @property
     def _kind(self) -> str:
-        return self._choice("controllerType") or "PID"
+        integrates = self.pid.names.ti and self.values.get("useI", 1)
+        return self._choice("controllerType") or ("PID" if integrates else "PD")
+
+    @property
+    def gain_names(self) -> list[str]:
+        """Those of the gain and the integral time."""
+        return list(filter(None, (self.pid.names.k, self.pid.names.ti)))
 
     def _can_be(self, kind: str) -> bool:
         if self._kind == kind or "controllerType" not in self.values:
@@ -76,7 +85,7 @@ class Setting:
 
     @property
     def can_differentiate(self) -> bool:
-        return self.pid.can_set("Td") and self._can_be("PID")
+        return self.pid.can_set(self.pid.names.td) and self._can_be("PID")
 
     @property
     def differentiates_setpoint(self) -> bool:
@@ -85,13 +94,19 @@ class Setting:
         return "wp" not in self.values
 
     @property
+    def law(self) -> PidLaw:
+        """The law that the block's parameters declare."""
+        on_setpoint = self.values.get("wd", float("wp" not in self.values))
+        return PidLaw(**self.controller.to_dict(), c=on_setpoint)
+
+    @property
     def controller(self) -> Controller:
         """The present gains in our form. Without integral action, ``ti`` is infinite."""
-        values = self.values
-        td = values.get("Td", 0.0) if "D" in self._kind else 0.0
+        values, names = self.values, self.pid.names
+        td = values.get(names.td or "", 0.0) if "D" in self._kind else 0.0
         return Controller(
-            k=self._sign * values["k"] / values.get("r", 1.0),
-            ti=values[self.pid.integral_time] if "I" in self._kind else math.inf,
+            k=self._sign * values[names.k] / values.get("r", 1.0),
+            ti=values[names.ti or ""] if "I" in self._kind else math.inf,
             td=td,
             tf=td / values.get("Nd", 10.0),
             b=values.get("wp", 1.0),
@@ -116,31 +131,33 @@ class Setting:
         if "controllerType" in values:
             choices = pid.component.children["controllerType"].class_names[0]
             texts["controllerType"] = f"{choices}.{kind}"
-        texts |= {"k": f"{k:.5g}", pid.integral_time: f"{controller.ti:.5g}"}
-        if kind == "PID" or "controllerType" not in values:
-            texts["Td"] = f"{controller.td:.5g}"
+        if not values.get("useI", 1):
+            texts["useI"] = "true"
+        texts |= dict(zip(self.gain_names, (f"{k:.5g}", f"{controller.ti:.5g}"), strict=True))
+        if pid.names.td and (kind == "PID" or "controllerType" not in values):
+            texts[pid.names.td] = f"{controller.td:.5g}"
         if switch:
             texts[switch] = str((sign > 0) == _SWITCHES[switch]).lower()
         optional = {"wp": f"{controller.b:.5g}"}
         if controller.td and controller.tf:
             optional |= {"wd": "0", "Nd": f"{controller.td / controller.tf:.5g}"}
         # A start value may be a small difference of large numbers, such as kelvins.
-        optional |= {n: f"{v:.9g}" for n, v in self._start_values(controller, k, sign).items()}
+        optional |= {n: f"{v:.9g}" for n, v in self.start_values(controller, k, sign).items()}
         for name, text in optional.items():
             if name in values and not math.isclose(float(text), values[name]):
                 texts[name] = text
         return {
-            name: f"{name}{self._lifted_minimum(k) if name == 'k' else ''}={text}"
+            name: f"{name}{self._lifted_minimum(k) if name == pid.names.k else ''}={text}"
             for name, text in texts.items()
             if pid.can_set(name)
         }
 
     def _lifted_minimum(self, k: float) -> str:
         """Older versions of LimPID work with a negative gain, but declare ``min = 0``."""
-        modifiers = self.pid.component.children["k"].element.get("modifiers")
+        modifiers = self.pid.component.children[self.pid.names.k].element.get("modifiers")
         return "(min=-1e60)" if k < 0 and isinstance(modifiers, dict) and "min" in modifiers else ""
 
-    def _start_values(self, controller: Controller, k: float, sign: float) -> dict[str, float]:
+    def start_values(self, controller: Controller, k: float, sign: float) -> dict[str, float]:
         """States with which the new gains start from the old output, and with no kick.
 
         These blocks integrate before their gain, and weigh the setpoint itself and not its change.
@@ -150,7 +167,9 @@ class Setting:
         values, setpoint = self.values, self.first_setpoint
         state = "xi_start" if "xi_start" in values else "x_start"
         integral = values.get(state, 0.0) if "I" in self._kind else 0.0
-        bias = values["k"] * (integral + self._sign * (values.get("wp", 1.0) - 1) * setpoint)
+        bias = values[self.pid.names.k] * (
+            integral + self._sign * (values.get("wp", 1.0) - 1) * setpoint
+        )
         starts = {state: bias / k - sign * (float(f"{controller.b:.5g}") - 1) * setpoint + 0.0}
         if controller.td and self.pid.can_set("wd"):
             starts["xd_start"] = -sign * self.first_measurement + 0.0

@@ -3,73 +3,113 @@
 A PID is known by its interface, so a class that extends or imitates a known one counts too.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from ...core.errors import InputError, unknown_name
+from ...core.errors import InputError, listed, unknown_name
+from ...openmodelica.editing.flat import FlatModel
 from ...openmodelica.editing.instance import Component
-from ...openmodelica.syntax import checked_name, split_name
+from ...openmodelica.syntax import checked_name, split_name, unsubscripted
+from .names import KNOWN, KNOWN_PIDS, Names, described
 
-KNOWN_PIDS = "the Modelica Standard Library's LimPID, PID and PI, and the Buildings library's PID"
+EVERY_PID = "all"
+_DESCRIBE = "Describe another with --names k=K,ti=TI,td=TD,setpoint=SP,measurement=PV,output=OUT."
 
 
 @dataclass(frozen=True, eq=False)
 class Pid:
     component: Component
-
-    @property
-    def path(self) -> str:
-        return self.component.path
+    path: str
+    """With the subscripts of the arrays that it is in."""
+    names: Names
 
     @property
     def class_name(self) -> str:
         return self.component.class_names[0]
 
     @property
-    def has_measurement(self) -> bool:
-        """Whether it has ``u_s`` and ``u_m``, and not just the error ``u``."""
-        return self.has("u_m")
+    def output(self) -> str:
+        return f"{self.path}.{self.names.output}"
 
-    @property
-    def integral_time(self) -> str:
-        """The name of that parameter."""
-        return "Ti" if self.has("Ti") else "T"
+    def has(self, name: str | None) -> bool:
+        return _has(self.component, name)
 
-    def has(self, name: str) -> bool:
-        child = self.component.children.get(name)
-        return child is not None and not child.is_array and not child.is_protected
-
-    def can_set(self, name: str) -> bool:
-        return self.has(name) and not self.component.children[name].is_final
+    def can_set(self, name: str | None) -> bool:
+        return name is not None and self.has(name) and not self.component.children[name].is_final
 
     def signals(self) -> tuple[str | None, str]:
         """The paths of its setpoint and measurement. With no setpoint, the second is the error."""
-        if self.has_measurement:
-            return f"{self.path}.u_s", f"{self.path}.u_m"
-        for port in self.component.connected_to("u"):
+        names = self.names
+        if names.error is None:
+            return f"{self.path}.{names.setpoint}", f"{self.path}.{names.measurement}"
+        for port in self.component.connected_to(names.error):
             junction = port.parent
             if (
                 junction
                 and port.name == "y"
-                and _is_named(junction, "Feedback")
+                and self._is_neighbour(junction, "Feedback")
                 and _gives_setpoint(junction, "u1")
                 and not _gives_setpoint(junction, "u2")
             ):
-                return f"{junction.path}.u1", f"{junction.path}.u2"
-        return None, f"{self.path}.u"
+                return f"{self._beside(junction)}.u1", f"{self._beside(junction)}.u2"
+        return None, f"{self.path}.{names.error}"
 
     def limits(self) -> dict[str, str]:
         """The paths of ``yMin`` and ``yMax``: its own, or those of a limiter that it feeds."""
         if self.has("yMax") and self.has("yMin"):
             return {"yMin": f"{self.path}.yMin", "yMax": f"{self.path}.yMax"}
-        for port in self.component.connected_to("y"):
+        for port in self.component.connected_to(self.names.output):
             block = port.parent
-            if block and _is_named(block, "Limiter") and {"uMin", "uMax"} <= set(block.children):
-                return {"yMin": f"{block.path}.uMin", "yMax": f"{block.path}.uMax"}
+            if (
+                block
+                and self._is_neighbour(block, "Limiter")
+                and {"uMin", "uMax"} <= set(block.children)
+            ):
+                return {
+                    "yMin": f"{self._beside(block)}.uMin",
+                    "yMax": f"{self._beside(block)}.uMax",
+                }
         return {}
+
+    def moving_limits(self) -> dict[str, str]:
+        """The same for a block whose limits are signals, as in ``LimitedPI``."""
+        for part in self.component.children.values():
+            if _is_named(part, "VariableLimiter"):
+                inside = f"{self.path}.{part.name}"
+                return {"yMin": f"{inside}.limit2", "yMax": f"{inside}.limit1"}
+        return {}
+
+    def further_inputs(self, flat: FlatModel) -> list[str]:
+        """The paths of its other real inputs, such as feed-forward."""
+        paths = (
+            f"{self.path}.{name}"
+            for name, child in self.component.children.items()
+            if child.direction == "input" and self.has(name) and name not in self.names.inputs
+        )
+        return [p for p in paths if p in flat.variables and flat.variables[p].type == "Real"]
+
+    def unit(self, port: str | None, flat: FlatModel) -> str:
+        """A PID's connectors have no unit, but those at the other end often do."""
+        paths = [f"{self.path}.{port}", *(c.path for c in self.component.connected_to(port or ""))]
+        return next(
+            filter(None, (flat.variables[p].unit for p in paths if p in flat.variables)), ""
+        )
+
+    def _is_neighbour(self, block: Component, kind: str) -> bool:
+        beside = block.parent is self.component.parent
+        return beside and not (block.is_protected or block.is_array) and _is_named(block, kind)
+
+    def _beside(self, block: Component) -> str:
+        return ".".join([*split_name(self.path)[:-1], block.name])
+
+
+def _has(component: Component, name: str | None) -> bool:
+    child = component.children.get(name or "")
+    return child is not None and not child.is_array and not child.is_protected
 
 
 def _is_named(block: Component, name: str) -> bool:
-    return not block.is_protected and any(split_name(c)[-1] == name for c in block.class_names)
+    return any(split_name(each)[-1] == name for each in block.class_names)
 
 
 def _gives_setpoint(junction: Component, port: str) -> bool:
@@ -78,60 +118,68 @@ def _gives_setpoint(junction: Component, port: str) -> bool:
         block = other.parent
         if block and other.direction == "output" and block is not junction.parent:
             ports = [each for each in block.children.values() if each.restriction == "connector"]
-            return is_pid(block) or all(each.direction == "output" for each in ports)
+            return bool(names_of(block)) or all(each.direction == "output" for each in ports)
     return False
 
 
-def is_pid(component: Component) -> bool:
-    has = Pid(component).has
-    if not (has("y") and has("k") and (has("u") or (has("u_s") and has("u_m")))):
-        return False
-    # A first-order lag has u, y, k and T as well.
-    return has("Ti") or (has("T") and any("PI" in split_name(c)[-1] for c in component.class_names))
+def names_of(component: Component, given: Mapping[str, str] | None = None) -> Names | None:
+    """The names under which the component is a PID: the user's, or else known ones."""
+
+    def fitted(names: Names, needed: Sequence[str | None]) -> Names | None:
+        if not all(
+            _has(component, name) for name in (names.k, names.output, *names.inputs, *needed)
+        ):
+            return None
+        ti, td = (name if _has(component, name) else None for name in (names.ti, names.td))
+        return replace(names, ti=ti, td=td)
+
+    classes = [split_name(name)[-1] for name in component.class_names]
+    choices = [fitted(described(given), list(given.values()))] if given else []
+    choices += [
+        fitted(names, [names.ti]) for names, word in KNOWN if any(word in c for c in classes)
+    ]
+    return next(filter(None, choices), None)
 
 
-def find_pids(model: Component) -> list[Pid]:
-    """All PIDs, but for those that are mere parts of another."""
+def find_pids(
+    model: Component, flat: FlatModel, given: Mapping[str, str] | None = None
+) -> list[Pid]:
+    """All PIDs, an array's one by one, but for those that are mere parts of another."""
     return [
-        Pid(component)
+        pid
         for component in model.descendants()
-        if is_pid(component) and not any(map(is_pid, component.lineage[1:-1]))
+        if not any(names_of(each, given) for each in component.lineage[1:-1])
+        for pid in _instances(component, flat, given)
     ]
 
 
-def pid_at(model: Component, path: str) -> Pid:
-    """The PID at this instance path, if a model that extends the user's can give it new gains."""
-    name = model.class_names[0]
-    path = checked_name(path, "--replace", subscripts=True)
-    component = model.find([part.partition("[")[0] for part in split_name(path)])
-    paths = [pid.path for pid in find_pids(model)]
-    if component is None or not is_pid(component):
-        if not paths:
-            raise InputError(f"{name} has no PID that relaytune knows. It knows {KNOWN_PIDS}.")
-        if component is None:
-            raise unknown_name(name, "PID", path, paths)
+def _instances(component: Component, flat: FlatModel, given: Mapping[str, str] | None) -> list[Pid]:
+    if not (names := names_of(component, given)):
+        return []
+    outputs = flat.elements(f"{component.path}.{names.output}")
+    return [Pid(component, each.removesuffix(f".{names.output}"), names) for each in outputs]
+
+
+def pids_at(
+    model: Component, flat: FlatModel, path: str, given: Mapping[str, str] | None = None
+) -> list[Pid]:
+    """What one ``--replace`` names: a PID, all of an array of them, or all of the model."""
+    name, every = model.class_names[0], find_pids(model, flat, given)
+    path = checked_name(path, "--replace", subscripts=True).replace(", ", ",")
+    component = model.find(split_name(path))
+    instances = _instances(component, flat, given) if component else []
+    if named := [pid for pid in instances if path in (pid.path, unsubscripted(pid.path))]:
+        return named
+    if path == EVERY_PID and every:
+        return every
+    paths = [pid.path for pid in every]
+    if component is not None and not instances:
+        if absent := [part for part in (given or {}).values() if not _has(component, part)]:
+            raise unknown_name(path, "part", absent[0], component.children)
         raise InputError(
-            f"{path} in {name} is not a PID that relaytune knows. It knows {KNOWN_PIDS}. "
-            f"The PIDs in this model are: {', '.join(paths)}."
+            f"{path} in {name} is not a PID that relaytune knows: {KNOWN_PIDS}. {_DESCRIBE}"
+            + f" The PIDs in this model are: {listed(paths)}." * bool(paths)
         )
-    if "[" in path and not any(each.is_array for each in component.lineage):
-        raise unknown_name(name, "PID", path, paths)
-    for each in component.lineage[1:]:
-        if each.is_array:
-            raise InputError(
-                f"{each.path} is an array, and a PID in an array cannot be given gains of its own. "
-                "Tune a model that has a single one, and paste the modifier with `each`."
-            )
-        if each.is_protected:
-            raise InputError(
-                f"{each.path} is protected, so no model that extends {name} can change the PID. "
-                "Make it public."
-            )
-    pid = Pid(component)
-    for parameter in ("k", pid.integral_time):
-        if not pid.can_set(parameter):
-            raise InputError(
-                f"{path}.{parameter} is final, so no model that extends {name} can change it. "
-                "Remove `final` from it."
-            )
-    return pid
+    if not paths:
+        raise InputError(f"{name} has no PID that relaytune knows: {KNOWN_PIDS}. {_DESCRIBE}")
+    raise unknown_name(name, "PID", path, paths)

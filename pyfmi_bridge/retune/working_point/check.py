@@ -17,7 +17,7 @@ from ...core.rig import Value
 from ...openmodelica.simulate import run_simulation
 from ...openmodelica.toolchain.session import work_folder
 from ...verification.steady import is_steady
-from ..wrappers import LOAD_TIME, Ports
+from .wrappers import LOAD_TIME, Ports
 
 _INTERVALS = 1000
 _SETTLED = 0.02

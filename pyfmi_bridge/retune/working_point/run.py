@@ -1,46 +1,28 @@
-"""``tune --replace``: tune the PIDs inside a closed-loop Modelica model, which stays as it is."""
+"""Retuning by a relay experiment: each loop is cut where the model has come to rest."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ...core.errors import Failure, InputError, TuningError
 from ...core.result import Candidate, Result, Verification
-from ...files.atomic import write_text
-from ...openmodelica.editing.instance import instantiate
-from ...openmodelica.sources.packages import gather, is_source
 from ...options.flags import TuneOptions
-from ...options.wiring import MOST_LOOPS
 from ...pipeline.verdict import failed, warned
 from ...report.write import publish
-from ..blocks.pids import find_pids, pid_at
-from ..wrappers import WRITTEN_MARK, ClosedLoopModel
+from ..blocks.pids import Pid
+from ..model import UserModel
 from .check import CheckedLoop, check_written_model
 from .stages import Stage, Stages, untuned
-
-Source = str | PathLike[str] | None
-
-
-def list_pids(source: Source, model: str | None, libraries: Sequence[str] = ()) -> list[str]:
-    """The instance paths of a model's PIDs."""
-    return [pid.path for pid in find_pids(instantiate(gather(source, model, libraries)))]
+from .wrappers import ClosedLoopModel
 
 
-def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
-    """Writes the tuned model and each stage of a cascade into ``out``; the caller publishes."""
-    model = _closed_loop_model(plant, options)
-    name, file = _tuned_name(model, out)
-    result = _tuned(model, options, name, out)
-    if file and result.ok:
-        write_text(file, result.extras["replace"]["text"])
-    elif file:
-        file.unlink(missing_ok=True)  # An earlier run's gains must not outlive a failure.
-    return result
-
-
-def _tuned(model: ClosedLoopModel, options: TuneOptions, name: str, out: Path | None) -> Result:
+def tune_at_working_point(
+    user_model: UserModel, options: TuneOptions, name: str, out: Path | None
+) -> Result:
+    """``name`` is that of the model to write. Each stage of a cascade is published in ``out``."""
+    for pid in user_model.pids:
+        _require_own_gains(pid)
+    model = ClosedLoopModel(**vars(user_model))
     try:
         stages = Stages(model, options)
     except TuningError as error:
@@ -77,41 +59,23 @@ def _tuned(model: ClosedLoopModel, options: TuneOptions, name: str, out: Path | 
     return replace(result, extras={**result.extras, "replace": written})
 
 
-def _closed_loop_model(plant: Any, options: TuneOptions) -> ClosedLoopModel:
-    if plant is not None and not is_source(plant):
+def _require_own_gains(pid: Pid) -> None:
+    lineage = pid.component.lineage[1:]
+    obstacles = [
+        *(f"{each.path} is an array" for each in lineage if each.is_array),
+        *(f"{each.path} is protected" for each in lineage if each.is_protected),
+        *(
+            f"{pid.path}.{n} is final"
+            for n in (pid.names.k, pid.names.ti)
+            if n and not pid.can_set(n)
+        ),
+        *[f"{pid.path} has no integral time"] * (pid.names.ti is None),
+    ]
+    if obstacles:
         raise InputError(
-            "--replace needs the Modelica source of the model: a .mo file or a package's folder."
+            f"{obstacles[0]}, so a relay experiment cannot retune it. Leave out the flags for the "
+            "working point and the experiment, and it is tuned inside the model's own scenario."
         )
-    if options.input or options.output or options.pairing == "auto":
-        raise InputError(
-            "With --replace, each PID keeps the actuator and the measurement that it has in the "
-            "model. Leave out --input, --output and --pairing."
-        )
-    if len(options.replace) > MOST_LOOPS:
-        raise InputError(f"At most {MOST_LOOPS} PIDs can be tuned in one run.")
-    sources = gather(plant, options.model, options.library)
-    tree = instantiate(sources)
-    pids = tuple(pid_at(tree, path) for path in options.replace)
-    paths = [pid.path for pid in pids]
-    if twice := [path for path in paths if paths.count(path) > 1]:
-        raise InputError(f"--replace {twice[0]} is given twice. Give each PID once.")
-    return ClosedLoopModel(sources, tree, pids)
-
-
-def _tuned_name(model: ClosedLoopModel, out: Path | None) -> tuple[str, Path | None]:
-    """A name that no loaded class has, and a file that holds nothing of the user's."""
-    loaded = {name for package in model.sources.packages for name in package.names}
-    name, number = f"{model.short_name}Tuned", 1
-    while name in loaded or (out and not _is_ours(out / f"{name}.mo")):
-        number += 1
-        name = f"{model.short_name}Tuned{number}"
-    return name, out and out / f"{name}.mo"
-
-
-def _is_ours(file: Path) -> bool:
-    if not file.exists():
-        return True
-    return file.is_file() and file.read_bytes().startswith(WRITTEN_MARK.encode())
 
 
 def _joined(model: ClosedLoopModel, stages: Sequence[Stage], has_folders: bool) -> Result:

@@ -23,8 +23,8 @@ from ...processes.isolation import isolated
 from ...verification.candidates import score
 from ..blocks.conventions import Setting, parameter_expressions
 from ..blocks.pids import Pid
-from ..wrappers import ClosedLoopModel, Ports
 from .watch import Watched, WorkingPoint, find_cascades, find_working_point, initial_values
+from .wrappers import ClosedLoopModel, Ports
 
 _Default = TypeVar("_Default")
 _RINGING_MS = 4.0
@@ -60,7 +60,7 @@ class Stages:
             pairs = isolated(find_cascades, fmu, self._watched(fmu), self._first_point)
             self.order = _inner_first(len(model.pids), pairs)
         for index in range(len(model.pids)):
-            self._loop(fmu, index, self._first_point)  # An outer loop's bad limits, before work.
+            self._loop(index, self._first_point)  # An outer loop's bad limits, before work.
 
     @property
     def values(self) -> dict[str, Value]:
@@ -94,7 +94,7 @@ class Stages:
         fmu = model.cut_fmu(self.modifiers)
         try:
             point = self._working_point(fmu) if self.modifiers else self._first_point
-            loops, notes = zip(*(self._loop(fmu, index, point) for index in members), strict=True)
+            loops, notes = zip(*(self._loop(index, point) for index in members), strict=True)
         except TuningError as error:
             named = tuple(untuned(model.ports[index]) for index in members)
             return Stage(members, failed(Result(source, named), error))
@@ -125,7 +125,7 @@ class Stages:
         for ports in self.model.ports:
             values = {name: found[ports.own(name)] for name in _parameters(ports)}
             path = ports.pid.path
-            if not {"k", ports.pid.integral_time} <= set(values):
+            if not {ports.pid.names.k, ports.pid.names.ti} <= set(values):
                 raise InputError(f"The gains of {path} are not parameters, so they cannot be set.")
             setpoint, measured = found[ports.own("setpoint")], found[ports.measured]
             settings.append(Setting(ports.pid, values, setpoint, measured))
@@ -141,7 +141,7 @@ class Stages:
         found = []
         for ports, setting in zip(self.model.ports, self._settings, strict=True):
             pid = ports.pid
-            gains = {f"{pid.path}.{n}": setting.values[n] for n in ("k", pid.integral_time)}
+            gains = {f"{pid.path}.{n}": setting.values[n] for n in setting.gain_names}
             is_free = all(name in variables and not variables[name].locked for name in gains)
             low, high = _declared_limits(setting)
             found.append(
@@ -162,7 +162,7 @@ class Stages:
         times = self._options.start_time, self.model.tree.experiment.get("StopTime")
         return isolated(find_working_point, fmu, self._watched(fmu), self.values, *times)
 
-    def _loop(self, fmu: Path, index: int, point: WorkingPoint) -> tuple[Loop, str | None]:
+    def _loop(self, index: int, point: WorkingPoint) -> tuple[Loop, str | None]:
         """The loop as the instance has it, unless flags say otherwise; and a note on a guess."""
         ports, count = self.model.ports[index], len(self.model.pids)
         flag = {name: self._options.per_loop(name, count)[index] for name in _PER_LOOP}
@@ -184,8 +184,8 @@ class Stages:
         # --u0 alone names the working point by its input, in place of the model's setpoint.
         setpoint = _either(flag["setpoint"], point.setpoints[index] if flag["u0"] is None else None)
         signals = (
-            Signal(ports.drive, _unit(fmu, ports.pid, "y")),
-            Signal(ports.measured, _unit(fmu, ports.pid, "u_m")),
+            Signal(ports.drive, ports.pid.unit(ports.pid.names.output, self.model.flat)),
+            Signal(ports.measured, ports.pid.unit(ports.pid.names.measurement, self.model.flat)),
         )
         imperfections = flag["noise"] or 0.0, flag["quantization"] or 0.0
         note = f"The limits of {path} were taken as {low:g} to {high:g}. Give {missing}."
@@ -208,13 +208,6 @@ def _parameters(ports: Ports) -> list[str]:
 def _declared_limits(setting: Setting) -> tuple[float | None, float | None]:
     low, high = (setting.values.get(name, math.inf) for name in ("yMin", "yMax"))
     return low if abs(low) < _UNLIMITED else None, high if abs(high) < _UNLIMITED else None
-
-
-def _unit(fmu: Path, pid: Pid, port: str) -> str:
-    """A PID's connectors have no unit, but those at the other end often do."""
-    variables = describe(fmu).variables
-    others = (variables.get(other.path) for other in pid.component.connected_to(port))
-    return next((other.unit for other in others if other and other.unit), "")
 
 
 def _for_loops(options: TuneOptions, members: Sequence[int], count: int) -> TuneOptions:

@@ -21,7 +21,7 @@ from ...pipeline.retry import PRESENT_GAIN_DIVISORS
 from ...plants.opening import open_plant
 from ...plants.protocol import Plant
 from ...verification.steady import is_steady
-from ..wrappers import IDLE_INPUT
+from .wrappers import IDLE_INPUT
 
 _SAMPLES = 400
 _MOST_DOUBLINGS = 24

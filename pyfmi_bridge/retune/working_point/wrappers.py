@@ -1,21 +1,19 @@
 """The models that extend a user's: one with its loops cut, one tuned, and one to check that."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ..core.rig import Value
-from ..openmodelica.editing.instance import Component
-from ..openmodelica.export import export_sources
-from ..openmodelica.simulate import build_simulation
-from ..openmodelica.sources.packages import Sources
-from ..openmodelica.syntax import file_stem, literal, split_name
-from .blocks.conventions import parameter_expressions
-from .blocks.pids import Pid
-from .tap import load_text, tap_calls, tap_path
+from ...core.rig import Value
+from ...openmodelica.export import export_sources
+from ...openmodelica.simulate import build_simulation
+from ...openmodelica.syntax import file_stem, literal, split_name
+from ..blocks.conventions import parameter_expressions
+from ..blocks.pids import Pid
+from ..model import UserModel, extension
+from ..tap import CUTTING_TAP, LOADING_TAP, load_text, tap_calls, tap_path
 
-WRITTEN_MARK = "// Written by relaytune."
 IDLE_INPUT = "relaytune_idle"
 """An input of the cut model that leads nowhere, for a run that only watches."""
 LOAD_TIME = "relaytune_loadTime"
@@ -41,17 +39,8 @@ class Ports:
 
 
 @dataclass(frozen=True, eq=False)
-class ClosedLoopModel:
-    """A user's model, and the PIDs in it that are to be tuned."""
-
-    sources: Sources
-    tree: Component
-    pids: tuple[Pid, ...]
-
-    @property
-    def short_name(self) -> str:
-        stem = file_stem(self.sources.model)
-        return f"M{stem}" if stem[0].isdigit() else stem
+class ClosedLoopModel(UserModel):
+    """A user's model, with the names that its loops have once they are cut."""
 
     @cached_property
     def ports(self) -> tuple[Ports, ...]:
@@ -88,24 +77,14 @@ class ClosedLoopModel:
                 ),
             ]
         name = f"{self.short_name}_cut"
-        text = _extension(name, self.sources.model, [*_on_instances(modifiers), *taps], lines)
-        edits = [*tap_calls(self.pids), load_text(text, "The loop could not be cut.")]
+        text = extension(name, self.sources.model, [*_on_instances(modifiers), *taps], lines)
+        edits = [*tap_calls(self.pids, CUTTING_TAP), load_text(text, "The loop could not be cut.")]
         return export_sources(self.sources, name, edits)
 
     def tuned_text(self, name: str, modifiers: Modifiers, values: Mapping[str, Value]) -> str:
         """The file that the user gets, with those of ``values`` that a modifier can express."""
         changes = filter(None, (self.as_modifier(*item) for item in values.items()))
-        notes = []
-        if settings := self.tree.experiment:
-            listed = ", ".join(f"{key}={value:.15g}" for key, value in settings.items())
-            notes.append(f"experiment({listed})")
-        top = split_name(self.sources.model)[0]
-        package = next(each for each in self.sources.packages if top in each.names)
-        if package.version:
-            notes.append(f"uses({top}(version={literal(package.version)}))")
-        lines = [f"annotation ({', '.join(notes)});"] if notes else []
-        text = _extension(name, self.sources.model, [*changes, *_on_instances(modifiers)], lines)
-        return f"{WRITTEN_MARK} Load {top} first.\n{text}"
+        return self.written_text(name, [*changes, *_on_instances(modifiers)])
 
     def as_modifier(self, name: str, value: Value) -> str | None:
         """A value that was set on the FMU, as a modifier; None for an element of an array."""
@@ -132,9 +111,9 @@ class ClosedLoopModel:
         name = f"{tuned_name}_check"
         failure = "The tuned model could not be loaded."
         edits = [
-            *tap_calls(self.pids),
+            *tap_calls(self.pids, LOADING_TAP),
             load_text(tuned_text, failure),
-            load_text(_extension(name, tuned_name, taps, lines), failure),
+            load_text(extension(name, tuned_name, taps, lines), failure),
         ]
         return build_simulation(self.sources, name, edits)
 
@@ -142,7 +121,7 @@ class ClosedLoopModel:
 def _watching(ports: Ports) -> list[str]:
     setpoint, measurement = ports.pid.signals()
     return [
-        f"output Real {ports.own('output')} = {ports.pid.path}.y;",
+        f"output Real {ports.own('output')} = {ports.pid.output};",
         f"output Real {ports.own('setpoint')} = {setpoint or 0};",
         *([] if setpoint else [f"output Real {ports.measured} = -{measurement};"]),
     ]
@@ -150,9 +129,3 @@ def _watching(ports: Ports) -> list[str]:
 
 def _on_instances(modifiers: Modifiers) -> list[str]:
     return [f"{pid.path}({', '.join(texts.values())})" for pid, texts in modifiers.items()]
-
-
-def _extension(name: str, base: str, modifiers: Sequence[str], lines: Iterable[str]) -> str:
-    listed = ",".join(f"\n    {modifier}" for modifier in modifiers)
-    body = "".join(f"  {line}\n" for line in lines)
-    return f"model {name}\n  extends {base}({listed});\n{body}end {name};\n"
