@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ...core.errors import InputError
+from .system import binary_folders, import_fmpy
 
 MAX_UNPACKED_BYTES = 8 * 2**30
 MAX_DESCRIPTION_BYTES = 512 * 2**20
@@ -32,16 +33,22 @@ def from_omc(declared: Any) -> bool:
     return (declared.generationTool or "").startswith("OpenModelica")
 
 
-def require_binary(fmu: Path, identifier: str) -> None:
-    """Refuse an FMU that cannot run on this system."""
-    import fmpy
+def binary_path(fmu: Path, identifier: str) -> PurePosixPath:
+    """Where in the FMU this system's binary lies. Refuses an FMU that has none."""
+    return _find_binary(_identity(fmu), identifier)
 
-    folder = fmpy.platform if model_description(fmu).fmiVersion == "2.0" else fmpy.platform_tuple
-    wanted = f"binaries/{folder}/{identifier}{fmpy.sharedLibraryExtension}"
+
+@lru_cache(maxsize=16)
+def _find_binary(identity: _Identity, identifier: str) -> PurePosixPath:
+    fmu, name = identity[0], identifier + import_fmpy().sharedLibraryExtension
+    folders = binary_folders(model_description(fmu).fmiVersion)
+    places = [PurePosixPath("binaries", each, name) for each in folders]
     with _opened(fmu) as archive:
         paths = [_member_path(fmu, member) for member in archive.infolist() if not member.is_dir()]
-    if PurePosixPath(wanted) in paths:
-        return
+    for place in places:
+        if place in paths:
+            return place
+    folder, wanted = folders[0], places[0]
     others = {path.parts[1] for path in paths if len(path.parts) > 2 and path.match("binaries/*/*")}
     if folder in others:
         raise InputError(f"{fmu.name} lacks its binary {wanted}. Export it again.")
@@ -127,8 +134,6 @@ def _member_path(fmu: Path, member: zipfile.ZipInfo) -> PurePosixPath:
 
 @lru_cache(maxsize=16)
 def _read_description(identity: _Identity) -> Any:
-    from fmpy import read_model_description
-
     fmu = identity[0]
     with _opened(fmu) as archive:
         if _DESCRIPTION not in archive.namelist():
@@ -143,7 +148,7 @@ def _read_description(identity: _Identity) -> Any:
             )
     try:
         # Many FMUs that run well break the schema in small ways.
-        description = read_model_description(fmu, validate=False)
+        description = import_fmpy().read_model_description(fmu, validate=False)
     except Exception as error:  # FMPy raises plain exceptions, and whatever its parser meets
         raise InputError(
             f"The {_DESCRIPTION} of {fmu.name} cannot be read ({error}). Export it again."

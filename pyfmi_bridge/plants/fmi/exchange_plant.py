@@ -1,4 +1,4 @@
-"""A Model Exchange FMU as a plant, integrated by CVode.
+"""A Model Exchange FMU as a plant, integrated by CVode, or by Radau where there is no CVode.
 
 While the inputs are held, the solver runs ahead of the master and the outputs are interpolated.
 The FMU hears only of what is final: it may keep a history, as ``delay()`` does.
@@ -6,6 +6,7 @@ The FMU hears only of what is final: it may keep a history, as ``delay()`` does.
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +18,11 @@ from .archive import from_omc
 from .cvode import ROOT_FOUND, Integrator
 from .exchange import ModelExchange
 from .exponential import ExponentialStepper
+from .system import has_cvode
 from .tolerances import Tolerances
+
+if TYPE_CHECKING:
+    from .radau import RadauIntegrator
 
 _LOOK_AHEAD = 16
 """The solver's longest step, in the master's steps."""
@@ -30,6 +35,14 @@ _MOST_WORK, _CHECK_EVERY, _EVENT_WORK = 300_000, 1000, 50
 _CREEP, _MOST_CREEPING = 1e-14, 50
 _SAME_TIME, _ROUNDING = 1e-9, 1e-15
 _DELAY_POINTS = 32768
+
+
+def _integrator(model: ModelExchange) -> "Integrator | RadauIntegrator":
+    if has_cvode():
+        return Integrator(model)
+    from .radau import RadauIntegrator  # SciPy's solvers are slow to import.
+
+    return RadauIntegrator(model)
 
 
 class ExchangePlant:
@@ -48,7 +61,7 @@ class ExchangePlant:
         self.set_inputs, self.read_outputs = model.setter(inputs), model.getter(outputs)
         self._names, self._held = outputs, list(held)
         self._changed_at, self._shortest_hold = -math.inf, math.inf
-        self._integrator, self._exponential = Integrator(model), ExponentialStepper(model)
+        self._integrator, self._exponential = _integrator(model), ExponentialStepper(model)
         self._tolerances = Tolerances(model.states, model.nominals)
         self._steps, self._dt, self._limited_for = 0, 0.0, (0.0, 0.0)
         self._work, self._creeping, self._checked_at = 0, 0, 0.0

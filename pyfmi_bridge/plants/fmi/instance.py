@@ -45,7 +45,7 @@ class Instance:
             raise InputError(f"{fmu.name} does not offer Co-Simulation. Export it with that.")
         self.messages: deque[str] = deque(maxlen=_MOST_MESSAGES)
         """The latest that the FMU has logged."""
-        archive.require_binary(fmu, self.interface.modelIdentifier)
+        self._binary = archive.binary_path(fmu, self.interface.modelIdentifier)
         self._private = self.interface.canBeInstantiatedOnlyOncePerProcess
         self._folder = archive.unpack(fmu, private=self._private)
         self._running = False
@@ -61,6 +61,7 @@ class Instance:
                 modelIdentifier=self.interface.modelIdentifier,
                 unzipDirectory=str(self._folder),
                 instanceName=name,
+                libraryPath=str(self._folder / self._binary),
             )
         except Exception as error:  # FMPy raises plain exceptions
             cause = str(error).replace(f"{self._folder}{os.sep}", "")
