@@ -3,6 +3,7 @@
     python run.py tune "exp(-s)/(0.7*s+1)^2" --out out     any relaytune command
     python run.py test [pytest arguments]                  the tests, on all cores
     python run.py test --quick                             those that are not marked slow
+    python run.py wheel                                    dist/*.whl, with the block's FMU in it
 
 The first call makes .venv beside this file and installs the package into it.
 """
@@ -10,6 +11,7 @@ The first call makes .venv beside this file and installs the package into it.
 import hashlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -19,6 +21,7 @@ OLDEST_PYTHON = (3, 11)
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+EXTRAS = {"test": "dev", "wheel": "wheel"}
 PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
 
 
@@ -43,12 +46,13 @@ def has_pip():
     return PYTHON.exists() and subprocess.run(check, capture_output=True).returncode == 0
 
 
-def prepare(for_tests):
+def prepare(extra):
     """Install the package, unless this very pyproject.toml was installed here before."""
     state = hashlib.sha256(os.fsencode(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
     stamp = ENVIRONMENT / "installed.txt"
-    wanted = f"{state} dev" if for_tests else state
-    if PYTHON.exists() and stamp.is_file() and stamp.read_text().startswith(wanted):
+    wanted = {state, extra} - {None}
+    installed = set(stamp.read_text().split()) if PYTHON.exists() and stamp.is_file() else set()
+    if wanted <= installed:
         return
     print(f"Installing the package into {ENVIRONMENT}; this takes a minute.", file=sys.stderr)
     if not has_pip() and subprocess.call(
@@ -57,26 +61,29 @@ def prepare(for_tests):
         shutil.rmtree(ENVIRONMENT, ignore_errors=True)
         fail(f"could not make {ENVIRONMENT}. On Debian and Ubuntu, install python3-venv.")
     install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    target = ".[dev]" if for_tests else "."
+    target = f".[{extra}]" if extra else "."
     if subprocess.call([*install, "--editable", target], cwd=ROOT, stdout=sys.stderr):
         fail("pip could not install the package. Its message is above; run again once it can.")
-    stamp.write_text(wanted)
+    stamp.write_text(" ".join(wanted | installed if state in installed else wanted))
 
 
 def main(arguments):
     if sys.version_info < OLDEST_PYTHON:
         fail(f"needs Python 3.11 or newer; this is {sys.version.split()[0]}.")
-    for_tests = arguments[:1] == ["test"]
+    task = arguments[0] if arguments else None
     with alone():
-        prepare(for_tests)
+        prepare(EXTRAS.get(task))
     os.environ["PATH"] = os.pathsep.join([str(PROGRAMS), os.environ.get("PATH", os.defpath)])
-    if for_tests:
+    if task == "test":
         os.chdir(ROOT)
         words = ["-m not slow" if word == "--quick" else word for word in arguments[1:]]
         command = [PYTHON, "-m", "pytest", "--numprocesses=auto", *words]
+    elif task == "wheel":
+        command = [PYTHON, ROOT / "distribution" / "build_wheel.py", *arguments[1:]]
     else:
         command = [PROGRAMS / "relaytune", *arguments]
     if os.name == "nt":
+        signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches the command too.
         sys.exit(subprocess.call(command))
     os.execv(command[0], command)
 

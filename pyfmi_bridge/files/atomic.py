@@ -2,12 +2,16 @@
 
 import os
 import secrets
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from ..core.errors import InputError
+
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)  # seconds
 
 
 class WriteError(InputError):
@@ -36,7 +40,7 @@ def writing(path: str | Path) -> Iterator[BinaryIO]:
             stream.flush()
             # Without this, a power cut can leave the new name on an empty file.
             os.fsync(stream.fileno())
-        partial.replace(path)
+        replace(partial, path)
     except OSError as error:
         raise cannot_write(path, error) from error
     finally:
@@ -44,8 +48,25 @@ def writing(path: str | Path) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
+def replace(source: Path, target: Path) -> None:
+    """Rename ``source`` to ``target``, which may exist.
+
+    Windows refuses while either is open, as a new file briefly is in a virus scanner or a
+    synchroniser, so there it is tried again.
+    """
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    source.replace(target)
+
+
 def cannot_write(path: Path, error: OSError) -> WriteError:
+    may_be_open = sys.platform == "win32" and isinstance(error, PermissionError)
+    cure = "Close it in the program that has it open," if may_be_open else "Make room there"
     return WriteError(
         f"Cannot write {path}: {error.strerror or error}. "
-        "Make room there or choose another place, and run the same command again."
+        f"{cure} or choose another place, and run the same command again."
     )

@@ -5,6 +5,8 @@ import shutil
 import sys
 
 from ..core.errors import InputError
+from . import carried
+from .export import HOW_TO_GET_A_WHEEL
 from .sources.library import installed_library_path, library_path
 from .sources.packages import find_library, search_path
 from .toolchain import install
@@ -21,6 +23,14 @@ def diagnose() -> list[Finding]:
     findings = [_openmodelica(compiler)]
     if compiler and sys.platform != "win32":  # The Windows installer brings all its tools.
         findings.append(_build_tools(compiler))
+    if (obstacle := carried.obstacle()) is None:
+        findings = [_optional(*finding) for finding in findings]
+        block = "carried by this package, so FMUs and transfer functions need no OpenModelica"
+    elif can_build := all(found for _, found, _ in findings):
+        block = "built by OpenModelica at the first tuning, and then kept in the cache"
+    else:
+        block = f"{obstacle} Without it only identify works. {HOW_TO_GET_A_WHEEL}"
+    findings.append(("AutoTuner FMU", obstacle is None or can_build, block))
     library = library_path()
     copy = installed_library_path()
     standard = find_library("Modelica", "", search_path())
@@ -43,12 +53,22 @@ def diagnose() -> list[Finding]:
     ]
 
 
+def _optional(name: str, found: bool, detail: str) -> Finding:
+    if found:
+        return name, found, detail
+    return f"{name} (optional)", found, f"Needed only for Modelica sources. {detail}"
+
+
 def _openmodelica(compiler: Compiler | None) -> Finding:
+    cure = install.obstacle() or (
+        f"The first run that needs it installs it into {install.prefix()} (400 MB to download)."
+    )
     if compiler is None:
-        later = f"The first run installs it into {install.prefix()} (about 400 MB to download)."
-        return "OpenModelica", False, install.obstacle() or later
+        return "OpenModelica", False, cure
     try:
         compiler.ask_version()
+        if too_old := compiler.obstacle():
+            return "OpenModelica", False, f"{too_old} {cure}"
         with work_folder() as folder:
             version = run_calls([Call("getVersion()")], folder)[0].text
     except InputError as error:

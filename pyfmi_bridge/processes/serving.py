@@ -5,6 +5,7 @@ libraries inspect the standard streams as they load (NumPy's issue 24290).
 """
 
 import faulthandler
+import locale
 import os
 import pickle
 import signal
@@ -13,7 +14,7 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
@@ -53,6 +54,10 @@ def serve(reading: int, writing: int, scratch: Path) -> NoReturn:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     faulthandler.disable()
+    if sys.platform == "win32":
+        # FMI's strings are UTF-8. An FMU's fopen would otherwise read them in the ANSI code page.
+        with suppress(locale.Error):
+            locale.setlocale(locale.LC_CTYPE, ".UTF-8")
     _redirect_streams(scratch / PRINTED)
     tempfile.tempdir = str(scratch)  # The parent removes it, as a child that crashes cannot.
     requests, answers = os.fdopen(reading, "rb"), os.fdopen(writing, "wb")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import subprocess
 import sys
 
@@ -99,8 +98,9 @@ def test_every_public_name_exists():
     assert all(callable(getattr(pyfmi_bridge, name)) for name in pyfmi_bridge.__all__)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
 def test_a_terminal_shows_progress(tmp_path):
-    reader, terminal = pty.openpty()
+    reader, terminal = os.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
     with subprocess.Popen(
         [*COMMAND, "tune", "exp(-s)/(s+1)"],

@@ -16,6 +16,9 @@ from pathlib import Path
 
 import fmpy
 
+BINARY_VARIABLE = "PLANT_FMU_BINARY"
+"""Names plant.c as it was compiled elsewhere, for a system that has no C compiler."""
+
 ENUMERATIONS = {
     "fault": ["none", "crash", "hang", "nan", "error", "print", "exit", "terminate"],
     "solver": ["accurate", "euler", "random"],
@@ -47,11 +50,12 @@ def build_plant_fmu(
     exchange: bool = False,
     fixed_step: float | None = None,
     once_per_process: bool = False,
+    windows_binary: bytes | None = None,
 ) -> Path:
     """Write a Co-Simulation FMU, or with ``exchange`` (FMI 3.0 only) a Model Exchange one.
 
-    The last two arguments only change what it declares. The parameters ``fixedStep`` and
-    ``onlyOne`` make it insist.
+    ``fixed_step`` and ``once_per_process`` only change what it declares. The parameters
+    ``fixedStep`` and ``onlyOne`` make it insist.
     """
     interface = "ModelExchange" if exchange else "CoSimulation"
     interface += (
@@ -62,9 +66,12 @@ def build_plant_fmu(
     experiment = f'<DefaultExperiment stepSize="{fixed_step}"/>' if fixed_step else ""
     describe = _fmi3_description if version == 3 else _fmi2_description
     platform = fmpy.platform_tuple if version == 3 else fmpy.platform
+    name = f"{platform}/plant{fmpy.sharedLibraryExtension}"
+    if windows_binary:
+        name = "x86_64-windows/plant.dll" if version == 3 else "win64/plant.dll"
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("modelDescription.xml", describe(f"<{interface}/>", experiment))
-        archive.writestr(f"binaries/{platform}/plant{fmpy.sharedLibraryExtension}", _binary())
+        archive.writestr(f"binaries/{name}", windows_binary or _binary())
     return path
 
 
@@ -107,19 +114,27 @@ def _fmi2_description(interface: str, experiment: str) -> str:
 
 @cache
 def _binary() -> bytes:
-    headers = Path(fmpy.__file__).parent / "c-code"
+    if compiled := os.environ.get(BINARY_VARIABLE):
+        return Path(compiled).read_bytes()
+    return compile_plant([_compiler()])
+
+
+def compile_plant(compiler: list[str]) -> bytes:
+    headers, source = Path(fmpy.__file__).parent / "c-code", Path(__file__).with_name("plant.c")
     declared = "".join((headers / f"fmi{version}Functions.h").read_text() for version in (2, 3))
+    code = source.read_text()
+    defined = set(re.findall(r"(fmi[23]\w+)\(", code))
+    for version, kind in re.findall(r"ACCESS(\d)\((\w+)\)", code):
+        defined |= {f"fmi{version}Get{kind}", f"fmi{version}Set{kind}"}
     # FMPy wants every FMI function to exist. Those that plant.c leaves out do nothing.
-    stubs = "".join(
-        f"__attribute__((weak)) int {name}(void) {{ return 0; }}\n"
-        for name in sorted(set(re.findall(r"TYPE\s+(fmi[23]\w+);", declared)))
-    )
+    stubs = "#ifdef _WIN32\n#define STUB __declspec(dllexport)\n#else\n#define STUB\n#endif\n"
+    for name in sorted(set(re.findall(r"TYPE\s+(fmi[23]\w+);", declared)) - defined):
+        stubs += f"STUB int {name}(void) {{ return 0; }}\n"
     with tempfile.TemporaryDirectory() as folder:
         rest, binary = Path(folder, "stubs.c"), Path(folder, "plant")
         rest.write_text(stubs)
-        sources = [Path(__file__).with_name("plant.c"), rest]
-        flags = ["-O1", "-shared", "-fPIC", f"-I{headers}", "-o", binary, "-lm"]
-        subprocess.run([_compiler(), *sources, *flags], check=True)
+        flags = ["-O1", "-Wall", "-Werror", "-shared", "-fPIC", f"-I{headers}", "-o", binary, "-lm"]
+        subprocess.run([*compiler, source, rest, *flags], check=True)
         return binary.read_bytes()
 
 

@@ -1,5 +1,6 @@
 """Our own Modelica library: where it is, and putting it where OMEdit looks."""
 
+import hashlib
 import os
 import shutil
 import sys
@@ -18,6 +19,15 @@ def library_path() -> Path:
     package = Path(__file__).resolve().parents[2]
     installed = package / "modelica" / LIBRARY_NAME
     return installed if installed.is_dir() else package.parent / "modelica" / LIBRARY_NAME
+
+
+def library_digest() -> str:
+    """A hash of the library's Modelica and C code, which is the same on every system."""
+    folder, total = library_path(), hashlib.sha256()
+    code = (file for file in folder.rglob("[!.]*") if file.suffix in (".mo", ".c", ".h"))
+    for name in sorted(file.relative_to(folder).as_posix() for file in code):
+        total.update(name.encode() + hashlib.sha256((folder / name).read_bytes()).digest())
+    return total.hexdigest()
 
 
 def user_libraries() -> Path:

@@ -12,6 +12,7 @@ from platformdirs import user_cache_path
 
 from ...core import progress
 from ...core.errors import InputError
+from ...files.atomic import replace
 
 
 def cache_folder() -> Path:
@@ -66,5 +67,5 @@ def cached(
             except BaseException:
                 shutil.rmtree(target.parent, ignore_errors=True)
                 raise
-            unfinished.replace(target)
+            replace(unfinished, target)
     return target

@@ -33,6 +33,8 @@ def is_installed() -> bool:
 
 def obstacle() -> str | None:
     """Why omc will not be installed by itself, with the cure; None if it will."""
+    if sys.platform == "darwin":
+        return "There is no current build for macOS. Export the model as an FMU, and tune that."
     if sys.platform != "linux":
         return f"It is installed automatically on Linux only. {_GET_IT}"
     if os.environ.get("RELAYTUNE_NO_INSTALL", "").lower() not in ("", "0", "false", "no"):
@@ -45,22 +47,25 @@ def obstacle() -> str | None:
     return None
 
 
-def install_compiler() -> Path:
-    """Install omc unless another run has done so, and return its folder."""
+def install_compiler(absence: str) -> Path:
+    """Install omc unless another run has done so, and return its folder.
+
+    ``absence`` is a sentence on why none of this machine's will do.
+    """
     if reason := obstacle():
-        raise InputError(f"OpenModelica was not found. {reason}")
+        raise InputError(f"{absence} {reason}")
     with locked(prefix(), "Waiting for another run to install OpenModelica"):
         if is_installed():
             return prefix()
         shutil.rmtree(prefix(), ignore_errors=True)  # What an interrupted run left behind.
         if (free := shutil.disk_usage(cache_folder()).free) < _NEEDED_BYTES:
             raise InputError(
-                f"OpenModelica was not found, and installing it takes {_NEEDED_BYTES / 1e9:.0f} GB "
+                f"{absence} Installing it takes {_NEEDED_BYTES / 1e9:.0f} GB "
                 f"where {cache_folder()} has {free / 1e9:.1f} GB free. "
                 "Free some space, or set RELAYTUNE_CACHE to a folder on another disk."
             )
         progress.notice(
-            f"OpenModelica was not found. Installing {_SERIES} from conda-forge into {prefix()}, "
+            f"{absence} Installing {_SERIES} from conda-forge into {prefix()}, "
             "once: about 400 MB to download, 1.4 GB on disk. RELAYTUNE_NO_INSTALL=1 forbids this."
         )
         downloads = cache_folder() / "downloads"

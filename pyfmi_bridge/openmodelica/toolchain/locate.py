@@ -1,9 +1,11 @@
 """Finding OpenModelica's compiler, omc."""
 
 import os
+import re
 import shutil
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +13,9 @@ from ...core.errors import InputError
 from ...processes.programs import run_program
 from . import install
 from .cache import cached, digest
+
+OLDEST = (1, 23)
+"""The oldest release with which the tests of export and simulation have been seen to pass."""
 
 _PROGRAM = "omc.exe" if sys.platform == "win32" else "omc"
 _USUAL_FOLDERS = (
@@ -42,6 +47,15 @@ class Compiler:
         return cached(
             "versions", key, "version.txt", lambda path: path.write_text(self.ask_version())
         ).read_text()
+
+    def obstacle(self) -> str | None:
+        """Why this omc cannot be used, with the cure; None if it can."""
+        numbers = re.search(r"(\d+)\.(\d+)", self.version)
+        if numbers and tuple(map(int, numbers.groups())) < OLDEST:
+            return (
+                f"{self.program} is {self.version}, and {OLDEST[0]}.{OLDEST[1]} or newer is needed."
+            )
+        return None
 
     def ask_version(self) -> str:
         try:
@@ -86,13 +100,24 @@ def _candidates() -> Iterator[Path]:
 
 
 def find_compiler() -> Compiler | None:
-    """The omc that is on this machine, if there is one."""
+    """The first omc on this machine that is new enough, or else the first of any age."""
+    first = None
     for program in _candidates():
         if os.access(program, os.X_OK) and program.is_file():
-            return Compiler(program.absolute())
-    return None
+            compiler = Compiler(program.absolute())
+            first = first or compiler
+            with suppress(InputError):  # One that does not run says so when it is used.
+                if compiler.obstacle():
+                    continue
+            return compiler
+    return first
 
 
 def require_compiler() -> Compiler:
-    """The omc that is on this machine, installed now if there is none."""
-    return find_compiler() or Compiler(install.install_compiler() / "bin" / _PROGRAM)
+    """An omc that can be used, installed now if this machine has none."""
+    compiler = find_compiler()
+    too_old = compiler and compiler.obstacle()
+    if compiler and not too_old:
+        return compiler
+    absence = too_old or "OpenModelica was not found."
+    return Compiler(install.install_compiler(absence) / "bin" / _PROGRAM)
