@@ -60,7 +60,9 @@ class ClosedLoop:
         self.delays = delays(self.model) + sample_time / 2
         self._paths = [as_transfer_function(controller) for controller in controllers]
         self._parts = all_elements(self.model) + self._paths
-        breaks = np.append(corners(self._parts), [2 / sample_time] if sample_time else [])
+        # However long ti is, a closed-loop pole lies near 1/ti: that corner is never roundoff.
+        times = [sample_time / 2, *(controller.ti for controller in controllers)]
+        breaks = [*corners(self._parts), *(1 / time for time in times if 0 < time < np.inf)]
         self._slowest = float(min(breaks, default=1.0))
         self._fastest = float(max(breaks, default=1.0))
         self.resonances = np.concatenate([finite_roots(part) for part in self._parts])

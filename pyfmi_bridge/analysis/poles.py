@@ -67,8 +67,8 @@ class _Copy:
     place: tuple[int, int]
     pole: complex
     std: float
-    slack: float
-    """How far from another copy it may lie, beyond what ``std`` allows."""
+    next_corner: float
+    """The element's lowest corner frequency well above this pole; 0 if it has none."""
     residue_error: float
     """Relative."""
 
@@ -87,18 +87,29 @@ def merge_shared_poles(model: Model) -> Model:
     copies = sorted(_copies(model), key=lambda copy: -copy.pole.real)
     merged = Model(model.elements)
     while copies and copies[0].pole.real >= 0:
-        first = copies[0]
-        group: dict[tuple[int, int], _Copy] = {}
-        for copy in sorted(copies, key=lambda copy: abs(copy.pole - first.pole)):
-            allowed = _SIGMAS * np.hypot(copy.std, first.std) + min(copy.slack, first.slack)
-            alike = bool(copy.pole.imag) == bool(first.pole.imag)
-            if alike and abs(copy.pole - first.pole) <= allowed:
-                group.setdefault(copy.place, copy)
-        group[first.place] = first
-        copies = [copy for copy in copies if copy is not group.get(copy.place)]
-        if len(group) > 1:
-            merged = _merge(merged, list(group.values()))
+        # Where a slow pole lies is barely seen in a short record, but its residues are. If these
+        # show fewer modes than there are rows, copies that lie further apart are one pole too.
+        wide, close = (_group(copies, share) for share in (1.0, 0.1))
+        candidate, modes = _merge(merged, wide)
+        if len(wide) > len(close) and modes == len({copy.place[0] for copy in wide}):
+            wide, candidate = close, _merge(merged, close)[0]
+        merged, copies = candidate, [copy for copy in copies if copy not in wide]
     return merged
+
+
+def _group(copies: list[_Copy], share: float) -> list[_Copy]:
+    """The first copy, and from each other element the nearest that may be the same pole.
+
+    Near the origin a pole has no size to be measured against; ``share`` of the next corner serves.
+    """
+    first = copies[0]
+    group = {first.place: first}
+    for copy in sorted(copies, key=lambda copy: abs(copy.pole - first.pole)):
+        size = min(abs(each.pole) + share * each.next_corner for each in (copy, first))
+        allowed = _SIGMAS * np.hypot(copy.std, first.std) + _POLE_AGREEMENT * size
+        if bool(copy.pole.imag) == bool(first.pole.imag) and abs(copy.pole - first.pole) <= allowed:
+            group.setdefault(copy.place, copy)
+    return list(group.values())
 
 
 def _copies(model: Model) -> list[_Copy]:
@@ -128,14 +139,15 @@ def _copy(
     with np.errstate(all="ignore"):
         gradients = np.array([shift / slope, growth / np.polyval(num, pole) - bend / slope])
         std, error = np.sqrt(np.abs(np.sum(gradients @ covariance * gradients.conj(), axis=1)))
-    # Near the origin a pole has no size of its own to be measured against.
     lags = [*np.abs(roots(element)[1]), 1 / element.delay if element.delay else 0.0]
-    scale = min((lag for lag in lags if lag > 2 * abs(pole)), default=0.0)
-    slack = _POLE_AGREEMENT * (abs(pole) + 0.1 * scale)
-    return _Copy(place, pole, float(std), slack, float(np.nan_to_num(error, nan=1.0)))
+    corner = min((lag for lag in lags if lag > 2 * abs(pole)), default=0.0)
+    return _Copy(place, pole, float(std), corner, float(np.nan_to_num(error, nan=1.0)))
 
 
-def _merge(model: Model, group: list[_Copy]) -> Model:
+def _merge(model: Model, group: list[_Copy]) -> tuple[Model, int]:
+    """The model with these copies made one pole, and the number of modes that it stands for."""
+    if len(group) == 1:
+        return model, 1
     stds = np.array([copy.std for copy in group])
     weights = 1.0 * (stds == 0) if np.any(stds == 0) else (stds.min() / stds) ** 2
     pole = complex(np.average([copy.pole for copy in group], weights=weights))
@@ -151,14 +163,18 @@ def _merge(model: Model, group: list[_Copy]) -> Model:
     values = plant_matrix(moved, pole + radius * unit)
     left, right = balance(np.abs(values).max(axis=0))
     scale = left[:, None] * right
-    residues = np.tensordot(unit, values, 1) / len(unit) * scale
-    errors = np.zeros(model.shape)
+    after_move = np.tensordot(unit, values, 1) / len(unit) * scale
+    # The fit knows each residue at its own copy. Beside a zero, moving the pole would change it.
+    residues, errors = after_move.copy(), np.zeros(model.shape)
     for copy in group:
+        own = model.elements[copy.place[0]][copy.place[1]]
+        residue = np.polyval(own.num, copy.pole) / np.polyval(np.polyder(own.den), copy.pole)
+        residues[copy.place] = residue * np.exp(-own.delay * pole) * scale[copy.place] / radius
         errors[copy.place] = min(copy.residue_error, 1.0) * abs(residues[copy.place])
     u, sizes, v = np.linalg.svd(residues)
     error = _SIGMAS * np.linalg.norm(errors) / np.sqrt(len(sizes)) / sizes[0]
     rank = np.sum(sizes > sizes[0] * np.clip(error, _LEAST_RESIDUE_ERROR, _MOST_RESIDUE_ERROR))
-    change = (u[:, :rank] * sizes[:rank]) @ v[:rank] - residues
+    change = (u[:, :rank] * sizes[:rank]) @ v[:rank] - after_move
 
     places = {copy.place for copy in group}
     for i, j in np.argwhere(np.abs(change) > 1e-13):
@@ -172,7 +188,7 @@ def _merge(model: Model, group: list[_Copy]) -> Model:
         tilt = extra.imag / pole.imag if pole.imag else 0.0
         correction = [tilt, extra.real - tilt * pole.real] if pole.imag else [extra.real]
         elements[i][j] = replace(element, num=tuple(np.polyadd(num, correction)), den=tuple(den))
-    return Model(tuple(map(tuple, elements)))
+    return Model(tuple(map(tuple, elements))), int(rank)
 
 
 def _factor(pole: complex) -> list[float]:
