@@ -92,14 +92,6 @@ def plant_matrix(model: Model, s: ComplexArray) -> ComplexArray:
     return evaluate(all_elements(model), s).reshape(len(s), *model.shape)
 
 
-def controller_values(
-    controllers: Sequence[Controller], s: ComplexArray, sample_time: float = 0.0
-) -> ComplexArray:
-    """The feedback paths, each with half a period of delay, indexed by frequency and loop."""
-    values = evaluate([as_transfer_function(controller) for controller in controllers], s)
-    return values * np.exp(-s * sample_time / 2)[:, None]
-
-
 def inverse(matrices: ComplexArray) -> ComplexArray:
     """Invert a stack of matrices, whatever the units of their rows and columns."""
     if matrices.shape[-1] == 1:

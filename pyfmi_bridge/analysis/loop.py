@@ -1,7 +1,6 @@
 """Stability, sensitivity peaks and margins of a model under one controller for each loop.
 
-Delays are exact. A ``sample_time`` adds half a period of delay to every controller; to be
-called stable, the truly sampled loop must be so too.
+Delays are exact. With a ``sample_time``, the figures are those of the loop at its samples.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +14,6 @@ from ..core.model import Model
 from ..core.result import Prediction
 from .frequency import (
     all_elements,
-    controller_values,
     corner_band,
     delays,
     diagonal,
@@ -68,7 +66,7 @@ def sensitivity_peaks(loop: ClosedLoop) -> Array:
 
     def magnitudes(omega: Array) -> Array:
         own = diagonal(loop.sensitivity(omega))
-        feedback = controller_values(loop.controllers, on_axis(omega))
+        feedback = loop.feedback(on_axis(omega))
         return np.abs(np.hstack([own, 1 - own, feedback * own]))
 
     return _peaks(magnitudes, loop.omega).reshape(3, -1)
@@ -127,6 +125,7 @@ def _margins(
         [
             gain_at(sign_changes(loop.omega[followed], gain[followed].imag)).real,
             gain[~followed].real,
+            gain[loop.omega == loop.highest].real,
         ]
     )
     real = real[(real < -1e-9) & (real > -1)]

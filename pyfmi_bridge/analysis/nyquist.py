@@ -5,22 +5,24 @@ unstable, in the open loop and in the closed one alike. It is halved wherever th
 difference changes quickly, which is where a closed-loop pole lies near it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..controllers.pid import difference_operators
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
 from ..core.model import Model, TransferFunction
 from .frequency import (
     all_elements,
     as_transfer_function,
-    controller_values,
     corners,
     delays,
     diagonal,
+    evaluate,
     finite_roots,
     graded_grid,
     inverse,
@@ -30,7 +32,7 @@ from .frequency import (
     trimmed,
 )
 from .poles import count_unstable, merge_shared_poles
-from .sampled import held_plant
+from .sampled import aliases, held_plant
 
 _MARGIN = 1e-8
 """The contour's distance from the axis, relative to the slowest corner."""
@@ -46,7 +48,14 @@ _NEGLIGIBLE = 0.01
 
 
 class ClosedLoop:
-    """A model under one controller for each loop."""
+    """A model under one continuous controller for each loop.
+
+    A ``sample_time`` adds half a period of delay. That approximates ``SampledLoop`` while the
+    period is short, but lets ``1/s`` take a gain of π/period, where 2/period is already unstable.
+    """
+
+    highest = np.inf
+    """The highest frequency that the loop has."""
 
     def __init__(
         self, model: Model, controllers: Sequence[Controller], sample_time: float = 0.0
@@ -67,10 +76,22 @@ class ClosedLoop:
         self._fastest = float(max(breaks, default=1.0))
         self.resonances = np.concatenate([finite_roots(part) for part in self._parts])
 
+    def plant(self, s: ComplexArray, model: Model | None = None) -> ComplexArray:
+        """The loop's model, or another, behind the hold; indexed by frequency, output and input."""
+        hold = np.exp(-s * self.sample_time / 2)[:, None, None]
+        return plant_matrix(model or self.model, s) * hold
+
+    def feedback(self, s: ComplexArray) -> ComplexArray:
+        """The controllers from −y to u, indexed by frequency and loop."""
+        return evaluate(self._paths, s)
+
+    def feedforward(self, s: ComplexArray) -> ComplexArray:
+        """The controllers from r to u, indexed by frequency and loop."""
+        return np.stack([c.law.setpoint_path(s) for c in self.controllers], axis=-1)
+
     def gain(self, s: ComplexArray) -> ComplexArray:
         """``P·C``, indexed by frequency and two loops."""
-        feedback = controller_values(self.controllers, s, self.sample_time)
-        return plant_matrix(self.model, s) * feedback[:, None, :]
+        return self.plant(s) * self.feedback(s)[:, None, :]
 
     def sensitivity(self, omega: Array) -> ComplexArray:
         """``(I + P·C)⁻¹``. Where the grid does not resolve a loop's delay, at its worst phase."""
@@ -118,11 +139,13 @@ class ClosedLoop:
             own = diagonal(ends).real
             slow = np.any((own[0] < 30) & (own[0] > 3 * own[1]))
             falling = ends[2] * (ends[2] > 3 * ends[3])
-            fast = spectral_radius(falling) > _NEGLIGIBLE
+            fast = high < self.highest and spectral_radius(falling) > _NEGLIGIBLE
             if not (slow or fast):
                 break
             low, high = low / (10 if slow else 1), high * (10 if fast else 1)
+        high = min(high, self.highest)
         omega = graded_grid(low, high, self.resonances, per_decade=15, phase_step=0.4)
+        omega = np.append(omega[omega < high], high)
         gain = self.gain(on_axis(omega))
         return omega, gain, gain / np.maximum(1.0, np.abs(diagonal(gain)))[:, None, :]
 
@@ -130,8 +153,8 @@ class ClosedLoop:
     def omega(self) -> Array:
         """Frequencies that resolve the closed loop's every peak."""
         grid = graded_grid(*self.span, self.resonances, self.ripples(), phase_step=0.15)
-        contour = self._contour
-        return grid if contour is None else np.union1d(grid, contour[0][contour[0] > grid[0]])
+        added = np.append(self._contour[0] if self._contour else [], self.span[1])
+        return np.union1d(grid, added[added > grid[0]])
 
     @property
     def span(self) -> tuple[float, float]:
@@ -161,21 +184,7 @@ class ClosedLoop:
             return False
         integrators = sum(c.law.has_integral and c.k != 0 for c in self.controllers)
         unstable = count_unstable(self.model, self._margin) + integrators
-        if abs(self._contour[1] / np.pi - unstable) > 0.25:
-            return False
-        return not self.sample_time or self._survives_sampling()
-
-    def _survives_sampling(self) -> bool:
-        """Whether the truly sampled loop turns as often as the stable one with half a delay."""
-        period, identity = self.sample_time, np.eye(self.size)
-        sensitivity = self.sensitivity(self.omega)
-        start = np.angle(_eigenvalues(sensitivity[-1])).sum() - _turn(np.linalg.det(sensitivity))
-        top = np.pi / period * (1 - 1e-9)
-        omega = np.union1d(self.omega[self.omega < top], np.linspace(top / 100, top, 100))
-        omega = omega[omega >= self.omega[0]]
-        feedback = np.transpose([c.law.sampled_response(omega, period) for c in self.controllers])
-        gain = held_plant(self.model, omega, period) * feedback[:, None, :]
-        return bool(abs(_turn(np.linalg.det(identity + gain)) - start) < np.pi / 2)
+        return bool(abs(self._contour[1] / np.pi - unstable) <= 0.25)
 
     @cached_property
     def _margin(self) -> float:
@@ -192,15 +201,15 @@ class ClosedLoop:
             return None
         # The poles above the last frequency at which the loop gain can reach 1 are all stable.
         coarse = np.append(self._coarse_response[0], self.span[1] * np.geomspace(2, 1e6, 20))
+        coarse = coarse[coarse <= self.highest]
         gain = self.gain(on_axis(coarse))
         identity = np.eye(self.size)
         undo = np.linalg.inv(identity + direct)
         radius = spectral_radius(np.abs(undo) @ np.abs(gain - direct))
-        if radius[-1] >= 1:
+        if radius[-1] >= 1 and self.highest == np.inf:
             return None
-        top = coarse[
-            min(np.flatnonzero(radius >= (1 + radius[-1]) / 2).max(initial=0) + 1, len(coarse) - 1)
-        ]
+        last = np.flatnonzero(radius >= (1 + min(radius[-1], 1)) / 2).max(initial=0)
+        top = coarse[min(last + 1, len(coarse) - 1)]
         if top * np.diag(self.delays).min() > _MOST_TURN:
             return None
         ripples = [(d, min(top, _MOST_TURN / d)) for d, _ in self.ripples()]
@@ -211,29 +220,11 @@ class ClosedLoop:
         def difference(omega: Array) -> ComplexArray:
             return identity + self.gain(on_axis(omega) - self._margin)
 
-        values = difference(omega)
-        turn = -np.angle(_eigenvalues(undo @ values[-1:])).sum()
-        low, high, first, last = omega[:-1], omega[1:], values[:-1], values[1:]
-        added = [np.zeros(0)]
-        for _ in range(60):
-            try:
-                with np.errstate(all="ignore"):
-                    ratios = _eigenvalues(inverse(first) @ last)
-            except np.linalg.LinAlgError:
-                return None
-            rough = ~np.all(np.abs(ratios - 1) < _LARGEST_CHANGE, axis=1)
-            turn += np.angle(ratios[~rough]).sum()
-            if not rough.any():
-                return np.concatenate(added), float(turn)
-            if rough.sum() > _MOST_POINTS / self.size**2:
-                return None
-            low, high, first, last = low[rough], high[rough], first[rough], last[rough]
-            middle = (low + high) / 2
-            between = difference(middle)
-            added.append(middle)
-            low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
-            first, last = np.concatenate([first, between]), np.concatenate([between, last])
-        return None
+        winding = _winding(difference, omega)
+        if winding is None or top == self.highest:
+            return winding
+        rest = -np.angle(_eigenvalues(undo @ difference(omega[-1:]))).sum()
+        return winding[0], winding[1] + float(rest)
 
     def _direct(self) -> Array | None:
         """The loop gain that acts at once, without lag or delay; None if the loop is ill posed."""
@@ -249,22 +240,72 @@ class ClosedLoop:
         return direct
 
 
+class SampledLoop(ClosedLoop):
+    """The loop at its sampling instants, exactly: each function of s is one of ``exp(s·period)``.
+
+    The contour is then a hair inside the unit circle, and its half ends at the Nyquist frequency.
+    """
+
+    def __init__(self, model: Model, controllers: Sequence[Controller], sample_time: float) -> None:
+        super().__init__(model, controllers, sample_time)
+        self.highest = np.pi / sample_time
+        self.resonances = aliases(self.resonances, sample_time)
+
+    def plant(self, s: ComplexArray, model: Model | None = None) -> ComplexArray:
+        return held_plant(model or self.model, s, self.sample_time)
+
+    def feedback(self, s: ComplexArray) -> ComplexArray:
+        omega: Any = -1j * s
+        paths = [c.law.sampled_response(omega, self.sample_time) for c in self.controllers]
+        return np.stack(paths, axis=-1)
+
+    def feedforward(self, s: ComplexArray) -> ComplexArray:
+        omega: Any = -1j * s
+        return super().feedforward(difference_operators(omega, self.sample_time)[0])
+
+    def ripples(self, turn: float = _FOLLOWED_TURN) -> list[tuple[float, float]]:
+        # Near the Nyquist frequency, the hold and the differences turn as two periods of delay do.
+        return [*super().ripples(turn), (2 * self.sample_time, self.highest)]
+
+
 @lru_cache(maxsize=8)
 def _cached(model: Model, controllers: tuple[Controller, ...], sample_time: float) -> ClosedLoop:
-    return ClosedLoop(model, controllers, sample_time)
+    return (SampledLoop if sample_time else ClosedLoop)(model, controllers, sample_time)
 
 
 def close(model: Model, controllers: Sequence[Controller], sample_time: float = 0.0) -> ClosedLoop:
-    """The closed loop; the last few are kept, as callers ask several things of the same one."""
+    """The exact closed loop. The last few are kept, as callers ask several things of each."""
     return _cached(model, tuple(controllers), float(sample_time))
+
+
+def _winding(matrices: Callable[[Array], ComplexArray], omega: Array) -> tuple[Array, float] | None:
+    """The frequencies added in halving, and the determinant's turn; None if it meets zero."""
+    values = matrices(omega)
+    low, high, first, last = omega[:-1], omega[1:], values[:-1], values[1:]
+    added, turn = [np.zeros(0)], 0.0
+    for _ in range(60):
+        try:
+            with np.errstate(all="ignore"):
+                ratios = _eigenvalues(inverse(first) @ last)
+        except np.linalg.LinAlgError:
+            return None
+        rough = ~np.all(np.abs(ratios - 1) < _LARGEST_CHANGE, axis=1)
+        turn += np.angle(ratios[~rough]).sum()
+        if not rough.any():
+            return np.concatenate(added), float(turn)
+        if rough.sum() > _MOST_POINTS / values[0].size:
+            return None
+        low, high, first, last = low[rough], high[rough], first[rough], last[rough]
+        middle = (low + high) / 2
+        between = matrices(middle)
+        added.append(middle)
+        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
+        first, last = np.concatenate([first, between]), np.concatenate([between, last])
+    return None
 
 
 def spectral_radius(matrices: Array | ComplexArray) -> Array:
     return np.abs(_eigenvalues(matrices)).max(axis=-1)
-
-
-def _turn(values: ComplexArray) -> float:
-    return float(np.angle(values[1:] / values[:-1]).sum())
 
 
 def _eigenvalues(matrices: Array | ComplexArray) -> ComplexArray:

@@ -1,9 +1,10 @@
-"""The loop as a digital controller sees it, at the sampling instants.
+"""A plant as a digital controller sees it: from a zero-order hold to the sampling instants.
 
-Half a period of delay is a good account of sampling while the period is short. Once the period
-is what limits the gain it flatters: it lets ``1/s`` take a gain of π/period, where 2/period is
-already unstable.
+The formulas are those of Åström and Wittenmark (1997), "Computer-Controlled Systems", for a delay
+that is no whole number of periods. They are written in ``z − 1``, which keeps slow poles exact.
 """
+
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm
@@ -14,25 +15,47 @@ from .frequency import all_elements
 from .realisation import realise
 
 
-def held_plant(model: Model, omega: Array, period: float) -> ComplexArray:
-    """The response from held inputs to sampled outputs, indexed by frequency, output and input."""
-    z = np.exp(1j * omega * period)
-    responses = [_held(element, z, period) for element in all_elements(model)]
-    return np.transpose(responses).reshape(len(omega), *model.shape)
+def held_plant(model: Model, s: ComplexArray, period: float) -> ComplexArray:
+    """The pulse transfer matrix at ``z = exp(s·period)``, indexed by s, output and input."""
+    responses = [_held(element, s * period, period) for element in all_elements(model)]
+    return np.transpose(responses).reshape(len(s), *model.shape)
 
 
-def _held(element: TransferFunction, z: ComplexArray, period: float) -> ComplexArray:
+def aliases(roots: ComplexArray, period: float) -> ComplexArray:
+    """The roots, each moved by a multiple of the sampling frequency to where samples show it."""
+    return roots - 2j * np.pi / period * np.round(roots.imag * period / (2 * np.pi))
+
+
+def _held(element: TransferFunction, log_z: ComplexArray, period: float) -> ComplexArray:
     if element.is_zero:
-        return np.zeros_like(z)
+        return np.zeros_like(log_z)
+    change, newer, older, readout, whole = _discretised(element, period)
+    back = np.exp(-log_z)
+    # The output is measured just before the input changes.
+    response = readout[-1] * back
+    if len(change):
+        # (z·I − Φ)/z, which cannot overflow far into the right half plane.
+        matrix = -np.expm1(-log_z)[:, None, None] * np.eye(len(change))
+        matrix -= back[:, None, None] * change
+        states = np.linalg.solve(matrix, (newer + older * back[:, None])[..., None])
+        response = response + back * (states[..., 0] @ readout[:-1])
+    return response * np.exp(-whole * log_z)
+
+
+@lru_cache(maxsize=256)
+def _discretised(
+    element: TransferFunction, period: float
+) -> tuple[Array, Array, Array, Array, int]:
+    """``Φ − I``, ``Γ₀``, ``Γ₁``, ``[C, D]`` and the whole periods d of the delay, in
+
+    x[k + 1] = Φ·x[k] + Γ₀·u[k − d] + Γ₁·u[k − d − 1].
+    """
     system, readout = realise(element)
+    order, a = len(system) - 1, system[:-1, :-1]
     whole = int(element.delay / period + 1e-9)
     late = max(element.delay - whole * period, 0.0)
-    # The output is measured just before the input changes.
-    response = readout[-1] / z
-    if order := len(system) - 1:
-        first, second = expm(system * late), expm(system * (period - late))
-        transition = (second @ first)[:-1, :-1]
-        forcing = second[:-1, -1] + (second[:-1, :-1] @ first[:-1, -1]) / z[:, None]
-        states = np.linalg.solve(z[:, None, None] * np.eye(order) - transition, forcing[..., None])
-        response = response + states[..., 0] @ readout[:-1]
-    return response * z ** float(-whole)
+    augmented = np.eye(2 * order + 1, k=order)
+    augmented[:order, :order] = a
+    augmented[order:] = 0.0
+    full, part = (expm(augmented * time)[:order, order:-1] for time in (period, period - late))
+    return full @ a, part @ system[:-1, -1], (full - part) @ system[:-1, -1], readout, whole

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Array, ComplexArray
-from .frequency import controller_values, diagonal, inverse, on_axis, plant_matrix
+from .frequency import diagonal, inverse, on_axis, plant_matrix
 from .laplace import Window
 from .nyquist import ClosedLoop
 
@@ -146,15 +146,15 @@ def _resonances(loop: ClosedLoop) -> tuple[Array, Array]:
 
 
 def _transforms(loop: ClosedLoop, s: ComplexArray) -> ComplexArray:
-    """Of ``y - r`` and ``u``; then indexed by kind, signal, step and frequency."""
-    plant = plant_matrix(loop.model, s)
-    feedback = controller_values(loop.controllers, s, loop.sample_time)
-    forward = np.stack([c.law.setpoint_path(s) for c in loop.controllers], axis=-1)
-    forward = forward * np.exp(-s * loop.sample_time / 2)[:, None]
-    identity = np.eye(loop.size)
-    load = inverse(identity + plant * feedback[:, None, :]) @ plant
-    load_input = -feedback[:, :, None] * load
-    error = load * forward[:, None, :] - identity
-    setpoint_input = (identity + load_input) * forward[:, None, :]
+    """Of ``y - r`` and ``u``; then indexed by kind, signal, step and frequency.
+
+    After a step, a sampled loop's input is a staircase, so these hold between its samples too.
+    """
+    feedback, forward = loop.feedback(s)[:, :, None], loop.feedforward(s)[:, None, :]
+    identity, seen = np.eye(loop.size), loop.plant(s)
+    at_input = inverse(identity + feedback * seen)
+    load = (plant_matrix(loop.model, s) if loop.sample_time else seen) @ at_input
+    error, load_input = load * forward - identity, -(feedback * seen) @ at_input
+    setpoint_input = at_input * forward
     steps = np.array([[load, error], [load_input, setpoint_input]]) / s[:, None, None]
     return np.moveaxis(steps, 2, -1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analysis.loop import crossover, frequency_grid, is_stable
-from ..analysis.nyquist import close
+from ..analysis.nyquist import ClosedLoop
 from ..analysis.simulate import step_response
 from ..core.arrays import Array
 from ..core.controller import Controller
@@ -56,7 +56,7 @@ class Expectation:
         # Through a plant with little lag, noise comes back from far above the crossover.
         highest = max(100 * omega[-1], np.pi / (sample_time or np.inf))
         omega = np.append(omega, np.geomspace(omega[-1], highest, 60)[1:])
-        sensitivity = close(model, controllers, sample_time).sensitivity(omega)
+        sensitivity = ClosedLoop(model, controllers, sample_time).sensitivity(omega)
         transfer = np.abs(np.eye(len(controllers)) - sensitivity)
         own = np.diagonal(transfer, axis1=1, axis2=2).clip(max=np.inf if stable else 2)
         amplified = np.abs(np.diagonal(sensitivity, axis1=1, axis2=2)).clip(

@@ -126,4 +126,6 @@ def test_the_sampled_plant_matches_the_textbook():
     omega, period = np.array([0.3, 2.0, 6.0]), 0.5
     z, pole, early = np.exp(1j * omega * period), math.exp(-0.25), math.exp(-0.15)
     expected = 3 * ((1 - early) + (early - pole) / z) / (z - pole) / z**2
-    assert held_plant(single([3], [2, 1], 1.2), omega, period)[:, 0, 0] == pytest.approx(expected)
+    assert held_plant(single([3], [2, 1], 1.2), 1j * omega, period)[:, 0, 0] == pytest.approx(
+        expected
+    )

@@ -165,3 +165,23 @@ def test_two_unstable_modes_at_one_place_count_twice():
 def test_an_exact_model_is_taken_at_its_word():
     controllers = [Controller(3, 2.0)] * 2
     assert not is_stable(model_of(_one_shared_mode([0.4, 0.4], -0.004)), controllers)
+
+
+@pytest.mark.parametrize("ti", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize("period", [0.0, 0.002])
+def test_a_long_integral_time_gives_the_figures_of_none(ti, period):
+    model = single([1], [0.0008, 0.0202, 0.005], 0.01)
+    long, none = (predict(model, [Controller.pid(0.3, t, 0.02)], period) for t in (ti, math.inf))
+    assert long[0].ms == pytest.approx(none[0].ms, rel=1e-4)
+    assert 1.2 < long[0].ms < 1.23
+    assert not is_stable(model, [Controller.pid(-0.001, ti, 0.02)], period)
+
+
+@pytest.mark.parametrize("poles", [(0.007, 0.02), (0.02, 0.0), (0.01, -0.005)])
+def test_a_slow_mode_that_each_row_puts_elsewhere_counts_once(poles):
+    controllers = [Controller(3, 2.0)] * 2
+    assert _true_verdict(poles[0], controllers)
+    fitted = model_of(_one_shared_mode(poles, -0.004), error=1e-4)
+    true = predict(model_of(_one_shared_mode([poles[0]] * 2)), controllers)
+    assert predict(fitted, controllers)[0].mt == pytest.approx(true[0].mt, rel=0.01)
+    assert not is_stable(fitted, [Controller(3, 2.0), Controller(-3, 2.0)])

@@ -4,14 +4,15 @@ The grid is cut into bands, and each band's peak is a constraint of its own. An 
 has two or three equal peaks, and a single maximum over them all would have a kink just there.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ...analysis.frequency import diagonal, graded_grid, inverse, on_axis, plant_matrix, roots
-from ...analysis.nyquist import ClosedLoop
-from ...analysis.sampled import held_plant
+from ...analysis.frequency import diagonal, graded_grid, inverse, on_axis, roots
+from ...analysis.nyquist import ClosedLoop, SampledLoop, close
 from ...analysis.uncertainty import relative_changes
 from ...core.arrays import Array, ComplexArray, Indices
-from ...core.controller import Spec
+from ...core.controller import Controller, Spec
 from ...core.model import Model
 from .gains import Gains
 
@@ -30,12 +31,22 @@ _BAND_SIGMAS = 0.7
 """Small enough that a band's constraint follows from that of the whole grid."""
 
 
+def closed_loops(model: Model, controllers: Sequence[Controller], spec: Spec) -> list[ClosedLoop]:
+    """The loops on which the bounds must hold: the continuous one, and the sampled one if any.
+
+    Samples alone would not show a resonance that rings between them.
+    """
+    exact = close(model, controllers, spec.sample_time)
+    return (
+        [ClosedLoop(model, controllers, spec.sample_time), exact] if spec.sample_time else [exact]
+    )
+
+
 class Peaks:
     """The peaks of one model, on a grid made for controllers near ``start``, which close ``loop``.
 
     A single loop's uncertainty is given as test ``points``. For several loops there would be too
     many, and the covariance is propagated to first order about ``start``.
-    ``sampled`` takes the loop at its sampling instants, in place of half a period of delay.
     """
 
     def __init__(
@@ -47,24 +58,15 @@ class Peaks:
         points: TestPoints | None,
         *,
         fineness: int = 1,
-        sampled: bool = False,
     ) -> None:
-        self._period = spec.sample_time if sampled else 0.0
+        self._period = spec.sample_time if isinstance(loop, SampledLoop) else 0.0
         models, weights = points or ([], np.zeros(0))
-        omega = _grid(loop, models, fineness, self._period)
+        omega = _grid(loop, models, fineness)
         self.s = on_axis(omega)
         self._size = loop.size
         self._alpha = spec.alpha
         self._unresolved = loop.unresolved(omega)
-        hold = np.exp(-self.s * spec.sample_time / 2)[:, None, None]
-        self._plants = np.array(
-            [
-                held_plant(each, omega, self._period)
-                if sampled
-                else plant_matrix(each, self.s) * hold
-                for each in [loop.model, *models]
-            ]
-        )
+        self._plants = np.array([loop.plant(self.s, each) for each in [loop.model, *models]])
         self._weights = np.append(0.0 if models else 1.0, weights)
         self.bounds = np.array(
             [spec.ms] * 2 * loop.size + [max(JOINT_PEAK, spec.ms)] * (loop.size > 1)
@@ -196,19 +198,15 @@ class Peaks:
         return mean + sigmas * std, np.sum(influence[..., None] * slopes, axis=0)
 
 
-def _grid(loop: ClosedLoop, models: list[Model], fineness: int, period: float) -> Array:
+def _grid(loop: ClosedLoop, models: list[Model], fineness: int) -> Array:
     # A sharp resonance lies elsewhere in each test point.
     poles = [roots(model.elements[0][0])[1] for model in models]
     sharp = [each[np.abs(each.real) < 0.05 * each.imag] for each in poles]
     resonances = np.concatenate([loop.resonances, *sharp])
-    low, high = loop.span
-    ripples = loop.ripples()
-    if period:
-        high = np.pi / period
-        ripples.append((2 * period, high))
-    return graded_grid(
-        low, high, resonances, ripples, per_decade=24 * fineness, phase_step=0.3 / fineness
+    omega = graded_grid(
+        *loop.span, resonances, loop.ripples(), per_decade=24 * fineness, phase_step=0.3 / fineness
     )
+    return np.union1d(omega, loop.span[1:])
 
 
 def _spline_peak(values: Array) -> Array:

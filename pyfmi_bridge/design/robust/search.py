@@ -18,7 +18,7 @@ from ...core.controller import Spec
 from ...core.model import Model
 from .cost import LoadCost, integral_gain_cost
 from .gains import Gains
-from .peaks import Peaks, TestPoints
+from .peaks import Peaks, TestPoints, closed_loops
 from .start import Limits
 
 _PENALTY = 500.0
@@ -121,16 +121,15 @@ class Search:
         return solution
 
     def _round(self, gains: Gains) -> "_Round | None":
-        loops = [close(model, gains.controllers, self.spec.sample_time) for model in self.models]
-        if not all(loop.stable for loop in loops):
+        cases = [closed_loops(model, gains.controllers, self.spec) for model in self.models]
+        if not all(loop.stable for loops in cases for loop in loops):
             return None
-        cases = zip(self.models, loops, self.points, strict=True)
         peaks = [
-            Peaks(model, loop, gains, self.spec, points, fineness=self._fineness, sampled=sampled)
-            for model, loop, points in cases
-            for sampled in ([False, True] if self.spec.sample_time else [False])
+            Peaks(model, loop, gains, self.spec, points, fineness=self._fineness)
+            for model, loops, points in zip(self.models, cases, self.points, strict=True)
+            for loop in loops
         ]
-        costs = [LoadCost(loop) for loop in loops] if self.spec.objective == "iae" else []
+        costs = [LoadCost(loops[0]) for loops in cases] if self.spec.objective == "iae" else []
         return _Round(gains, peaks, costs)
 
 

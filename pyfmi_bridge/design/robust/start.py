@@ -23,12 +23,12 @@ from ...analysis.frequency import (
     plant_matrix,
 )
 from ...analysis.interaction import part
-from ...analysis.loop import is_stable
 from ...analysis.poles import merge_shared_poles
 from ...core.arrays import Array, ComplexArray, Indices
 from ...core.controller import Spec
 from ...core.model import Model
 from .gains import Gains
+from .peaks import closed_loops
 
 _INTEGRAL_TIMES = (0.002, 0.06, 0.17, 0.45, 1.1, 2.5, 6.0, 20.0)
 """These and the next are relative to the crossover frequency."""
@@ -133,7 +133,7 @@ class GridSearch:
         closed = np.flatnonzero(gains.signs).tolist()
         model = self._model if len(closed) == self._size else part(self._model, closed, closed)
         controllers = [gains.controllers[i] for i in closed]
-        return is_stable(model, controllers, self._spec.sample_time)
+        return all(loop.stable for loop in closed_loops(model, controllers, self._spec))
 
     def _line(self, shift: float) -> tuple[ComplexArray, ComplexArray]:
         """Points on a line that far to the right of the imaginary axis, and the plant there."""

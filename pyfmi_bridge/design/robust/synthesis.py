@@ -179,8 +179,7 @@ def _with_setpoint_weights(
         steps = transients(close(model, unweighted, sample_time))
         for i, controller in enumerate(controllers):
             load, setpoint = steps.y[:, i, i]
-            # The weight acts like a load of k·b, once the controller has passed it on.
-            added = controller.k * np.interp(steps.time - sample_time / 2, steps.time, load, 0.0)
+            added = controller.k * load  # The weight acts like a load of k·b.
             ceiling = max(1 + _OVERSHOOT, setpoint.max() + _OVERSHOOT / 2)
             weights[i] = min(weights[i], np.min((ceiling - setpoint) / np.maximum(added, 1e-9)))
     return tuple(replace(c, b=float(b)) for c, b in zip(controllers, weights, strict=True))

@@ -9,7 +9,9 @@ from matplotlib.axis import Axis
 from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from ...analysis.frequency import on_axis
 from ...analysis.loop import crossover, frequency_grid
+from ...analysis.nyquist import close
 from ...analysis.uncertainty import response_band
 from ...core.arrays import Array, ComplexArray
 from ...core.controller import Controller
@@ -149,9 +151,7 @@ def _loop_gain(
     omega = np.union1d(
         frequency_grid(model, controllers), np.geomspace(middle / 30, middle * 100, 4 * _POINTS)
     )
-    feedback = np.column_stack([controller.response(omega) for controller in controllers])
-    feedback *= np.exp(-0.5j * omega * sample_time)[:, None]
-    sensitivity = np.linalg.inv(
-        np.eye(len(controllers)) + model.response(omega) * feedback[:, None]
-    )
+    closed = close(model, controllers, sample_time)
+    omega = np.unique(np.minimum(omega, closed.highest))
+    sensitivity = np.linalg.inv(np.eye(len(controllers)) + closed.gain(on_axis(omega)))
     return 1 / sensitivity[:, loop, loop] - 1
