@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Array, ComplexArray
-from .frequency import diagonal, inverse, on_axis, plant_matrix
+from .frequency import all_elements, diagonal, inverse, on_axis, plant_matrix, roots
 from .laplace import Window
 from .nyquist import ClosedLoop
 
@@ -136,7 +136,10 @@ def _resonances(loop: ClosedLoop) -> tuple[Array, Array]:
     height = np.abs(np.einsum("fij,fji->fi", loop.sensitivity(omega), plant))
     inner = height[1:-1]
     tops = (inner > height[:-2]) & (inner > height[2:]) & (inner > 0.05 * height.max(axis=0))
-    peaks = []
+    # No feedback from samples damps a mode that is faster than they are.
+    poles = np.concatenate([roots(element)[1] for element in all_elements(loop.model)])
+    poles = poles[(poles.imag > loop.highest) & (poles.real < 0)]
+    peaks = [(pole.imag, -pole.real) for pole in poles if -pole.real < 0.05 * pole.imag]
     for at, index in np.argwhere(tops) + np.array([1, 0]):
         lower = omega[height[:, index] < height[at, index] / np.sqrt(2)]
         width = np.abs(lower - omega[at]).min(initial=np.inf)
