@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import pyfmi_bridge
 from pyfmi_bridge.cli.main import main
 from pyfmi_bridge.openmodelica.export import tuner_fmu
 from pyfmi_bridge.openmodelica.simulate import simulate
@@ -22,6 +23,7 @@ def blocks(page):
     return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if {"sh", "python"} & {kind for kind, _ in blocks(page)}],
@@ -45,6 +47,7 @@ def test_commands_and_snippets_run(page, tmp_path, monkeypatch):
     assert ran
 
 
+@pytest.mark.slow
 def test_the_model_in_the_blocks_page_tunes(tmp_path):
     (code,) = (code for kind, code in blocks(ROOT / "docs" / "block.md") if kind == "modelica")
     (tmp_path / "MyLoop.mo").write_text(code)
@@ -53,11 +56,27 @@ def test_the_model_in_the_blocks_page_tunes(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_blocks_page_names_every_parameter():
     text = (ROOT / "docs" / "block.md").read_text(encoding="utf-8")
     variables = describe(tuner_fmu()).variables.values()
     names = [each.name for each in variables if each.causality == "parameter"]
     assert names and [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_manual_names_every_failure_code_and_public_name():
+    failures, commands = (
+        (ROOT / "docs" / f"{n}.md").read_text("utf-8") for n in ("failures", "commands")
+    )
+    assert [code for code in pyfmi_bridge.Failure if f"| `{code}` |" not in failures] == []
+    assert [name for name in pyfmi_bridge.__all__ if not re.search(f"`{name}[`(]", commands)] == []
+
+
+def test_the_modules_that_a_contributor_is_sent_to_exist():
+    for page in ("architecture", "contributing"):
+        paths = re.findall(r"`(\w+/[\w/]+\.py)`", (ROOT / "docs" / f"{page}.md").read_text("utf-8"))
+        roots = ROOT, ROOT / "pyfmi_bridge"
+        assert paths and [p for p in paths if not any((root / p).exists() for root in roots)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -72,6 +91,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "row"),
     [

@@ -23,7 +23,7 @@ from ..plants.protocol import Plant
 from ..plants.sensor import Sensor
 from ..verification.steady import is_steady
 from ..verification.steps import settle
-from .plan import Plan, block_values
+from .plan import FEWEST_SWITCHES, Plan, block_values, switch_limits
 from .pretest import PreTest
 from .step_size import StepSize
 from .tuner import EXCITING, State, Tuner, open_tuner
@@ -31,8 +31,6 @@ from .tuner import EXCITING, State, Tuner, open_tuner
 MOST_SAMPLES = 5_000_000
 _LEAD_IN = 200
 """Samples kept from before the first excitation, to show the working point and the noise."""
-_ENOUGH = 10
-"""Switches of the fastest relay that end a short, noisy experiment, once all have had three."""
 _MOST_CALMING_WINDOWS = 8
 _CALM = 0.05
 """The share of a relay's swing that may be left when the next one starts."""
@@ -230,10 +228,7 @@ class _Master:
 
 def _run_together(master: _Master, plan: Plan, scales: list[float]) -> None:
     """Start the relays, all at once or fastest first, and stop them when each has had its turn."""
-    noisy = master.pretest.noisy
-    wanted = 12 if plan.experiment != "short" or plan.prolonged else 7 if noisy else 9
-    goals = [int(each.get("nbr_switch_force", wanted)) for each in plan.overrides]
-    brief = noisy and max(goals) == wanted < _ENOUGH and not plan.sequential
+    goals, most = switch_limits(plan, master.pretest.noisy)
     loops = sorted(range(len(scales)), key=scales.__getitem__)
     for group in [[index] for index in loops] if plan.sequential else [loops]:
         tuners = [master.tuners[index] for index in group]
@@ -247,7 +242,7 @@ def _run_together(master: _Master, plan: Plan, scales: list[float]) -> None:
             master.switches[index] < goals[index] and master.tuners[index].experimenting
             for index in group
         ):
-            if brief and max(master.switches) == _ENOUGH and min(master.switches) >= 3:
+            if max(master.switches) == most and min(master.switches) >= FEWEST_SWITCHES:
                 break
             master.step()
         for tuner in tuners:

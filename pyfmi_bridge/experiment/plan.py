@@ -1,5 +1,6 @@
 """From what the user asked for and what the pre-test showed, each block's parameters."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,8 @@ from .pretest import PreTest
 from .probe import Probe
 
 EXPERIMENTS = {"short": "Short", "limit-cycle": "LimitCycle", "atv": "ATV"}
+FEWEST_SWITCHES = 3
+"""One whole period of a relay, which is the least that shows both of its amplitudes."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,16 @@ class Plan:
     def has_starting_pi(self) -> bool:
         """Whether the user's own PI takes the plant to its working point."""
         return any("init_mode" in each and each["init_mode"] != 1 for each in self.overrides)
+
+
+def switch_limits(plan: Plan, noisy: bool) -> tuple[list[int], float]:
+    """Of several relays: the switches that each should make, and the most that any need make.
+
+    Noise calls for larger amplitudes, so that experiment is kept to ten switches of any relay.
+    """
+    usual = 12 if plan.experiment != "short" or plan.prolonged else 7 if noisy else 9
+    goals = [int(each.get("nbr_switch_force", usual)) for each in plan.overrides]
+    return goals, 10 if noisy and max(goals) == usual == 7 and not plan.sequential else math.inf
 
 
 def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[str, Value]:
@@ -79,7 +92,7 @@ def _among_others(plan: Plan, pretest: PreTest, index: int) -> dict[str, Value]:
         "start": False,
         "keepExciting": True,
         "force_conv": True,
-        "nbr_switch_force": 3,
+        "nbr_switch_force": FEWEST_SWITCHES,
         "maxTime": plan.max_time or 60 * slowest,
     }
     if not plan.has_starting_pi:

@@ -72,11 +72,11 @@ class CampaignText:
 
 def _find(key: str, lines: list[tuple[int, str]]) -> int | None:
     """The line of a dotted key, which may be spread over a header and a line below it."""
-    found, start = None, 0
+    line, start = None, 0
     for part in key.split("."):
         pattern = re.compile(rf"""(^|[\s{{,.\["']){re.escape(part)}["']?\s*[=.\]]""")
         index = next((i for i in range(start, len(lines)) if pattern.search(lines[i][1])), None)
         if index is None:
             return None
-        found, start = lines[index][0], index
-    return found
+        line, start = lines[index][0], index
+    return line

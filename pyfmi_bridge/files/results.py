@@ -210,12 +210,12 @@ def _with_fmu(result: Result, reference: dict[str, Any], folder: Path) -> Result
     original = Path(reference["path"])
     name = str(result.rig.plant)
     places = [original, folder / (reference["relative_path"] or name), folder / name]
-    found = [place for place in places if place.is_file()]
-    for place in found:
+    present = [place for place in places if place.is_file()]
+    for place in present:
         with suppress(OSError):
             if file_digest(place) == reference["sha256"]:
                 return replace(result, rig=replace(result.rig, plant=place.resolve()))
-    cause = f"{found[0]}, has changed since" if found else f"{original}, is gone"
+    cause = f"{present[0]}, has changed since" if present else f"{original}, is gone"
     return _warned(
         replace(result, rig=None),
         f"The plant of {folder}, {cause}, so only its model can be run. "

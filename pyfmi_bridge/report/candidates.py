@@ -24,12 +24,12 @@ def all_candidates(result: Result) -> tuple[Candidate, ...]:
 def candidate_blocks(
     result: Result, rows: Sequence[Candidate], marked: int | None = None
 ) -> Iterator[Block]:
-    """For each loop, the table of Björk and Levenhammar's thesis, then margins and effort."""
+    """For each loop, the table of Björk and Levenhammar's thesis, then filter and margins."""
     unit = time_unit(result)
     figures = f"Rise time [{unit}]", "Overshoot [%]", "IAE", "Ms"
     for index, loop in enumerate(result.loops):
         yield Table(
-            ("Controller", "K", "Ti", "Td", "Tf", *figures),
+            ("Controller", "K", "Ti", "Td", *figures),
             tuple((row.name, *_main(row, index)) for row in rows),
             loop_name(loop),
             marked,
@@ -37,13 +37,14 @@ def candidate_blocks(
         yield Table(
             (
                 "Controller",
+                "Tf",
                 "Gain margin",
                 "Phase margin [deg]",
                 f"Delay margin [{unit}]",
                 "Effort",
                 "Noise gain",
             ),
-            tuple((row.name, *_margins(row, index)) for row in rows),
+            tuple((row.name, *_filter(row, index), *_margins(row, index)) for row in rows),
             marked=marked,
         )
     if notes := tuple(f"{row.name}: {row.note}" for row in rows if row.note):
@@ -74,7 +75,7 @@ def _main(row: Candidate, index: int) -> tuple[str, ...]:
     if not row.controllers:
         return ("no controller",)
     controller = row.controllers[index]
-    gains = tuple(number(value, 4) for value in astuple(controller)[:4])
+    gains = tuple(number(value, 4) for value in astuple(controller)[:3])
     if not row.stable:
         return *gains, _failure(row)
     ms = fixed(row.predicted[index].ms) if row.predicted else ABSENT
@@ -82,6 +83,10 @@ def _main(row: Candidate, index: int) -> tuple[str, ...]:
         return *gains, ABSENT, ABSENT, "unsettled" if row.verification else ABSENT, ms
     seen = row.verification.performance[index]
     return *gains, measured(seen.rise_time), fixed(seen.overshoot, 1), measured(seen.iae), ms
+
+
+def _filter(row: Candidate, index: int) -> tuple[str, ...]:
+    return (number(row.controllers[index].tf, 4),) if row.controllers else ()
 
 
 def _margins(row: Candidate, index: int) -> tuple[str, ...]:

@@ -31,6 +31,7 @@ def thesis():
     return replace(result, fit=replace(result.fit, model=THESIS_MODEL))
 
 
+@pytest.mark.slow
 def test_the_thesis_table_4_2_on_the_plant_itself(thesis, tmp_path):
     write_result(thesis, tmp_path / "first")
     out = tmp_path / "out"
@@ -70,6 +71,7 @@ def test_a_failed_result_and_a_rule_that_does_not_fit_are_rows_with_the_reason()
     assert "does not fit" in misfit.note
 
 
+@pytest.mark.slow
 def test_several_loops_are_matched_by_name():
     base = two_loops(with_rig=True)
     turned = replace(base, loops=base.loops[::-1])

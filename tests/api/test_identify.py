@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scoring import score
 
 from pyfmi_bridge import InputError, identify, tune
 from pyfmi_bridge.files.logs import read_log
@@ -32,9 +33,10 @@ def assert_lag(result):
     np.testing.assert_allclose(result.loops[0].model.response(OMEGA), expected, rtol=0.04)
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_openmodelica(tmp_path):
     main = "import sys; from pyfmi_bridge.cli.main import main; code = main(); "
-    main += "sys.exit(code or any('openmodelica.locate' in name for name in sys.modules))"
+    main += "sys.exit(code or any('openmodelica.toolchain.locate' in name for name in sys.modules))"
     words = ["identify", EXAMPLES / "heater_step.csv", "--out", tmp_path, "--json"]
     bare = os.environ | {"PATH": "", "OPENMODELICAHOME": ""}
     run = subprocess.run([sys.executable, "-c", main, *words], env=bare, capture_output=True)
@@ -56,6 +58,7 @@ def test_uneven_times_gaps_and_spikes():
 def test_a_constant_input_needs_u0():
     log = (TIME, np.ones(400), lag(np.ones(400)))
     refused = identify(log)
+    assert refused.failure == "unusable_record"
     assert "--u0" in refused.reason and not refused.controllers
     assert_lag(identify(log, u0=0))
 
@@ -64,9 +67,10 @@ def test_a_record_that_is_too_short_or_unrelated_is_refused():
     u = np.where(TIME % 80 > 2, 1.0, 0.0)
     assert "too short" in identify((TIME, u, lag(u)), to=4).reason
     unrelated = identify((TIME, u, np.random.default_rng(2).normal(size=400).cumsum()))
-    assert not unrelated.ok and not unrelated.controllers
+    assert unrelated.failure == "model_rejected" and not unrelated.controllers
 
 
+@pytest.mark.slow
 def test_limits_mend_a_logged_command_and_wrong_ones_are_refused():
     u = np.repeat([0, 0.5, 3, -0.3, 2, 0.8, 0, 4], 50)
     clipped = identify((TIME, u, lag(np.minimum(u, 1))), u_max=1)
@@ -90,6 +94,7 @@ def gains(result):
     return [value for pid in result.controllers for value in (pid.k, pid.ti, pid.td)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -122,6 +127,7 @@ end Rig;
 """
 
 
+@pytest.mark.slow
 def test_a_result_file_of_openmodelica(tmp_path):
     (tmp_path / "Rig.mo").write_text(MODEL)
     run_calls([Call('loadFile("Rig.mo")'), Call("simulate(Rig)")], tmp_path)
@@ -138,6 +144,7 @@ def test_a_result_file_of_openmodelica(tmp_path):
         read_log(file, inputs=["valve"], outputs=["level"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flags", "rows", "sign"),
     [
@@ -155,11 +162,23 @@ def test_a_result_file_of_openmodelica(tmp_path):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_measured_logs_give_a_model_and_no_controller_of_the_wrong_sign(
+def test_measured_logs_give_a_model_that_explains_them_and_a_robust_controller(
     shared, name, flags, rows, sign
 ):
     result = identify(shared / "logs" / f"{name}.csv", **flags)
-    assert len(result.record.time) == rows and result.fit
-    assert all(np.sign(controller.k) == sign for controller in result.controllers)
+    assert result.ok, result.reason
+    record = result.record
+    assert len(record.time) == rows
+    assert [np.sign(controller.k) for controller in result.controllers] == [sign] * len(
+        record.inputs
+    )
+    unexplained = np.nanstd(record.y - result.fit.predicted, axis=0) / np.nanstd(record.y, axis=0)
+    assert unexplained.max() < (0.3 if name == "buck-converter" else 0.08)
+    elements = [[element.to_dict() for element in row] for row in result.fit.model.elements]
+    scored = score({"elements": elements}, result.controllers, result.spec.sample_time, iae=False)
+    assert 1.15 < max(scored.ms) <= 1.42
+    if name == "tclab-step":  # It ends near rest, so its rise over its step is the static gain.
+        gain = (record.y[-20:].mean() - record.y[0, 0]) / record.u[-1, 0]
+        assert result.loops[0].model.response(0.0).real == pytest.approx(gain, rel=0.05)
     if name.startswith("tclab"):
         assert max(result.fit.residual_std) <= 0.5

@@ -24,6 +24,8 @@ from pyfmi_bridge.files.campaign_store import reserved
 from pyfmi_bridge.processes import children
 from pyfmi_bridge.report.campaign import campaign_text
 
+pytestmark = pytest.mark.slow
+
 FILE = """
 [defaults]
 report = false

@@ -20,6 +20,7 @@ def relaytune(*words, cwd):
     return subprocess.run([*COMMAND, *words], cwd=cwd, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_tune_writes_every_file_and_json_prints_the_result_alone(tmp_path):
     words = ("-2*exp(-s)/(s+1)", "--u-min", "-1e5", "--u-max", "1e5", "--json", "--out", "out")
     run = relaytune("tune", *words, cwd=tmp_path)
@@ -35,6 +36,7 @@ def test_tune_writes_every_file_and_json_prints_the_result_alone(tmp_path):
     assert "info_file_autoTuner.txt" in names
 
 
+@pytest.mark.slow
 def test_a_refusal_exits_1_and_still_reports(tmp_path, capsys):
     assert main(["tune", "exp(-s)/(s+1)", "--noise", "500", "--out", str(tmp_path)]) == 1
     result = json.loads((tmp_path / "result.json").read_text())
@@ -99,6 +101,7 @@ def test_every_public_name_exists():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
+@pytest.mark.slow
 def test_a_terminal_shows_progress(tmp_path):
     reader, terminal = os.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}

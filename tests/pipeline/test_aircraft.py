@@ -14,6 +14,8 @@ from pyfmi_bridge.plants.fmi.description import describe
 from pyfmi_bridge.plants.linearize import linearize
 from pyfmi_bridge.plants.opening import open_plant
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 AIRCRAFT = runpy.run_path(str(EXAMPLES / "aircraft.py"))
 BOEING = runpy.run_path(str(EXAMPLES / "boeing747.py"))

@@ -5,6 +5,8 @@ import pytest
 from pyfmi_bridge import tune
 from pyfmi_bridge.design.forms import to_series
 
+pytestmark = pytest.mark.slow
+
 # The plant, then its group, A/h, kp, kcu, Pu, dead time and gains. The second plant's dead time is
 # what the paper's equations give, not what it prints.
 TABLE_1 = [

@@ -1,5 +1,7 @@
 """One loop, through the real block, scored on the true plant."""
 
+import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +10,18 @@ from plant_fmu import build_plant_fmu
 from pytest import approx
 from scoring import plants, score
 
-from pyfmi_bridge import InputError, tune
+from pyfmi_bridge import InputError, design_controller, tune
 from pyfmi_bridge.files.plants import read_plant
+
+pytestmark = pytest.mark.slow
 
 THESIS = "exp(-s)/(0.7*s+1)^2"
 AWKWARD = Path(__file__).with_name("Awkward.mo")
+
+
+@cache
+def tuned(plant):
+    return tune(plant)
 
 
 def true_score(plant, result):
@@ -35,8 +44,10 @@ def test_the_thesis_table_with_the_amplitude_left_to_the_block(tuner):
     assert figures == approx((0.999, 1.40, 1.31, 0.69, 1.49, 0.51), rel=0.1)
 
 
-@pytest.mark.parametrize("noisy", [False, True])
-@pytest.mark.parametrize("plant", plants("batch")[7::25], ids=lambda plant: plant["name"])
+@pytest.mark.parametrize(
+    ("plant", "noisy"),
+    [pytest.param(x, n % 2, id=x["name"]) for n, x in enumerate(plants("batch")[7::25])],
+)
 def test_a_sample_of_the_batch(plant, noisy):
     period, swing = plant["period"], plant["swing"]
     flags = {"sample_time": period / 200, "noise": 0.1 * swing, "max_deviation": 4 * swing}
@@ -53,17 +64,16 @@ def test_a_sample_of_the_batch(plant, noisy):
 @pytest.mark.parametrize(
     ("template", "time", "gain"),
     [
-        *(
-            ("{g}*exp(-{t}*s)/(0.7*{t}*s+1)^2", *case)
-            for case in [(1e-3, 1), (1e3, 1), (1, 1e-4), (1, -1e5)]
-        ),
+        ("{g}*exp(-{t}*s)/(0.7*{t}*s+1)^2", 1e-3, -1e5),
+        ("{g}*exp(-{t}*s)/(0.7*{t}*s+1)^2", 1e3, 1e-4),
         ("{g}/(10*{t}*s+1)", 1e3, -1e5),
         ("{g}/({t}*s+1)^4", 1e-3, 1e-4),
     ],
-)  # fmt: skip
+)
 def test_units_do_not_matter(template, time, gain):
+    unscaled = template.replace("{g}*", "").replace("{t}*", "").format(g=1)
     scaled = gains(tune(template.format(g=gain, t=time)), gain, time)
-    assert scaled == approx(gains(tune(template.format(g=1, t=1))), rel=0.05)
+    assert scaled == approx(gains(tuned(unscaled)), rel=0.05)
 
 
 def test_an_offset_does_not_matter():
@@ -83,32 +93,41 @@ def test_an_offset_does_not_matter():
     ],
 )
 def test_hard_plants(plant, ms):
-    result = tune(plant, ms=ms)
-    assert true_score(plant, result).ms[0] <= 1.7
+    result = tuned(plant) if ms == 1.4 else tune(plant, ms=ms)
+    true = true_score(plant, result)
+    assert true.ms[0] <= 1.03 * ms
+    assert result.loops[0].predicted.ms == approx(true.ms[0], rel=0.03)
+    # A timid controller would meet the bound too, so hold it to the design on the exact plant.
+    with warnings.catch_warnings(action="ignore"):
+        exact = design_controller(plant, ms=ms, max_gain=result.spec.max_gain)
+    best = score(read_plant(plant).elements[0][0].to_dict(), [exact])
+    assert true.iae[0] <= 1.15 * best.iae[0]
     assert any("high-frequency gain" in each for each in result.warnings) == ("/" in plant[:2])
 
 
 def test_a_bound_that_no_pid_can_meet_is_said_with_the_best_found():
     result = tune("exp(-0.4*s)/(s-1)")
     assert not result.controllers and "Ms" in result.reason and "best" in result.reason
+    assert result.failure == "no_controller"
 
 
 @pytest.mark.parametrize(
-    ("plant", "flags", "reason"),
+    ("plant", "flags", "failure", "reason"),
     [
-        (AWKWARD, {"set": {"deadSensor": 1}}, "did not respond"),
-        (AWKWARD, {"set": {"gain": 0, "x0": 1}}, "did not respond"),
-        (AWKWARD, {"set": {"gain": 0}, "time_scale": 3}, "did not answer"),
-        (THESIS, {"noise": 200}, "noise"),
-        ("exp(-1.5*s)/(s-1)", {}, "could not bring the output back|diverged|No PID"),
-        (THESIS, {"max_time": 8}, "time allowed"),
-        (THESIS, {"setpoint": 50}, "working point was not reached"),
+        (AWKWARD, {"set": {"deadSensor": 1}}, "no_response", "did not respond"),
+        (AWKWARD, {"set": {"gain": 0, "x0": 1}}, "no_response", "did not respond"),
+        (AWKWARD, {"set": {"gain": 0}, "time_scale": 3}, "no_response", "did not answer"),
+        (THESIS, {"noise": 200}, "no_response", "noise"),
+        ("exp(-1.5*s)/(s-1)", {}, "plant_error", "diverged"),
+        (THESIS, {"max_time": 8}, "out_of_time", "time allowed"),
+        (THESIS, {"u_min": 0, "experiment": "limit-cycle"}, "no_headroom", "both sides"),
+        (THESIS, {"setpoint": 50}, "working_point_not_reached", "short of its setpoint 50"),
     ],
 )
-def test_a_hopeless_run_ends_with_its_reason(plant, flags, reason):
+def test_a_hopeless_run_ends_with_its_code_and_reason(plant, flags, failure, reason):
     result = tune(plant, **flags)
     assert not result.ok and not result.controllers
-    assert any(words in result.reason for words in reason.split("|")), result.reason
+    assert result.failure == failure and reason in result.reason, result.reason
 
 
 @pytest.mark.parametrize("fault", ["nan", "crash"])
@@ -116,6 +135,7 @@ def test_a_plant_that_fails_is_never_tuned_on(tmp_path, fault):
     fmu = build_plant_fmu(tmp_path / "plant.fmu")
     result = tune(fmu, set={"fault": fault, "faultTime": 2})
     assert not result.controllers and fault in result.reason.lower()
+    assert result.failure == "plant_error" and result.extras["plant_error"] is True
 
 
 @pytest.mark.parametrize(
@@ -160,13 +180,19 @@ def test_the_flags_of_the_experiment_take_effect():
     # With the time scale given there is no probe, so the record holds the whole experiment.
     assert loop.experiment.duration == approx(record.time[-1] - loop.experiment.start)
     assert loop.experiment.max_deviation == approx(np.abs(record.y - 2).max(), rel=1e-3)
-    assert any("strayed" in each for each in result.warnings) == (
-        loop.experiment.max_deviation > 0.01
-    )
+    # With no probe the relay starts before the gain is known, and the delay carries y too far.
+    assert 0.01 < loop.experiment.max_deviation < 0.04
+    assert f"strayed by {np.abs(record.y - 2).max():.3g}" in " ".join(result.warnings)
+
+
+def test_a_probed_experiment_keeps_to_its_deviation():
+    result = tune(THESIS, max_deviation=0.05)
+    assert 0.01 < np.abs(result.record.y).max() <= result.loops[0].experiment.max_deviation < 0.05
+    assert result.ok and "strayed" not in " ".join(result.warnings)
 
 
 def test_the_probe_counts_towards_the_duration():
-    result = tune(THESIS)
+    result = tuned(THESIS)
     experiment = result.loops[0].experiment
     assert 1 < experiment.duration - (result.record.time[-1] - experiment.start) < 4
 

@@ -6,6 +6,10 @@ from pytest import approx
 from scoring import plants, score
 
 from pyfmi_bridge import InputError, tune
+from pyfmi_bridge.api.tune import run
+from pyfmi_bridge.options.flags import TuneOptions
+
+pytestmark = pytest.mark.slow
 
 PLANTS = {plant["name"]: plant for plant in plants("multiloop")}
 WOOD_BERRY = PLANTS["wood_berry"]
@@ -25,7 +29,7 @@ def true_score(plant, result):
 
 
 def test_wood_berry_from_one_experiment(tmp_path):
-    result = tune(WOOD_BERRY, tmp_path)
+    result = run(WOOD_BERRY, TuneOptions(), tmp_path)
     for row, true_row in zip(result.fit.model.elements, WOOD_BERRY["elements"], strict=True):
         for found, true in zip(row, true_row, strict=True):
             figures = np.array([*found.num, *found.den]) / found.den[-1]
@@ -78,7 +82,8 @@ def test_loops_that_are_not_connected_are_named_or_paired_anew():
 
 def test_a_singular_plant_is_refused():
     row = [lag(1, 1, 0.3), lag(2, 1, 0.3)]
-    assert "singular" in tune({"elements": [row, row]}).reason
+    result = tune({"elements": [row, row]})
+    assert result.failure == "singular_plant" and "singular" in result.reason
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ from scoring import score
 
 from pyfmi_bridge import tune
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("omega", "damping", "lag", "delay", "flags"),

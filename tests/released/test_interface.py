@@ -176,18 +176,21 @@ def reached(value, way, step):
     return value
 
 
+@pytest.mark.slow
 def test_a_result_has_its_attributes(tuned):
     for way, names in ATTRIBUTES.items():
         value = reached(tuned[0], way, getattr)
         assert [name for name in names.split() if not hasattr(value, name)] == [], way
 
 
+@pytest.mark.slow
 def test_result_json_has_its_keys(tuned):
     document = json.loads((tuned[1] / "result.json").read_text())
     for way, names in KEYS.items():
         assert set(names.split()) <= set(reached(document, way, dict.get)), way
 
 
+@pytest.mark.slow
 def test_the_block_keeps_its_parameters_and_signals():
     variables = describe(tuner_fmu()).variables
     assert {name: variables[name].start for name in BLOCK_PARAMETERS} == BLOCK_PARAMETERS

@@ -59,6 +59,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=program)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [360, 1280])
 def test_in_chromium_every_plot_shows_with_no_error_and_no_request(browser, awkward, width):
     page = browser.new_page(viewport={"width": width, "height": 800})
@@ -117,6 +118,7 @@ def test_ids_are_unique_and_every_reference_has_its_target(awkward):
     assert set(re.findall(r'(?:url\(|href=")#([^")]*)', tags)) <= set(ids)
 
 
+@pytest.mark.slow
 def test_several_loops_get_a_matrix_of_responses():
     found = kinds(page_html(replace(two_loops(), reason="Refused, which spares the designs.")))
     assert [found.count(kind) for kind in ("load", "setpoint", "fit", "bode")] == [2, 2, 2, 4]
@@ -204,6 +206,7 @@ def test_the_users_matplotlib_settings_neither_reach_the_page_nor_change():
         assert matplotlib.rcParams["text.usetex"]
 
 
+@pytest.mark.slow
 def test_results_and_comparisons_show_themselves_in_a_notebook():
     fragment = Comparison("model", ONE, ONE.candidates)._repr_html_()
     assert kinds(fragment) == ["load", "setpoint", "nyquist"]

@@ -60,6 +60,7 @@ def test_an_unstable_regulator_does_not_pass(gain, problem):
     assert problem in verify(rig_of(THESIS), THESIS, [Controller(gain, math.inf)]).problem
 
 
+@pytest.mark.slow
 def test_a_ringing_loop_is_stepped_finely_enough():
     controllers = [Controller(1.0, 1.3)]  # Ms 3.9
     (exact,) = verify_on_model(THESIS, controllers).performance
@@ -137,6 +138,7 @@ def test_an_integrator_balanced_at_a_limit_cannot_be_controlled():
     assert "no room" in seen.problem
 
 
+@pytest.mark.slow
 def test_a_fixed_step_fmu_with_single_precision_and_an_offset(tmp_path):
     fmu = build_plant_fmu(tmp_path / "plant.fmu", fixed_step=0.01)
     values = {"fixedStep": 0.01, "offset": 1e5, "gain": 10}
@@ -149,6 +151,7 @@ def test_a_fixed_step_fmu_with_single_precision_and_an_offset(tmp_path):
     assert "NaN" in seen.problem
 
 
+@pytest.mark.slow
 def test_coupled_loops_a_hundredfold_apart():
     lags, gains = (1, 100), [[1, 0.5], [0.2, 1]]
     rows = zip(gains, lags, strict=True)

@@ -37,10 +37,10 @@ def stack(axes: Given, count: int) -> list[Axes]:
 
         size = (6.4, 2.4 + 1.2 * count)
         _, axes = pyplot.subplots(count, sharex=True, figsize=size, layout="constrained")
-    found = list(np.ravel(np.array(axes, dtype=object)))
-    if len(found) != count:
-        raise InputError(f"This plot needs {count} axes, but was given {len(found)}.")
-    return found
+    given = list(np.ravel(np.array(axes, dtype=object)))
+    if len(given) != count:
+        raise InputError(f"This plot needs {count} axes, but was given {len(given)}.")
+    return given
 
 
 def needed(part: _Part | None, name: str) -> _Part:
