@@ -29,9 +29,11 @@ from .step_size import StepSize
 from .tuner import EXCITING, State, Tuner, open_tuner
 
 MOST_SAMPLES = 5_000_000
+"""Bounds the memory: one loop's samples then take about 600 MB."""
 _LEAD_IN = 200
 """Samples kept from before the first excitation, to show the working point and the noise."""
 _MOST_CALMING_WINDOWS = 8
+"""Each is the slowest loop's time scale. A swing that outlasts them is no longer the relay's."""
 _CALM = 0.05
 """The share of a relay's swing that may be left when the next one starts."""
 _ESCAPED = 100

@@ -19,7 +19,9 @@ from .response_shape import ExactResponse, NoisyResponse
 LONGEST_TIME = 1e7
 """After which a plant that has not answered counts as dead, unless --max-time says otherwise."""
 _FIRST_TIME = 1e-9
+"""A thousandth of the shortest time scale that is supported, a microsecond."""
 _MOST_FIXED_STEPS = 100_000
+"""A plant with a fixed step cannot skip ahead, so this bounds the wait for its answer."""
 _QUIET_SAMPLES = 60
 """They give the noise's standard deviation to within 10%."""
 _SHARE_OF_PERIOD = 0.45

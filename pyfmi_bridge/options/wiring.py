@@ -12,6 +12,7 @@ from .flags import TuneOptions
 
 MOST_LOOPS = 32
 _DEFAULT_LIMIT = 10.0
+"""The block's own default for ``uMax`` and ``-uMin``."""
 
 
 def wire(

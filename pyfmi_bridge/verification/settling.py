@@ -21,7 +21,9 @@ _RUNAWAY = 1e3
 _WINDOW = 0.25
 """The last share of a run, in which it must be still."""
 _MOST_STEPS = 400_000
+"""Bounds the time that a loop which never settles can take."""
 _STEPS_TO_DOUBLE, _SAMPLES_TO_DOUBLE = 1000, 10_000
+"""The step doubles once it is this small a part of the time so far; later for a sampled loop."""
 
 
 class NotSettledError(TuningError):

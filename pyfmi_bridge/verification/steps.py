@@ -26,6 +26,7 @@ _CRAMPED, _CLEARANCE = 0.02, 0.1
 _AT_REST = 1e-4
 """Of the deviation that a step will cause: a twentieth of the band in which it must settle."""
 _MOST_POINTS = 1500
+"""Kept of each response, for plots. The figures are taken before the thinning."""
 
 
 def settle(

@@ -23,6 +23,7 @@ _INTERVALS = 1000
 _SETTLED = 0.02
 """What may be left of a deviation's peak in the last fifth of the time."""
 _INTEGRAL_TOLERANCE = 0.2
+"""Allows for a tail that is cut off. Another convention for the gains is off by far more."""
 
 
 @dataclass(frozen=True)

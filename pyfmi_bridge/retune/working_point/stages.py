@@ -28,6 +28,7 @@ from .wrappers import ClosedLoopModel, Ports
 
 _Default = TypeVar("_Default")
 _RINGING_MS = 4.0
+"""A loop above this would take minutes to settle on the plant."""
 _UNLIMITED = 1e30
 _PER_LOOP = (
     *("u_min", "u_max", "u0", "setpoint", "max_deviation"),

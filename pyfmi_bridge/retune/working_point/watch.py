@@ -28,6 +28,7 @@ _MOST_DOUBLINGS = 24
 _STILL = 1e-3
 """A signal is at rest when it moves by less than this share of all that it has moved."""
 _SOLVER_NOISE = 1e-6
+"""The usual relative tolerance of a solver."""
 _MOST_CYCLES = 12
 """Every later run repeats the way to the working point, so that way must not be long."""
 
