@@ -6,7 +6,6 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..core.rig import Value
 from ..experiment.plan import Plan
-from ..openmodelica.export import tuner_fmu
 from ..plants.fmi.description import check_values, describe
 from .flags import TuneOptions, spread
 
@@ -25,6 +24,8 @@ _CONTROLLED, _FIXED = 2, 2
 
 
 def plan_for(options: TuneOptions, loops: int) -> Plan:
+    from ..openmodelica.export import tuner_fmu  # Tuning from a log loads nothing of omc.
+
     fmu = tuner_fmu()
     return Plan(
         fmu,

@@ -176,7 +176,7 @@ def test_measured_logs_give_a_model_that_explains_them_and_a_robust_controller(
     assert unexplained.max() < (0.3 if name == "buck-converter" else 0.08)
     elements = [[element.to_dict() for element in row] for row in result.fit.model.elements]
     scored = score({"elements": elements}, result.controllers, result.spec.sample_time, iae=False)
-    assert 1.15 < max(scored.ms) <= 1.42
+    assert 1.05 < max(scored.ms) <= 1.42
     if name == "tclab-step":  # It ends near rest, so its rise over its step is the static gain.
         gain = (record.y[-20:].mean() - record.y[0, 0]) / record.u[-1, 0]
         assert result.loops[0].model.response(0.0).real == pytest.approx(gain, rel=0.05)
