@@ -76,15 +76,11 @@ def _install(setting: Setting) -> Path:
 
 
 async def _fetch_python(home: Path, downloads: Path) -> None:
-    windows = rattler.GenericVirtualPackage(
-        rattler.PackageName("__win"), rattler.Version("10"), "0"
-    )
     records = await rattler.solve(
         ["conda-forge"],
         [f"python {_PYTHON_VERSION}.*"],
         platforms=["win-64", "noarch"],
         gateway=rattler.Gateway(cache_dir=downloads / "index"),
-        virtual_packages=[windows],
     )
     await rattler.install(
         records, home, cache_dir=downloads, platform=rattler.Platform("win-64"), show_progress=False

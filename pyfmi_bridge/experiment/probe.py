@@ -117,7 +117,7 @@ def _step(rig: Rig, index: int, size: float, max_time: float | None, patient: bo
 
         several = len(resting) > 1
         shape = NoisyResponse(noise, patient) if noise else ExactResponse(size, start, several)
-        first = max(_FIRST_TIME, 1e-11 * still.time)
+        first = max(_FIRST_TIME, 1e-11 * abs(still.time))
         steps = growing_steps(grid, first, 0.01 if noise else 0.04)
         time, silence = 0.0, horizon(grid, max_time)
         end = horizon(still.fixed_step, max_time)

@@ -47,9 +47,8 @@ def wire(
             Loop(*signals, low, high, start, setpoint, deviation, noise or 0.0, step or 0.0)
         )
         notes += note
-    rig = Rig(
-        plant, tuple(loops), values, options.sample_time, options.seed, options.start_time or 0.0
-    )
+    lead_time = description.time_until(options.start_time) if options.start_time else 0.0
+    rig = Rig(plant, tuple(loops), values, options.sample_time, options.seed, lead_time)
     return rig, tuple(notes)
 
 

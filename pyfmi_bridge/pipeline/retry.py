@@ -11,6 +11,7 @@ from ..core.rig import Rig
 from ..experiment.plan import Plan
 from ..experiment.pretest import PreTest
 from ..identification.identify import inputs_confounded
+from ..plants.fmi.description import describe
 from .evidence import Evidence, Trial
 from .verdict import MS_ACCEPTED
 
@@ -65,7 +66,7 @@ def second_try(first: Evidence, plan: Plan) -> tuple[Rig, Plan] | None:
         if not first.pretest.noisy:
             plan = replace(plan, amplitude_factor=1 / _AMPLITUDE_FACTOR)
     if first.pretest.rests:  # A disturbance that spoilt the first may be over by then.
-        rig = replace(rig, lead_time=2 * float(record.time[-1]))
+        rig = replace(rig, lead_time=2 * describe(rig.plant).time_until(float(record.time[-1])))
     return rig, plan
 
 

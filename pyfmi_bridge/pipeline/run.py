@@ -21,7 +21,9 @@ def tune_rig(
     rig: Rig, options: TuneOptions, source: str, out: Path | None = None, realise: Realise = tuple
 ) -> Result:
     """Tune a plant that is already wired. Only the blocks' info files are written."""
-    plan, session = plan_for(options, len(rig.loops)), Session()
+    session = Session()
+    rig, options = stages.adopt_plant_period(rig, options, session)
+    plan = plan_for(options, len(rig.loops))
     task = Task(source, plan.spec, options.pairing, options.experiment, realise)
 
     evidence = _attempt(task, session, rig, plan)

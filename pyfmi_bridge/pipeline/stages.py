@@ -21,12 +21,26 @@ from ..design.robust.limits import spec_for_record
 from ..experiment.master import Approach
 from ..experiment.plan import Plan
 from ..experiment.pretest import PreTest
+from ..experiment.sampling import own_period
 from ..experiment.session import Session
 from ..identification.identify import fit_record
+from ..options.flags import TuneOptions
+from ..plants.opening import may_have_own_step
 from ..processes.isolation import isolated
 from ..verification.steps import verify_and_measure
 from . import retry, verdict
 from .evidence import Evidence, Task, Trial
+
+
+def adopt_plant_period(rig: Rig, options: TuneOptions, session: Session) -> tuple[Rig, TuneOptions]:
+    """Give the controller a sample time where a Co-Simulation FMU's own step imposes one."""
+    if may_have_own_step(rig.plant):
+        with suppress(TuningError):  # The pre-test meets the same failure, and reports it.
+            if own := isolated(own_period, rig, options.max_time):
+                period, note = own
+                session.notes.append(note)
+                return replace(rig, sample_time=period), replace(options, sample_time=period)
+    return rig, options
 
 
 def pretest(task: Task, session: Session, rig: Rig, plan: Plan) -> PreTest:

@@ -159,7 +159,7 @@ def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:
         remarks.append("The relay lost hold of the output, so the record ends early.")
     if evidence.wandering:
         seen = f"{evidence.wandering!r} keeps going to and fro while the inputs are held"
-        cure = "If a periodic load does that, switch it off with --set while you tune."
+        cure = "It swings undamped, or under a periodic load. Bring it to rest with --set."
         if error:
             return TuningError(f"{error} Note that {seen}. {cure}", error.code), remarks
         remarks.append(f"{seen}, which may have biased the model.")

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.model import Model
 from ..core.rig import Rig
+from .fmi.archive import from_omc, model_description
 from .fmi.description import check_values, describe
 from .protocol import Plant
 
@@ -30,6 +32,14 @@ def open_plant(rig: Rig) -> Iterator[Plant]:
         yield plant
 
 
+def may_have_own_step(plant: Path | Model) -> bool:
+    """Whether it may run as Co-Simulation, which can have a ``fixed_step``."""
+    if isinstance(plant, Model):
+        return False
+    declared = model_description(plant)
+    return declared.coSimulation is not None and not from_omc(declared)
+
+
 def _open_at_start(rig: Rig) -> AbstractContextManager[Plant]:
     description = describe(rig.plant)
     inputs = [description.input(loop.input.name) for loop in rig.loops]
@@ -50,5 +60,4 @@ def _open_at_start(rig: Rig) -> AbstractContextManager[Plant]:
                 f"{loop.input.name!r} is driven by the controller, so --set has no effect on it. "
                 "Give its starting value as --u0."
             )
-    input_names = [variable.name for variable in inputs]
-    return open_fmu(rig.plant, input_names, output_names, values, rig.sample_time)
+    return open_fmu(rig.plant, rig, values)

@@ -1,8 +1,8 @@
 """Builds plant.c as an FMU: ``gain/((lag1·s + 1)(lag2·s + 1)) + offset``, from ``u`` to ``y``.
 
 Its parameter ``fault`` makes it misbehave from ``faultTime`` on; ``solver`` is what it hides
-behind Co-Simulation. Under Model Exchange, ``load`` is added to ``u`` from ``loadTime`` on, and
-``x2`` drops to zero whenever it reaches ``ceiling``.
+behind Co-Simulation, with ``fixedStep`` as any inner step. ``load`` is added to ``u`` from
+``loadTime`` on. Under Model Exchange, ``x2`` drops to zero whenever it reaches ``ceiling``.
 """
 
 import os
@@ -21,11 +21,14 @@ BINARY_VARIABLE = "PLANT_FMU_BINARY"
 
 ENUMERATIONS = {
     "fault": ["none", "crash", "hang", "nan", "error", "print", "exit", "terminate"],
-    "solver": ["accurate", "euler", "random"],
+    "solver": [
+        *("accurate", "euler", "random", "exact"),
+        *("carries", "drops", "rounds", "runsAhead", "whole", "perCall"),
+    ],
 }
 _PARAMETER = 'causality="parameter" variability="fixed"'
 _DEFAULTS = {"gain": 1, "lag1": 1, "lag2": 1, "offset": 0, "faultTime": 0, "fixedStep": 0}
-_DEFAULTS |= {"load": 0, "loadTime": 1e20, "ceiling": 1e20}
+_DEFAULTS |= {"load": 0, "loadTime": 1e20, "ceiling": 1e20, "lag3": 0, "stiffness": 0, "quantum": 0}
 # Name, type, and the attributes of the variable and of its type.
 VARIABLES = [
     ("time", "Float64", 'causality="independent"', ""),
@@ -50,12 +53,15 @@ def build_plant_fmu(
     exchange: bool = False,
     fixed_step: float | None = None,
     once_per_process: bool = False,
+    experiment: str = "",
+    variables: str = "",
     windows_binary: bytes | None = None,
 ) -> Path:
     """Write a Co-Simulation FMU, or with ``exchange`` (FMI 3.0 only) a Model Exchange one.
 
     ``fixed_step`` and ``once_per_process`` only change what it declares. The parameters
-    ``fixedStep`` and ``onlyOne`` make it insist.
+    ``fixedStep`` and ``onlyOne`` make it insist. ``experiment`` has the attributes of its
+    DefaultExperiment, and ``variables`` the XML of further variables.
     """
     interface = "ModelExchange" if exchange else "CoSimulation"
     interface += (
@@ -63,14 +69,16 @@ def build_plant_fmu(
     )
     if not exchange:
         interface += f' canHandleVariableCommunicationStepSize="{fixed_step is None:d}"'
-    experiment = f'<DefaultExperiment stepSize="{fixed_step}"/>' if fixed_step else ""
+    experiment += f' stepSize="{fixed_step}"' if fixed_step else ""
     describe = _fmi3_description if version == 3 else _fmi2_description
     platform = fmpy.platform_tuple if version == 3 else fmpy.platform
     name = f"{platform}/plant{fmpy.sharedLibraryExtension}"
     if windows_binary:
         name = "x86_64-windows/plant.dll" if version == 3 else "win64/plant.dll"
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("modelDescription.xml", describe(f"<{interface}/>", experiment))
+        text = describe(f"<{interface}/>", f"<DefaultExperiment {experiment}/>")
+        text = text.replace("</ModelVariables>", f"{variables}</ModelVariables>")
+        archive.writestr("modelDescription.xml", text)
         archive.writestr(f"binaries/{name}", windows_binary or _binary())
     return path
 

@@ -9,12 +9,14 @@
 
 /* The value references, in the order of VARIABLES in __init__.py. */
 enum { TIME, U, Y, X1, X2, DER_X1, DER_X2, INDICATOR, GAIN, LAG1, LAG2, OFFSET, FAULT_TIME,
-       FIXED_STEP, LOAD, LOAD_TIME, CEILING, Y32, FAULT, SOLVER, ONLY_ONE, COUNT };
+       FIXED_STEP, LOAD, LOAD_TIME, CEILING, LAG3, STIFFNESS, QUANTUM,
+       Y32, FAULT, SOLVER, ONLY_ONE, COUNT, X_ARRAY = 100, LAGS_ARRAY, U_ARRAY };
 enum { NONE = 1, CRASH, HANG, NOT_A_NUMBER, ERROR, PRINT, EXIT, TERMINATE };
-enum { ACCURATE = 1, EULER, RANDOM };
+enum { ACCURATE = 1, EULER, RANDOM, EXACT, CARRIES, DROPS, ROUNDS, RUNS_AHEAD, WHOLE, PER_CALL };
 
 typedef struct {
     double v[COUNT];
+    double x3, inner_time;
     int loaded;
     void *environment;
     fmi3LogMessageCallback log3;
@@ -58,10 +60,16 @@ static int misbehave(Plant *p) {
 static void rates(const Plant *p, double x1, double x2, double dx[2]) {
     dx[0] = (p->v[GAIN] * (p->v[U] + p->loaded * p->v[LOAD]) - x1) / p->v[LAG1];
     dx[1] = faulty(p, NOT_A_NUMBER) ? NAN : (x1 - x2) / p->v[LAG2];
+    if (p->v[STIFFNESS]) { /* an undamped mass on a spring, in place of the lags */
+        dx[0] = p->v[GAIN] * p->v[U] - p->v[STIFFNESS] * x2;
+        dx[1] = x1;
+    }
 }
 
 static double get(Plant *p, unsigned reference) {
-    if (reference == Y || reference == Y32) return p->v[X2] + p->v[OFFSET];
+    double y = p->v[LAG3] ? p->x3 : p->v[X2];
+    if (p->v[QUANTUM]) y = p->v[QUANTUM] * round(y / p->v[QUANTUM]);
+    if (reference == Y || reference == Y32) return y + p->v[OFFSET];
     return reference == INDICATOR ? p->v[CEILING] - p->v[X2] : p->v[reference];
 }
 
@@ -69,14 +77,20 @@ static int initialize(Plant *p) {
     return p->v[ONLY_ONE] && instances > 1 ? fail(p, "only one instance is allowed") : fmi3OK;
 }
 
-static int step(Plant *p, double time, double dt) {
+/* The textbook formula, whose terms cancel for a short step. The lags must differ. */
+static void step_exactly(Plant *p, double dt) {
+    double *x = p->v + X1, end = p->v[GAIN] * p->v[U], t1 = p->v[LAG1], t2 = p->v[LAG2];
+    double through = (x[0] - end) * t1 / (t1 - t2);
+    x[1] = end + through * exp(-dt / t1) + (x[1] - end - through) * exp(-dt / t2);
+    x[0] = end + (x[0] - end) * exp(-dt / t1);
+}
+
+static void integrate(Plant *p, double dt) {
     double *x = p->v + X1, a[2], b[2], c[2], d[2];
     double shortest = fmin(fabs(p->v[LAG1]), fabs(p->v[LAG2]));
     long parts = p->v[SOLVER] == EULER ? 1 : (long)ceil(10 * dt / shortest);
     double h = dt / parts;
-    if (fabs(time - p->v[TIME]) > 1e-6 * dt) return fail(p, "the step starts at the wrong time");
-    if (p->v[FIXED_STEP] && dt != p->v[FIXED_STEP]) return fail(p, "wrong step size");
-    p->v[TIME] = time + dt;
+    if (p->v[LAG3]) p->x3 += dt * (x[1] - p->x3) / p->v[LAG3];
     for (long i = 0; i < parts; i++) {
         rates(p, x[0], x[1], a);
         if (p->v[SOLVER] != EULER) {
@@ -87,22 +101,58 @@ static int step(Plant *p, double time, double dt) {
         }
         for (int k = 0; k < 2; k++) x[k] += h * a[k];
     }
-    if (p->v[SOLVER] == RANDOM) x[1] = (double)rand() / RAND_MAX;
+}
+
+/* How many inner steps a call takes, in each way that exporters have. */
+static long inner_steps(const Plant *p, double dt) {
+    double h = p->v[FIXED_STEP], behind = (p->v[TIME] - p->inner_time) / h;
+    switch ((int)p->v[SOLVER]) {
+    case CARRIES: return (long)floor(behind + 1e-6);
+    case RUNS_AHEAD: return (long)ceil(behind - 1e-6);
+    case DROPS: return (long)(dt / h);
+    case PER_CALL: return 1;
+    default: return lround(dt / h);
+    }
+}
+
+static int step(Plant *p, double time, double dt) {
+    double h = p->v[FIXED_STEP], solver = p->v[SOLVER];
+    if (fabs(time - p->v[TIME]) > 1e-6 * dt + 1e-15 * fabs(time))
+        return fail(p, "the step starts at the wrong time");
+    if (solver == ACCURATE && h && dt != h) return fail(p, "wrong step size");
+    if (solver == WHOLE && fabs(dt / h - round(dt / h)) > 1e-6) return fail(p, "no whole step");
+    p->v[TIME] = time + dt;
+    p->loaded = time >= p->v[LOAD_TIME];
+    if (solver == EXACT) step_exactly(p, dt);
+    else if (solver < CARRIES) integrate(p, dt);
+    else for (long n = inner_steps(p, dt); n > 0; n--, p->inner_time += h) integrate(p, h);
+    if (solver == RANDOM) p->v[X2] = (double)rand() / RAND_MAX;
     return misbehave(p);
 }
 
-#define GET for (size_t i = 0; i < n; i++) values[i] = get(c, references[i]); return 0
-#define SET for (size_t i = 0; i < n; i++) ((Plant *)c)->v[references[i]] = values[i]; return 0
+/* FMI 3.0's arrays of two are other names for x1 and x2, lag1 and lag2, and load and u. */
+static unsigned scalar(const unsigned references[], size_t i) {
+    static const unsigned elements[][2] = {{X1, X2}, {LAG1, LAG2}, {LOAD, U}};
+    return references[0] < X_ARRAY ? references[i] : elements[references[0] - X_ARRAY][i];
+}
+
+#define WRONG_COUNT(count) (count != (references[0] < X_ARRAY ? n : 2))
+#define GET(count) if (WRONG_COUNT(count)) return fail(c, "wrong count"); \
+    for (size_t i = 0; i < count; i++) values[i] = get(c, scalar(references, i)); \
+    return 0
+#define SET(count) if (WRONG_COUNT(count)) return fail(c, "wrong count"); \
+    for (size_t i = 0; i < count; i++) ((Plant *)c)->v[scalar(references, i)] = values[i]; \
+    return 0
 #define ACCESS3(Type) \
     fmi3Status fmi3Get##Type(fmi3Instance c, const fmi3ValueReference references[], size_t n, \
-                             fmi3##Type values[], size_t count) { GET; } \
+                             fmi3##Type values[], size_t count) { GET(count); } \
     fmi3Status fmi3Set##Type(fmi3Instance c, const fmi3ValueReference references[], size_t n, \
-                             const fmi3##Type values[], size_t count) { SET; }
+                             const fmi3##Type values[], size_t count) { SET(count); }
 #define ACCESS2(Type) \
     fmi2Status fmi2Get##Type(fmi2Component c, const fmi2ValueReference references[], size_t n, \
-                             fmi2##Type values[]) { GET; } \
+                             fmi2##Type values[]) { GET(n); } \
     fmi2Status fmi2Set##Type(fmi2Component c, const fmi2ValueReference references[], size_t n, \
-                             const fmi2##Type values[]) { SET; }
+                             const fmi2##Type values[]) { SET(n); }
 
 ACCESS3(Float64) ACCESS3(Float32) ACCESS3(Int64) ACCESS3(Boolean)
 ACCESS2(Real) ACCESS2(Integer) ACCESS2(Boolean)
@@ -124,6 +174,13 @@ fmi3Instance fmi3InstantiateCoSimulation(
 }
 
 void fmi3FreeInstance(fmi3Instance c) { free(c); }
+
+fmi3Status fmi3EnterInitializationMode(fmi3Instance c, fmi3Boolean tolerant, fmi3Float64 tolerance,
+                                       fmi3Float64 start, fmi3Boolean stops, fmi3Float64 stop) {
+    Plant *p = c;
+    p->v[TIME] = p->inner_time = start;
+    return fmi3OK;
+}
 
 fmi3Status fmi3ExitInitializationMode(fmi3Instance c) { return initialize(c); }
 

@@ -44,6 +44,7 @@ def test_a_hidden_euler_step_is_made_short_enough(build, fast):
     assert y - 1e5 == pytest.approx(exact, abs=6e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", [{"solver": "euler", "lag1": 1e-9}, {"solver": "random"}])
 def test_a_solver_that_no_step_can_mend_is_refused(build, values):
     with pytest.raises(PlantError, match="xport it as Model Exchange"):
@@ -66,7 +67,7 @@ def test_an_fmu_that_allows_one_instance_can_be_opened_several_times(build):
     assert outputs == pytest.approx(two_lags(2.0) * np.array([1, 3]), rel=1e-5)
 
 
-def test_time_events_of_fmi3(build):
+def test_time_events_of_fmi3(build, each_solver):
     time, y = drive(
         rig_of(build(exchange=True), values={"load": 1, "loadTime": 1.05}), 0, [0.3] * 9
     )
@@ -74,7 +75,7 @@ def test_time_events_of_fmi3(build):
 
 
 @pytest.mark.parametrize("ripple", [0.0, 1e-9], ids=["held", "controlled"])
-def test_state_events_of_fmi3(build, ripple):
+def test_state_events_of_fmi3(build, ripple, each_solver):
     rig = rig_of(build(exchange=True), values={"x1": 1, "ceiling": 0.5}, u0=1.0)
     time, y = drive(rig, 1 + ripple * np.arange(100), 0.03)
     assert y == pytest.approx(1 - np.exp(-(time % math.log(2))), abs=1e-4)
@@ -98,6 +99,14 @@ def test_a_plant_that_fails_is_reported(build, kind, values, message):
 def test_a_plant_that_ends_the_simulation_is_reported(build, exchange):
     with pytest.raises(PlantError, match="ended the simulation"):
         drive(rig_of(build(exchange=exchange), values={"fault": "terminate"}), 1.0, [0.1])
+
+
+@pytest.mark.parametrize(
+    ("values", "message"), [({"fault": "nan"}, "NaN"), ({"lag2": -0.1}, "diverged")]
+)
+def test_a_plant_that_fails_under_radau_is_reported(build, without_cvode, values, message):
+    with pytest.raises(PlantError, match=message):
+        drive(rig_of(build(exchange=True), values=values | {"faultTime": 1}), 1.0, [0.05] * 300)
 
 
 def test_linearisation_needs_model_exchange(build):

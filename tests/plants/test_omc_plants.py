@@ -15,6 +15,8 @@ from pyfmi_bridge.plants.linearize import linearize
 from pyfmi_bridge.plants.opening import open_plant
 from pyfmi_bridge.verification.steps import verify
 
+pytestmark = pytest.mark.slow
+
 COUNT = np.arange(600)
 RUNS = {
     "relay": (np.where(COUNT // 90 % 2, -0.5, 1.0), 0.013),
@@ -73,6 +75,15 @@ def test_accuracy_depends_on_neither_stiffness_nor_units(
     inputs, steps = run
     _, y = drive(rig_of(scales, output, values={"T": time_scale}), inputs, steps * time_scale)
     assert (y - offset) / gain == pytest.approx(superposed(lag, *run), abs=1e-3)
+
+
+def test_radau_follows_stiff_plants_offsets_and_delays(scales, delays, without_cvode):
+    run = RUNS["relay"]
+    for output, offset, gain in [("stiff", 0, 1), ("pressure", 1e5, 0.01), ("tiny", 0, 1e-9)]:
+        _, y = drive(rig_of(scales, output), *run)
+        assert (y - offset) / gain == pytest.approx(superposed(lag, *run), abs=1e-3)
+    _, y = drive(rig_of(delays, "before"), *run)
+    assert y == pytest.approx(superposed(lambda t: lag(t - 1), *run), abs=1e-3)
 
 
 def test_the_resolution_follows_the_size_of_the_states(scales):

@@ -25,7 +25,7 @@ _unpacked: dict[_Identity, Path] = {}
 
 def model_description(fmu: Path) -> Any:
     """FMPy's ``ModelDescription`` of an FMI 2.0 or 3.0 FMU. Shared: do not change it."""
-    return _read_description(_identity(fmu))
+    return _read_description(file_identity(fmu))
 
 
 def from_omc(declared: Any) -> bool:
@@ -35,7 +35,7 @@ def from_omc(declared: Any) -> bool:
 
 def binary_path(fmu: Path, identifier: str) -> PurePosixPath:
     """Where in the FMU this system's binary lies. Refuses an FMU that has none."""
-    return _find_binary(_identity(fmu), identifier)
+    return _find_binary(file_identity(fmu), identifier)
 
 
 @lru_cache(maxsize=16)
@@ -64,7 +64,7 @@ def unpack(fmu: Path, *, private: bool = False) -> Path:
 
     Each FMU is unpacked once. A ``private`` copy shares no static data with any other.
     """
-    identity = _identity(fmu)
+    identity = file_identity(fmu)
     if not private and identity in _unpacked and _unpacked[identity].is_dir():
         return _unpacked[identity]
     folder = Path(tempfile.mkdtemp(prefix="relaytune-"))
@@ -85,7 +85,8 @@ def unpack(fmu: Path, *, private: bool = False) -> Path:
     return folder
 
 
-def _identity(fmu: Path) -> _Identity:
+def file_identity(fmu: Path) -> _Identity:
+    """What changes when the FMU is exported again."""
     if fmu.is_dir():
         raise InputError(f"{fmu} is a folder. Give the .fmu file, which is a zip archive.")
     try:

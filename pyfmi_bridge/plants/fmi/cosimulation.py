@@ -1,42 +1,79 @@
-"""A Co-Simulation FMU as a plant: at its own fixed step, or at steps that are shown to be safe.
-
-Such an FMU may hide an explicit Euler step, which is wrong with status OK. So a twin runs beside
-it at half the step. Where they differ the step is halved and both are run again from the start,
-since few FMUs can be rolled back.
-"""
+"""A Co-Simulation FMU as it runs: one instance, and the plant that takes steps of one size."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
+from ...core import progress
 from ...core.errors import PlantError
 from ..protocol import DIVERGED, divergence
 from .instance import CoSimulation
 
-_SPAN_TOLERANCE = 1e-3
-"""The twins may differ by this share of an output's range so far, ..."""
-_MOTION_TOLERANCE = 0.02
-"""... plus this share of its largest move in one step: a lag of that share of a step."""
-_EXACT, _PROOF_STEPS = 1e-5, 100
-"""Twins that agree this well, for this many steps after the outputs moved, have a real solver."""
-_MOST_PARTS = 20_000
-_MOST_REPLAYED = 4_000_000
+MOST_CALLS = 10_000_000
+"""Of doStep, beyond the master's own steps, in one run: ten seconds, even if they do nothing."""
+MOST_INNER_STEPS = 1024
+"""In one call, which must return long before it would be taken for a hang."""
+
+_SAME_STEP = 1e-3
+"""The share of a step by which the master's time may fall short of it, from rounding."""
+_CALLS_BETWEEN_REPORTS = 2**14
 
 
-class _Run:
-    """One instance, and how far it has come."""
+class Run:
+    """One instance, and how far its clock has come."""
 
     def __init__(
         self, instance: CoSimulation, inputs: Sequence[str], outputs: Sequence[str]
     ) -> None:
-        self.instance, self.time = instance, 0.0
+        self.instance, self.names = instance, outputs
+        self.time = self.start = instance.description.start_time
         self.set_inputs, self.read_outputs = instance.setter(inputs), instance.getter(outputs)
+        self.extra_calls = 0
+        self._steps_taken = 0
 
-    def advance(self, inputs: Sequence[float], dt: float, parts: int) -> list[float]:
+    def advance(self, inputs: Sequence[float], dt: float, parts: int = 1) -> list[float]:
+        """Go on by ``dt``, in so many equal calls."""
         self.set_inputs(inputs)
+        self._count(parts - 1)
         for _ in range(parts):
             self.instance.do_step(self.time, dt / parts)
             self.time += dt / parts
         return self.read_outputs()
+
+    def take_steps(
+        self, inputs: Sequence[float], step: float, count: int, most_in_a_call: int
+    ) -> list[float]:
+        """Take ``count`` of the FMU's own steps.
+
+        Each call takes a power of two of them. Its length divided by the step is then a whole
+        number with no rounding, so an FMU that truncates that quotient loses no step.
+        """
+        self.set_inputs(inputs)
+        self._count(count // most_in_a_call)
+        while count:
+            group = min(most_in_a_call, 1 << (count.bit_length() - 1))
+            self.instance.do_step(self.time, group * step)
+            self._steps_taken, count = self._steps_taken + group, count - group
+            self.time = self.start + self._steps_taken * step
+        return self.read_outputs()
+
+    def finite(self, outputs: list[float]) -> list[float]:
+        for value in outputs:
+            if not -DIVERGED < value < DIVERGED:
+                raise divergence(self.names, outputs, self.time)
+        return outputs
+
+    def close(self) -> None:
+        self.instance.close()
+
+    def _count(self, calls: int) -> None:
+        before, self.extra_calls = self.extra_calls, self.extra_calls + calls
+        if self.extra_calls > MOST_CALLS:
+            raise PlantError(
+                f"{self.instance.label} needs more than {MOST_CALLS:,} steps of its own to get "
+                f"beyond time {self.time:.6g}. Export it with a longer step, or as Model Exchange."
+            )
+        if before // _CALLS_BETWEEN_REPORTS < self.extra_calls // _CALLS_BETWEEN_REPORTS:
+            progress.step(f"Simulating {self.instance.label}: time {self.time:.6g}")
 
 
 class FixedStepPlant:
@@ -44,188 +81,33 @@ class FixedStepPlant:
 
     def __init__(
         self,
-        instance: CoSimulation,
-        inputs: Sequence[str],
-        outputs: Sequence[str],
+        run: Run,
         step: float,
+        most_in_a_call: int,
+        resolution: Sequence[float],
+        sample_time: float | None,
     ) -> None:
-        self.fixed_step: float | None = step
-        self.time = 0.0
-        self._run = _Run(instance, inputs, outputs)
-        self._names, self._step, self._taken = outputs, step, 0
-        self.outputs = _finite(outputs, self._run.read_outputs(), 0.0)
+        self._run, self._step, self._most_in_a_call = run, step, most_in_a_call
+        self._resolution = list(resolution)
+        # Where one call takes a whole sample, the master need not know of the steps within it.
+        in_a_sample = (sample_time or step) / step
+        whole = math.isclose(in_a_sample, round(in_a_sample)) and in_a_sample <= most_in_a_call
+        self.fixed_step: float | None = sample_time if sample_time and whole else step
+        self.time, self._elapsed, self._owed = run.start, 0.0, 0.0
+        self.outputs = run.finite(run.read_outputs())
 
     def advance(self, inputs: Sequence[float], dt: float) -> list[float]:
-        self.time += dt
-        due = int(self.time / self._step + 1e-3)
-        if due - self._taken > _MOST_REPLAYED:
-            raise PlantError(
-                f"{self._run.instance.label} would need {due - self._taken:.3g} of its fixed steps "
-                f"of {self._step:g} for one of {dt:.3g}. Export it with a longer step."
-            )
-        self._run.set_inputs(inputs)
-        for count in range(self._taken, due):
-            self._run.instance.do_step(count * self._step, self._step)
-        if due > self._taken:
-            self._taken = due
-            self.outputs = _finite(self._names, self._run.read_outputs(), self.time)
+        self._elapsed += dt
+        self.time = self._run.start + self._elapsed
+        self._owed += dt / self._step
+        if count := int(self._owed + _SAME_STEP):
+            self._owed -= count
+            outputs = self._run.take_steps(inputs, self._step, count, self._most_in_a_call)
+            self.outputs = self._run.finite(outputs)
         return self.outputs
 
     def resolution(self) -> list[float]:
-        return [0.0] * len(self.outputs)
+        return self._resolution
 
     def close(self) -> None:
-        self._run.instance.close()
-
-
-class CheckedPlant:
-    """``instantiate`` gives a new, initialised instance whenever it is called."""
-
-    fixed_step: float | None = None
-
-    def __init__(
-        self,
-        instantiate: Callable[[], CoSimulation],
-        inputs: Sequence[str],
-        outputs: Sequence[str],
-    ) -> None:
-        self._new_run = lambda: _Run(instantiate(), inputs, outputs)
-        self._names, self.time = outputs, 0.0
-        self._history: list[tuple[float, ...]] = []
-        """Each step's inputs, and then its length."""
-        self._coarse = self._new_run()
-        self._fine: _Run | None = None
-        self._longest = math.inf
-        """The coarse twin's longest step."""
-        self._trusted = 0.0
-        """The longest step that needs no twin."""
-        self._calm, self._patience, self._exact, self._replayed = 0, 20, 0, 0
-        self.outputs = _finite(outputs, self._coarse.read_outputs(), 0.0)
-        self._lowest, self._highest = list(self.outputs), list(self.outputs)
-        self._motion = [0.0] * len(outputs)
-
-    def advance(self, inputs: Sequence[float], dt: float) -> list[float]:
-        step = (*inputs, dt)
-        history, run = self._history, self._coarse
-        if dt > self._trusted:
-            history.append(step)
-            return self._advance_twins(inputs, dt)
-        if step == history[-1]:
-            history.append(history[-1])
-        else:
-            history.append(step)
-            run.set_inputs(inputs)
-        run.instance.do_step(run.time, dt)
-        self.time = run.time = run.time + dt
-        self.outputs = outputs = run.read_outputs()
-        for value in outputs:
-            if not -DIVERGED < value < DIVERGED:
-                raise divergence(self._names, outputs, self.time)
-        return outputs
-
-    def resolution(self) -> list[float]:
-        return [0.0] * len(self.outputs)
-
-    def close(self) -> None:
-        self._coarse.instance.close()
-        if self._fine:
-            self._fine.instance.close()
-
-    def _advance_twins(self, inputs: Sequence[float], dt: float) -> list[float]:
-        if self._fine is None:
-            self._trusted, self._exact = 0.0, 0
-            coarse, fine = self._replay()
-        else:
-            parts = self._parts(dt)
-            coarse = self._coarse.advance(inputs, dt, parts)
-            fine = self._fine.advance(inputs, dt, 2 * parts)
-        self.time += dt
-        while not (excess := self._excess(coarse, fine)) <= 1:
-            self._longest = dt / self._parts(dt) / 2
-            self._calm, self._exact = 0, 0
-            broken = not all(abs(value) < DIVERGED for value in fine)
-            # What has just broken down at a much shorter step is seldom the solver's fault.
-            budget = _MOST_REPLAYED / (10 if broken else 1) - self._replayed
-            if self._parts(dt) > _MOST_PARTS or 3 * self.time / self._longest > budget:
-                raise self._refusal(fine if broken else None)
-            coarse, fine = self._replay()
-        self._note(_finite(self._names, fine, self.time))
-        self._relax(excess, coarse, dt)
-        return fine
-
-    def _parts(self, dt: float) -> int:
-        if dt / self._longest > _MOST_REPLAYED:
-            raise self._refusal(None)
-        return max(1, math.ceil(dt / self._longest - 1e-9))
-
-    def _replay(self) -> tuple[list[float], list[float]]:
-        self.close()
-        self._coarse, self._fine = self._new_run(), self._new_run()
-        for *inputs, dt in self._history:
-            parts = self._parts(dt)
-            self._replayed += 3 * parts
-            coarse = self._coarse.advance(inputs, dt, parts)
-            fine = self._fine.advance(inputs, dt, 2 * parts)
-        return coarse, fine
-
-    def _excess(self, coarse: list[float], fine: list[float]) -> float:
-        """The twins' largest difference, over what is allowed."""
-        worst = 0.0
-        for index, (rough, value) in enumerate(zip(coarse, fine, strict=True)):
-            if rough != value:
-                span = max(self._highest[index], value) - min(self._lowest[index], value)
-                motion = max(self._motion[index], abs(value - self.outputs[index]))
-                allowed = _SPAN_TOLERANCE * span + _MOTION_TOLERANCE * motion
-                allowed += self._rounding(index) * abs(value) + 1e-300
-                share = abs(rough - value) / allowed
-                worst = max(worst, share) if math.isfinite(share) else math.inf
-        return worst
-
-    def _rounding(self, index: int) -> float:
-        kind = self._coarse.instance.description.variables[self._names[index]].type
-        return 3e-7 if kind == "Float32" else 1e-12
-
-    def _note(self, outputs: list[float]) -> None:
-        for index, value in enumerate(outputs):
-            self._lowest[index] = min(self._lowest[index], value)
-            self._highest[index] = max(self._highest[index], value)
-            self._motion[index] = max(self._motion[index], abs(value - self.outputs[index]))
-        self.outputs = outputs
-
-    def _relax(self, excess: float, coarse: list[float], dt: float) -> None:
-        """Try longer steps after a calm stretch, and drop the twin of an FMU with a real solver."""
-        self._calm = self._calm + 1 if excess < 0.25 else 0
-        if self._calm >= self._patience and self._longest < dt:
-            self._longest, self._calm = 2 * self._longest, 0
-            self._patience += self._patience // 4
-        exact = all(
-            abs(coarse[index] - value)
-            < _EXACT * (self._highest[index] - self._lowest[index])
-            + self._rounding(index) * abs(value) * (self._highest[index] > self._lowest[index])
-            for index, value in enumerate(self.outputs)
-        )
-        self._exact = self._exact + 1 if exact and self._longest >= dt else 0
-        if self._exact >= _PROOF_STEPS and self._fine:
-            proven = 2 * min(step[-1] for step in self._history[-_PROOF_STEPS:])
-            if dt <= proven:
-                self._fine.instance.close()
-                self._fine, self._trusted = None, proven
-
-    def _refusal(self, broken: list[float] | None) -> PlantError:
-        if broken:
-            return PlantError(
-                f"{divergence(self._names, broken, self.time)} If the FMU's own solver may be the "
-                "cause, export it as Model Exchange."
-            )
-        return PlantError(
-            f"The outputs of {self._coarse.instance.label} at time {self.time:.6g} depend on the "
-            f"step, even one of {self._longest:.3g}: its own solver cannot be trusted, or it "
-            "draws random numbers at each step. Export it as Model Exchange, or with a "
-            "variable-step solver."
-        )
-
-
-def _finite(names: Sequence[str], outputs: list[float], time: float) -> list[float]:
-    if not all(abs(value) < DIVERGED for value in outputs):
-        raise divergence(names, outputs, time)
-    return outputs
+        self._run.close()

@@ -1,17 +1,21 @@
 """A plant's variables, and the values that may be given to them. Runs no foreign code."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError, unknown_name
 from ...core.model import Model
 from ...core.rig import Value
-from .archive import model_description
+from .archive import file_identity, model_description
 
 REAL_TYPES = ("Real", "Float64", "Float32")
+MOST_ELEMENTS = 10_000
+"""A larger array is a table, and is not offered element by element."""
 _UNBOUNDED = 1e30
 """Exporters write the largest number that they know for 'no limit'."""
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
@@ -32,14 +36,21 @@ class Variable:
     """The literals of an enumeration."""
     locked: str | None = None
     """Why a value given to it would have no effect; None if it would have one."""
+    nominal: float = 1.0
+    element: int | None = None
+    """Its place in an FMI 3.0 array, which is read and written as a whole."""
+    array_start: tuple[Value | None, ...] = field(default=(), repr=False)
+    """The start values of that whole array."""
 
 
 @dataclass(frozen=True)
 class Description:
     name: str
     variables: Mapping[str, Variable]
-    """All scalar variables."""
-    arrays: frozenset[str] = frozenset()
+    """All scalars, by their aliases too, and the elements of arrays as ``x[1]`` or ``A[1,2]``."""
+    arrays: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """Each array's shape."""
+    start_time: float = 0.0
 
     @property
     def inputs(self) -> tuple[Variable, ...]:
@@ -50,6 +61,10 @@ class Description:
     def outputs(self) -> tuple[Variable, ...]:
         """The declared real outputs."""
         return self._real("output")
+
+    def time_until(self, time: float) -> float:
+        """How long the plant must run for its clock to read ``time``."""
+        return max(0.0, time - self.start_time)
 
     def input(self, name: str) -> Variable:
         """The real input of this name."""
@@ -73,13 +88,26 @@ class Description:
         return variable
 
     def _real(self, causality: str) -> tuple[Variable, ...]:
-        variables = self.variables.values()
-        return tuple(v for v in variables if v.causality == causality and v.type in REAL_TYPES)
+        """Each variable once, by its first name."""
+        distinct: dict[tuple[str, int, int | None], Variable] = {}
+        for each in self.variables.values():
+            if each.causality == causality and each.type in REAL_TYPES:
+                distinct.setdefault((each.type, each.reference, each.element), each)
+        return tuple(distinct.values())
+
+    def refuse_whole_array(self, name: str) -> None:
+        """For a name that is no scalar's: say how to name an element, if it means an array."""
+        array = name if name in self.arrays else name.rpartition("[")[0]
+        if shape := self.arrays.get(array):
+            first, last = (",".join(map(str, each)) for each in ([1] * len(shape), shape))
+            cure = f"Name one element, from {array}[{first}] to {array}[{last}]."
+            if math.prod(shape) > MOST_ELEMENTS:
+                cure = f"It has more than {MOST_ELEMENTS:,} elements. Export one as a scalar."
+            raise InputError(f"{array!r} of {self.name} is an array. {cure}")
 
     def _find(self, name: str, kind: str, usual: tuple[Variable, ...]) -> Variable:
-        if name.partition("[")[0] in self.arrays:
-            raise InputError(f"{name!r} of {self.name} is an array. Export it as scalars.")
         if name not in self.variables:
+            self.refuse_whole_array(name)
             error = unknown_name(self.name, kind, name, (each.name for each in usual))
             if kind == "output" and "Did you mean" not in str(error):
                 internal = (each.name for each in (*usual, *self._real("local")))
@@ -98,23 +126,31 @@ def describe(plant: Path | Model) -> Description:
     """The variables of an FMU, or of transfer functions: ``u`` and ``y``, or ``u1``, ``y1``, ..."""
     if isinstance(plant, Model):
         return Description("The plant", {each.name: each for each in _matrix_variables(plant)})
-    declared = model_description(plant).modelVariables
+    return _describe_fmu(plant, file_identity(plant))
+
+
+@lru_cache(maxsize=16)
+def _describe_fmu(fmu: Path, _identity: object) -> Description:
+    declared = model_description(fmu)
     try:
-        scalars = {each.name: _variable(each) for each in declared if not each.dimensions}
+        scalars = {each.name: each for own in declared.modelVariables for each in _scalars(own)}
+        start_time = float(getattr(declared.defaultExperiment, "startTime", None) or 0.0)
+        if not math.isfinite(start_time):
+            raise ValueError(f"startTime is {start_time}")
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(
-            f"{plant.name} declares a value that does not fit its type ({error}). Export it again."
+            f"{fmu.name} declares a value that does not fit its type ({error}). Export it again."
         ) from None
-    return Description(plant.name, scalars, frozenset(v.name for v in declared if v.dimensions))
+    arrays = {each.name: each.shape for each in declared.modelVariables if each.dimensions}
+    return Description(fmu.name, scalars, arrays, start_time)
 
 
 def check_values(description: Description, values: Mapping[str, Value]) -> dict[str, Value]:
     """The values in their variables' own types. Refuses any that cannot take effect."""
     checked = {}
     for name, value in values.items():
-        if name.partition("[")[0] in description.arrays:
-            raise InputError(f"{name!r} of {description.name} is an array, which cannot be set.")
         if name not in description.variables:
+            description.refuse_whole_array(name)
             settable = (each.name for each in description.variables.values() if not each.locked)
             raise unknown_name(description.name, "parameter", name, settable)
         variable = description.variables[name]
@@ -132,6 +168,30 @@ def _matrix_variables(model: Model) -> Iterator[Variable]:
             yield Variable(name, start=0.0, causality=causality, reference=index, locked=locked)
 
 
+def _scalars(declared: Any) -> Iterator[Variable]:
+    """The variable, or each element of an array in FMI's order, under each of its names."""
+    whole, names = _variable(declared), [declared.name, *(each.name for each in declared.aliases)]
+    if not declared.dimensions:
+        yield from (replace(whole, name=n, start=_start(declared, declared.start)) for n in names)
+    elif (size := math.prod(declared.shape)) <= MOST_ELEMENTS and declared.type != "String":
+        given = tuple(_start(declared, text) for text in (declared.start or "").split())
+        starts = given if len(given) == size else (given[0] if given else None,) * size
+        indices = itertools.product(*(range(1, length + 1) for length in declared.shape))
+        for (element, index), name in itertools.product(enumerate(indices), names):
+            name = f"{name}[{','.join(map(str, index))}]"
+            yield replace(
+                whole, name=name, start=starts[element], element=element, array_start=starts
+            )
+
+
+def _start(declared: Any, text: str | None) -> Value | None:
+    if text is None or declared.type in ("String", "Binary"):
+        return text
+    if declared.type == "Boolean":
+        return _TRUTH[text.strip()]
+    return float(text) if declared.type in REAL_TYPES else int(text)
+
+
 def _variable(declared: Any) -> Variable:
     def inherited(attribute: str) -> Any:
         return getattr(declared, attribute) or getattr(declared.declaredType, attribute, None)
@@ -140,17 +200,11 @@ def _variable(declared: Any) -> Variable:
         text = inherited(attribute)
         return float(text) if text and abs(float(text)) < _UNBOUNDED else None
 
-    start = declared.start
-    if start is not None and declared.type not in ("String", "Binary"):
-        if declared.type == "Boolean":
-            start = _TRUTH[start.strip()]
-        else:
-            start = float(start) if declared.type in REAL_TYPES else int(start)
     items = declared.declaredType.items if declared.declaredType else ()
     return Variable(
         declared.name,
         inherited("unit") or "",
-        start,
+        None,
         limit("min"),
         limit("max"),
         declared.type,
@@ -158,6 +212,7 @@ def _variable(declared: Any) -> Variable:
         declared.valueReference,
         {item.name: int(item.value) for item in items},
         _why_locked(declared),
+        abs(limit("nominal") or 1.0),
     )
 
 

@@ -56,7 +56,8 @@ class ExchangePlant:
         outputs: Sequence[str],
         held: Sequence[float],
     ) -> None:
-        self.model, self.time = model, 0.0
+        self.model, self.time = model, model.description.start_time
+        self._start, self._elapsed = self.time, 0.0
         model.start(self.time)
         self.set_inputs, self.read_outputs = model.setter(inputs), model.getter(outputs)
         self._names, self._held = outputs, list(held)
@@ -77,7 +78,8 @@ class ExchangePlant:
 
     @watched
     def advance(self, inputs: Sequence[float], dt: float) -> list[float]:
-        time, end = self.time, self.time + dt
+        self._elapsed += dt  # Summed apart from a late start, whose rounding would add up.
+        time, end = self.time, self._start + self._elapsed
         self._steps += 1
         self._earlier, self._at_start = self._at_start, self._shown_states
         if dt < self._dt / 2:
@@ -162,7 +164,7 @@ class ExchangePlant:
         if self._steps >= _RESTART_EVERY:
             self._horizon = -math.inf
         gap = _FINEST_HISTORY * dt if self._keeps_history else dt
-        margin = _SAME_TIME * dt + _ROUNDING * end
+        margin = _SAME_TIME * dt + _ROUNDING * abs(end)
         self._work = self._creeping = 0
         while time < end:
             if self._horizon == -math.inf:
@@ -191,7 +193,7 @@ class ExchangePlant:
             self._checked_at = time
         self._work += _EVENT_WORK if self._root_ahead else 1
         # Up against a wall, CVode takes ever shorter steps and never gives up.
-        creeps = self._horizon - time < _CREEP * time and not self._root_ahead
+        creeps = self._horizon - time < _CREEP * abs(time) and not self._root_ahead
         self._creeping = self._creeping + 1 if creeps else 0
         failed = flag < 0 or self._creeping > _MOST_CREEPING
         stalls = (

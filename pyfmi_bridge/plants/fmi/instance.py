@@ -49,6 +49,7 @@ class Instance:
         self._private = self.interface.canBeInstantiatedOnlyOncePerProcess
         self._folder = archive.unpack(fmu, private=self._private)
         self._running = False
+        self._arrays: dict[tuple[str, int], Any] = {}
         self.fmu = self._load(name, exchange)
 
     @watched
@@ -116,15 +117,31 @@ class Instance:
         return partial(raw, c_void_p.from_param(self.fmu.component), *arguments)
 
     def bind_values(self, verb: str, names: Sequence[str]) -> tuple[Callable[[], int], Any]:
-        """The call that does ``Get`` or ``Set`` on variables of one type, and its buffer."""
+        """The call that does ``Get`` or ``Set`` on variables of one type, and its buffer.
+
+        An element of an array must be the only one.
+        """
         variables = [self._variable(name) for name in names]
         (kind,) = {self._access_type(variable) for variable in variables}
-        element = getattr(fmi2 if self.version == 2 else fmi3, f"fmi{self.version}{kind}")
-        buffer = (element * len(names))()
+        ctype = getattr(fmi2 if self.version == 2 else fmi3, f"fmi{self.version}{kind}")
+        if variables[0].element is None:
+            buffer = (ctype * len(names))()
+        else:
+            (variable,) = variables
+            buffer = self._array_buffer(verb, variable, ctype)
         references = (c_uint * len(names))(*(variable.reference for variable in variables))
-        count = c_size_t.from_param(len(names))
-        arguments = (byref(references), count, byref(buffer), count)
-        return self.bind(verb + kind, *arguments[: self.version + 1]), buffer
+        count, size = (c_size_t.from_param(len(each)) for each in (names, buffer))
+        arguments = (byref(references), count, byref(buffer), size)
+        call = self.bind(verb + kind, *arguments[: self.version + 1])
+        offset = ctypes.sizeof(ctype) * (variables[0].element or 0)
+        return call, (ctype * len(names)).from_buffer(buffer, offset)
+
+    def _array_buffer(self, verb: str, variable: Variable, ctype: Any) -> Any:
+        """One for all of an array's elements, so that setting one keeps the others."""
+        key, starts = (verb, variable.reference), variable.array_start
+        if key not in self._arrays:
+            self._arrays[key] = (ctype * len(starts))(*(each or 0 for each in starts))
+        return self._arrays[key]
 
     def setter(self, names: Sequence[str]) -> Callable[[Sequence[Any]], None]:
         """A function that sets these variables. It is fastest if they are of one type."""
@@ -203,7 +220,10 @@ class Instance:
         return "Integer" if self.version == 2 else "Int64"
 
     def _mixed(self, names: Sequence[str]) -> bool:
-        return len({self._access_type(self._variable(name)) for name in names}) != 1
+        """Whether these variables need a call each."""
+        variables = [self._variable(name) for name in names]
+        in_arrays = len(names) > 1 and any(each.element is not None for each in variables)
+        return in_arrays or len(set(map(self._access_type, variables))) != 1
 
 
 class CoSimulation(Instance):

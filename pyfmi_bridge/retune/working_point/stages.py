@@ -106,7 +106,8 @@ class Stages:
                 values[ports.own("cutTime")] = point.cut_time
                 if index not in members:  # An outer loop waits in manual.
                     values[ports.drive] = point.inputs[index]
-        rig = Rig(fmu, loops, values, options.sample_time, options.seed, point.time)
+        lead_time = describe(fmu).time_until(point.time)
+        rig = Rig(fmu, loops, values, options.sample_time, options.seed, lead_time)
         result = tune_rig(rig, options, source, out, partial(_realised, settings))
         result = warned(result, *notes, _remark(point))
         if result.fit and not result.fit.rejection_reason:

@@ -18,6 +18,7 @@ from ...core.errors import PlantError
 from ...core.record import Signal
 from ...core.rig import Loop, Rig, Value
 from ...pipeline.retry import PRESENT_GAIN_DIVISORS
+from ...plants.fmi.description import describe
 from ...plants.opening import open_plant
 from ...plants.protocol import Plant
 from ...verification.steady import is_steady
@@ -113,9 +114,9 @@ def find_working_point(
 def _stretches(plant: Plant, first_end: float) -> Iterator[tuple[float, Array]]:
     """The signals over stretches of time that end ever twice as late: sample, kind, loop."""
     idle = [0.0] * len(plant.outputs)
-    begin = 0.0
+    start = begin = plant.time
     for doubling in range(_MOST_DOUBLINGS):
-        end = first_end * 2**doubling
+        end = start + (first_end - start if first_end > start else 1.0) * 2**doubling
         rows = [list(plant.outputs)]
         rows += [list(plant.advance(idle, (end - begin) / _SAMPLES)) for _ in range(_SAMPLES)]
         yield end, np.array(rows).reshape(_SAMPLES + 1, 3, -1)
@@ -189,11 +190,13 @@ def find_cascades(fmu: Path, loops: Sequence[Watched], point: WorkingPoint) -> s
     values = {**point.values, **{loop.cut_time: point.cut_time for loop in loops}}
     drives = [loop.drive for loop in loops] * 2
 
+    lead_time = describe(fmu).time_until(point.time)
+
     def respond(steps: Array) -> Array:
         inputs = [*point.inputs] * 2
         wiring = zip(drives, names, inputs, strict=True)
         wired = tuple(Loop(Signal(u), Signal(y), -math.inf, math.inf, u0) for u, y, u0 in wiring)
-        with open_plant(Rig(fmu, wired, values, lead_time=point.time)) as plant:
+        with open_plant(Rig(fmu, wired, values, lead_time=lead_time)) as plant:
             stepped = list(np.add(inputs, np.tile(steps, 2)))
             rows = [list(plant.advance(stepped, point.time * dt)) for dt in (1e-9, 1e-8, 1e-3)]
         return np.array(rows).reshape(3, 2, -1)
