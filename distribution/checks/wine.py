@@ -49,7 +49,7 @@ def _run_checks(
     subprocess.run(["wine", "winecfg", "-v", "win10"], env=environment, check=True)
     python = ["wine", _install(setting)]
     binary = setting.work / "plant.dll"
-    binary.write_bytes(compile_plant([*ZIG_CC, "-target", "x86_64-windows-gnu"]))
+    binary.write_bytes(compile_plant([*ZIG_CC, "-s", "-target", "x86_64-windows-gnu"]))
     folder = setting.work / "windows-use" / AWKWARD_NAME
     environment |= prepare_first_use(folder, windows_binary=binary.read_bytes())
     gains = first_use(python, folder, environment | {"TMPDIR": f"Z:{folder / 'temp'}"})
