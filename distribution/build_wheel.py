@@ -18,10 +18,10 @@ from notices import notices
 from pyfmi_bridge.cli.terminal import showing_progress
 from pyfmi_bridge.core import progress
 from pyfmi_bridge.core.errors import InputError
+from pyfmi_bridge.core.paths import cache_folder
 from pyfmi_bridge.openmodelica import carried
 from pyfmi_bridge.openmodelica.export import compiled_tuner_fmu
 from pyfmi_bridge.openmodelica.sources.library import LIBRARY_NAME, library_digest, library_path
-from pyfmi_bridge.openmodelica.toolchain.cache import cache_folder
 
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = ROOT / "build"

@@ -5,12 +5,12 @@ import shutil
 import sys
 
 from ..core.errors import InputError
+from ..core.paths import cache_folder
 from . import carried
 from .export import HOW_TO_GET_A_WHEEL
 from .sources.library import installed_library_path, library_path
 from .sources.packages import find_library, search_path
 from .toolchain import install
-from .toolchain.cache import cache_folder
 from .toolchain.locate import Compiler, find_compiler
 from .toolchain.session import Call, run_calls, uses_server, work_folder
 

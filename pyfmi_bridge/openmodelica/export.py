@@ -1,9 +1,12 @@
 """Modelica models as FMI 2.0 FMUs, cached by content."""
 
+import re
 import shutil
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
+from xml.etree import ElementTree
+from xml.sax.saxutils import escape
 
 from ..core import progress
 from ..core.errors import InputError
@@ -14,6 +17,8 @@ from .syntax import file_stem, quoted
 from .toolchain.cache import cached, digest
 from .toolchain.locate import require_compiler
 from .toolchain.session import Call, modelica_error, run_calls, work_folder
+
+_UNIT_NAME = re.compile(r'(?m)(<(?:Display)?Unit name=")(.*?)(?="(?: +\w+="[^"]*")* */?>\s*$)')
 
 HOW_TO_GET_A_WHEEL = (
     "A wheel that carries it tunes FMUs and transfer functions without OpenModelica: run "
@@ -71,7 +76,7 @@ def export_sources(
             reply = run_calls([*sources.load_calls(), *steps], folder)[-1]
             if not (reply.text and zipfile.is_zipfile(folder / reply.text)):
                 raise modelica_error(f"{sources.model} could not be compiled.", reply.messages)
-            shutil.copyfile(folder / reply.text, target)
+            _copy_with_valid_xml(folder / reply.text, target)
 
     version = require_compiler().version
     recipe = "\n".join(step.expression for step in steps)
@@ -82,3 +87,21 @@ def export_sources(
         return cached("fmus", key, f"{stem}.fmu", make, zipfile.is_zipfile)
     except InputError as error:
         raise sources.explained(error) from None
+
+
+def _copy_with_valid_xml(fmu: Path, target: Path) -> None:
+    """omc leaves the names of units unescaped in the model description."""
+    with zipfile.ZipFile(fmu) as source:
+        description = source.read("modelDescription.xml")
+        try:
+            ElementTree.fromstring(description)
+        except ElementTree.ParseError:
+            text = description.decode(errors="replace")
+            text = _UNIT_NAME.sub(lambda unit: unit[1] + escape(unit[2], {'"': "&quot;"}), text)
+            with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as copy:
+                for name in source.namelist():
+                    copy.writestr(
+                        name, text if name == "modelDescription.xml" else source.read(name)
+                    )
+            return
+    shutil.copyfile(fmu, target)

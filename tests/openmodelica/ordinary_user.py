@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 from pyfmi_bridge import InputError, tune
+from pyfmi_bridge.core.paths import cache_folder
 from pyfmi_bridge.openmodelica.export import export_model
 from pyfmi_bridge.openmodelica.sources.system import from_system, is_system
-from pyfmi_bridge.openmodelica.toolchain.cache import cache_folder
 from pyfmi_bridge.openmodelica.toolchain.session import Call, run_calls, work_folder
 
 

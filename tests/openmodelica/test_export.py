@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import os
 import subprocess
 
 import fmpy
@@ -25,7 +26,7 @@ model Lag "Température"
   final parameter Real rate = 1/T;
   input Real u(start = 1);
   output Real y(start = 0, fixed = true);
-  Real opposite = -y;
+  Real opposite(unit = "<b>&", displayUnit = "<i>") = -y;
 equation
   der(y) = rate*(gain()*u - y);
   assert(T < 10, "far too slow");
@@ -33,17 +34,19 @@ equation
 end Lag;
 """
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def empty_cache(monkeypatch, tmp_path):
     monkeypatch.setenv("OPENMODELICAHOME", str(locate.require_compiler().home))
-    monkeypatch.setenv("RELAYTUNE_CACHE", str(tmp_path / "the café's cache"))
+    monkeypatch.setenv("RELAYTUNE_CACHE", str(tmp_path / "the café cache"))
 
 
 @pytest.fixture
 def package(tmp_path):
     """With C of its own, in a folder with an awkward name, saved by an old Windows editor."""
-    folder = tmp_path / "mes modèles (2)" / "Lags"
+    folder = tmp_path / ("l'été " + ('"2" $x' if os.name == "posix" else "(2)")) / "Lags"
     (folder / "Resources" / "Include").mkdir(parents=True)
     (folder / "Resources" / "Include" / "gain.c").write_text(
         "static double lag_gain(void) { return 3; }\n"
@@ -53,6 +56,7 @@ def package(tmp_path):
     return folder
 
 
+@pytest.mark.skipif(os.name != "posix", reason="it forks")
 def test_an_fmu_is_built_once_and_then_starts_no_omc(package, tmp_path, monkeypatch):
     def counted(calls, folder):
         with (tmp_path / "count").open("a") as count:
@@ -64,6 +68,8 @@ def test_an_fmu_is_built_once_and_then_starts_no_omc(package, tmp_path, monkeypa
         first, second = pool.map(export_model, [package, package / "Lag.mo"], chunksize=1)
     assert first == second
     assert (tmp_path / "count").read_text() == "x"
+    variables = fmpy.read_model_description(first, validate=False).modelVariables
+    assert "<b>&" in [variable.unit for variable in variables]
     end = fmpy.simulate_fmu(str(first), stop_time=1.0, relative_tolerance=1e-8)[-1]
     assert end["y"] == pytest.approx(3 * (1 - math.exp(-2)), rel=1e-5)
 

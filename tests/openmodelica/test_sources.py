@@ -139,3 +139,33 @@ def test_code_is_no_name(name):
 def test_any_text_stays_one_string(text):
     assert unquoted(quoted(text)) == text
     assert outline.code_of(f"a {quoted('x' + text)} b").split() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "modelica://Other/Tables/curve.txt",
+        "modelica://Other.Tables/curve.txt",
+        "modelica://Other/Tables/",
+        "{tables}/curve.txt",
+        "file:///{tables}/curve.txt",
+        "Other/Tables/curve.txt",
+        '#include \\"{tables}/curve.txt\\"',
+    ],
+)
+@pytest.mark.parametrize("version", ["", 'version = "1.0", '])
+def test_the_fingerprint_follows_files_that_the_code_names(tmp_path, monkeypatch, name, version):
+    monkeypatch.setenv("RELAYTUNE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.chdir(tmp_path)
+    tables = tmp_path / "Other" / "Tables"
+    name = name.format(tables=tables.as_posix()).replace("////", "///")
+    write(tmp_path / "Other" / "package.mo", 'package Other annotation(version = "1"); end Other;')
+    code = f'model M String s = "{name}"; end M; annotation({version}uses(Other));'
+    write(tmp_path / "Mine" / "package.mo", f"package Mine {code} end Mine;")
+
+    def fingerprint(curve, notes):
+        write(tables / "curve.txt", curve)
+        write(tmp_path / "Other" / "notes.txt", notes)
+        return gather(tmp_path / "Mine", "Mine.M").fingerprint
+
+    assert fingerprint("1", "a") == fingerprint("1", "b") != fingerprint("2", "b")

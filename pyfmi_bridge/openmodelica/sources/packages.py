@@ -5,9 +5,10 @@ network, and the cache would not know what went into an FMU.
 """
 
 import hashlib
+import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,10 +22,11 @@ from ..toolchain.cache import cached, digest
 from ..toolchain.locate import find_compiler
 from ..toolchain.session import Call
 from . import outline
+from .copies import needs_copy, plain_copy
 from .library import LIBRARY_NAME, library_path, user_libraries
+from .references import content_mark, files_under, references_in, resolve
 
 PathLike = str | os.PathLike[str]
-_NOT_COMPILED = {"Images", "Documentation", "ReferenceResults", "Scripts", "www"}
 _LOAD_RESOURCE = """within ModelicaServices.ExternalReferences;
 function loadResource
   input String uri;
@@ -81,38 +83,54 @@ class Package:
             if file.relative_to(self.location).parts[0].removesuffix(".mo") not in self.without
         ]
 
-    def load_call(self) -> Call:
-        file, encoding = quoted(self.file), outline.encoding_of(self.file)
+    def load_call(self, copy: Path | None = None) -> Call:
+        file, encoding = quoted(copy or self.file), outline.encoding_of(self.file)
         expression = f"loadFile({file}, {quoted(encoding)}, uses=false)"
         if encoding == "UTF-16" and not self.is_folder:  # omc cannot read that itself.
             expression = f"loadString({quoted(outline.read_text(self.file))}, {file}, uses=false)"
         return Call(expression, f"{self.location} could not be loaded.")
 
     def fingerprint(self) -> str:
-        """A hash of all that can end up in an FMU: code, C sources and data, wherever they lie."""
-        if not (self.is_folder and self.version) or self.without:
-            return self._hash_of_content()
-        # Reading a large library takes seconds, so that is done again only if a file was touched.
-        files = (f"{at}/{name}" for at, _, names in os.walk(self.location) for name in names)
-        stamps = [(file, *_stamp(file)) for file in files]
-        entry = cached(
-            "fingerprints",
-            digest(repr(stamps)),
-            "sha256.txt",
-            lambda path: path.write_text(self._hash_of_content()),
-        )
-        return entry.read_text()
+        """A hash of its own code, C sources and data."""
+        return self._remembered("sha256.txt", self._hash_of_content)
 
-    def _hash_of_content(self) -> str:
+    def references(self) -> list[str]:
+        """The URIs and file names in its code that may lead to files outside it."""
+
+        def search() -> str:
+            texts = map(outline.read_text, self.modelica_files)
+            own = tuple(f"modelica://{name}{mark}" for name in self.names for mark in "/.")
+            names = {name for text in texts for name in references_in(text)}
+            return json.dumps(sorted(name for name in names if not name.startswith(own)))
+
+        return json.loads(self._remembered("references.json", search))
+
+    def own_files(self) -> list[Path]:
+        """Its code, its Resources, and whatever its URIs name in its folder."""
         folder = self.file.parent
-        files = dict.fromkeys([*self.modelica_files, *_resources(folder / "Resources")])
+        files = dict.fromkeys([*self.modelica_files, *files_under(folder / "Resources")])
         for file in self.modelica_files:
             for path in re.findall(rb'"modelica://[^/"]+/([^"\\]+)"', file.read_bytes()):
                 for base in (folder, file.parent):
-                    files.update(dict.fromkeys(_resources(base / unquote(path))))
+                    files.update(dict.fromkeys(files_under(base / unquote(path))))
+        return list(files)
+
+    def _remembered(self, name: str, compute: Callable[[], str]) -> str:
+        """A large library takes seconds to read, so that is redone only if a file was touched."""
+        if not (self.is_folder and self.version) or self.without:
+            return compute()
+        entry = cached("fingerprints", self._stamps, name, lambda path: path.write_text(compute()))
+        return entry.read_text()
+
+    @cached_property
+    def _stamps(self) -> str:
+        files = (f"{at}/{name}" for at, _, names in os.walk(self.location) for name in names)
+        return digest(repr([(file, *_stamp(file)) for file in files]))
+
+    def _hash_of_content(self) -> str:
         total = hashlib.sha256()
-        for file in files:
-            total.update(os.fsencode(os.path.relpath(file, folder)) + b"\0")
+        for file in self.own_files():
+            total.update(os.fsencode(os.path.relpath(file, self.file.parent)) + b"\0")
             with file.open("rb") as content:
                 total.update(hashlib.file_digest(content, "sha256").digest())
         return total.hexdigest()
@@ -132,17 +150,6 @@ def _files_of_package(folder: Path) -> Iterator[Path]:
             yield entry
         elif os.path.isfile(entry / "package.mo"):  # noqa: PTH113 (it may be unreadable)
             yield from _files_of_package(entry)
-
-
-def _resources(path: Path) -> Iterator[Path]:
-    if path.name in _NOT_COMPILED or path.name.startswith(".") or not os.access(path, os.R_OK):
-        return
-    if path.is_file():
-        yield path
-    elif path.is_dir():
-        for entry in sorted(path.iterdir()):
-            if not (entry.is_symlink() and entry.is_dir()):
-                yield from _resources(entry)
 
 
 def is_source(plant: object) -> bool:
@@ -228,10 +235,37 @@ class Sources:
 
     @cached_property
     def fingerprint(self) -> str:
+        """Changes with anything that can end up in an FMU, or that the code names as a file."""
         try:
-            return " ".join([self.model, *(package.fingerprint() for package in self.packages)])
+            own = (package.fingerprint() for package in self.packages)
+            named = (f"{name}:{content_mark(file).hex()}" for name, file in self._named_files)
+            return " ".join([self.model, *own, *named])
         except OSError as error:
             raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
+
+    @cached_property
+    def _named_files(self) -> list[tuple[str, Path]]:
+        """Files that one package names in another or anywhere else, each with that name."""
+        folders = {name: each.file.parent for each in self.packages for name in each.names}
+        counted = {folder / "Resources" for folder in folders.values()}
+        return [
+            (name, file)
+            for package in self.packages
+            for name in package.references()
+            for file in resolve(name, package.file.parent, folders)
+            if counted.isdisjoint(file.parents)
+        ]
+
+    def _loaded_file(self, package: Package) -> Path:
+        if not needs_copy(package.file):
+            return package.file
+
+        def files() -> Iterator[Path]:
+            yield from files_under(package.location)
+            yield from package.own_files()
+            yield from (file for _, file in self._named_files)
+
+        return plain_copy(package.file, files(), self.fingerprint)
 
     @property
     def places(self) -> list[str]:
@@ -239,13 +273,16 @@ class Sources:
         return [str(package.file) for package in self.packages]
 
     def load_calls(self) -> list[Call]:
-        calls = [package.load_call() for package in reversed(self.packages)]
+        calls = [each.load_call(self._loaded_file(each)) for each in reversed(self.packages)]
         if any(package.is_generic_services for package in self.packages):
             calls.append(Call(f"loadString({quoted(_LOAD_RESOURCE)}, uses=false)"))
         return calls
 
     def explained(self, error: InputError) -> InputError:
         """A better error than omc's, where the cause is a misspelt model or an absent library."""
+        for package in (each for each in self.packages if needs_copy(each.file)):
+            copy = self._loaded_file(package).parent.as_posix()
+            error = InputError(str(error).replace(copy, str(package.file.parent)))
         if re.search(r"Class Modelica\.\S+ not found", str(error)) and not any(
             "Modelica" in package.names for package in self.packages
         ):

@@ -1,23 +1,17 @@
 """The per-user cache: each entry is made once, by one process, and appears whole or not at all."""
 
 import hashlib
-import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
-from platformdirs import user_cache_path
 
 from ...core import progress
 from ...core.errors import InputError
+from ...core.paths import cache_folder
 from ...files.atomic import replace
-
-
-def cache_folder() -> Path:
-    moved = os.environ.get("RELAYTUNE_CACHE")
-    return Path(moved).expanduser().absolute() if moved else user_cache_path("relaytune", False)
 
 
 def digest(*parts: str) -> str:

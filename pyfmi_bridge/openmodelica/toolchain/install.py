@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ...core import progress
 from ...core.errors import InputError
-from .cache import cache_folder, locked
+from ...core.paths import cache_folder
+from .cache import locked
 
 _SERIES = "1.26"
 _NEEDED_BYTES = 2_000_000_000
