@@ -12,10 +12,13 @@ from ..core.controller import Controller
 from ..core.errors import InputError, TuningError
 from ..core.result import Candidate, Comparison, Result
 from ..design.rules import design
+from ..files.atomic import together
 from ..files.folders import output_folder
+from ..files.kept_fmus import with_held_fmu, without_plant
 from ..files.results import read_result, write_comparison
 from ..options.flags import TuneOptions
 from ..options.gains import Gains, read_gains
+from ..plants.signature import answers_as_before
 from ..report.write import write_comparison_reports
 from ..verification.candidates import known_plant, score, scoring_model
 
@@ -53,7 +56,7 @@ def compare(
     rules = [(word, TuneOptions.parse(rule=word).rule) for word in words]
     folder = output_folder(out)
     named = [_read(source, number) for number, source in enumerate(sources, 1)]
-    base = named[0][1]
+    base = _with_its_own_plant(*named[0])
     if stages := base.stages:
         raise InputError(
             f"{named[0][0]} is a cascade, whose loops were tuned one at a time. Name the folder of "
@@ -71,8 +74,9 @@ def compare(
     rows = _scored(base, entries)
     comparison = Comparison("plant" if base.rig else "model", base, rows, known_plant(base))
     if folder:
-        write_comparison_reports(comparison, folder)
-        write_comparison(comparison, folder)
+        with together(folder):
+            write_comparison_reports(comparison, folder)
+            write_comparison(comparison, folder)
     return comparison
 
 
@@ -80,6 +84,18 @@ def _read(source: Source, number: int) -> tuple[str, Result]:
     if isinstance(source, Result):
         return f"result {number}", source
     return os.fspath(source), read_result(Path(source))
+
+
+def _with_its_own_plant(name: str, result: Result) -> Result:
+    """Without the plant if that is no longer the one of which the result has a model."""
+    result = with_held_fmu(result, name)
+    if answers_as_before(result):
+        return result
+    return without_plant(
+        result,
+        f"The plant of {name} no longer answers as it did, as when a file that it reads has "
+        "changed, so only its model can be run. Tune again.",
+    )
 
 
 def _scored(base: Result, entries: list[Candidate]) -> tuple[Candidate, ...]:

@@ -10,7 +10,10 @@ from ..core.errors import InputError
 from ..core.model import Model
 from ..core.paths import expanded
 from ..core.result import Result
+from ..core.rig import Rig
+from ..files.atomic import together
 from ..files.folders import output_folder
+from ..files.kept_fmus import hold
 from ..files.plants import read_plant
 from ..openmodelica.export import export_model
 from ..openmodelica.sources.packages import gather, is_source
@@ -20,6 +23,7 @@ from ..options.wiring import wire
 from ..pipeline.run import tune_rig
 from ..pipeline.verdict import warned
 from ..plants.fmi.description import describe
+from ..plants.signature import signed
 from ..plants.systems import linear_model
 from ..report.write import publish
 from .keywords import (
@@ -122,9 +126,10 @@ def tune(
     """
     options = TuneOptions.parse(**given_flags(locals(), "plant", "out"))
     folder = output_folder(out)
-    result = run(plant, options, folder)
-    if folder:
-        publish(result, folder)
+    with together(folder):
+        result = run(plant, options, folder)
+        if folder:
+            publish(result, folder)
     return result
 
 
@@ -143,10 +148,17 @@ def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
     if options.replace:
         from ..retune.run import tune_in_model
 
-        return tune_in_model(plant, options, out)
+        result = tune_in_model(plant, options, out)
+        return signed(dataclasses.replace(result, rig=result.rig and _with_digest(result.rig)))
     loaded, source = _load(plant, options)
     rig, notes = wire(loaded, options, preset)
-    return warned(tune_rig(rig, options, source, out), *notes)
+    return signed(warned(tune_rig(_with_digest(rig), options, source, out), *notes))
+
+
+def _with_digest(rig: Rig) -> Rig:
+    if isinstance(rig.plant, Path):
+        return dataclasses.replace(rig, fmu_digest=hold(rig.plant))
+    return rig
 
 
 def _load(plant: Any, options: TuneOptions) -> tuple[Path | Model, str]:

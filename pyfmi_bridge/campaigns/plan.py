@@ -12,10 +12,11 @@ from ..core.model import Model
 from ..files.campaign import Case, read_cases
 from ..files.campaign_lines import CampaignText
 from ..files.documents import plain
-from ..files.results import file_digest
+from ..files.kept_fmus import file_digest
 from ..openmodelica.export import tuner_fmu
 from ..openmodelica.sources.library import library_path
 from ..openmodelica.sources.packages import Sources, gather
+from ..openmodelica.sources.references import content_mark, resolve
 from ..options.block import block_overrides
 from ..options.flags import FLAGS, TuneOptions
 from ..options.gains import read_gains
@@ -41,7 +42,10 @@ def plan(file: Path) -> list[tuple[Case, str]]:
             raise text.error(case.section, _key_at_fault(error, case), cause) from None
         # The libraries count by their content, which is in the fingerprint, not by their place.
         flags = {key: value for key, value in case.flags.items() if key != "library"}
-        planned.append((case, digest(fingerprint, case.source, flags, case.pid, case.report)))
+        named = _files_named_by(case)
+        planned.append(
+            (case, digest(fingerprint, case.source, flags, case.pid, case.report, named))
+        )
     return planned
 
 
@@ -76,6 +80,12 @@ def _own_code() -> str:
         if path.suffix in _SOURCE_SUFFIXES
     )
     return hashlib.sha256("".join(map(file_digest, files)).encode()).hexdigest()
+
+
+def _files_named_by(case: Case) -> list[str]:
+    """The content of the files whose names the case gives to the plant's parameters."""
+    names = [value for value in case.flags.get("set", {}).values() if isinstance(value, str)]
+    return [content_mark(file).hex() for name in names for file in resolve(name, Path(), {})]
 
 
 def _check(case: Case, is_readable: bool) -> None:

@@ -12,14 +12,16 @@ from ..core import progress
 from ..core.campaign import CampaignResult, CaseResult, Schedule
 from ..core.errors import InputError
 from ..core.machine import usable_cores
+from ..core.model import Model
 from ..core.paths import expanded
 from ..core.result import Result
 from ..files import campaign_store as store
 from ..files.campaign import Case
 from ..files.folders import output_folder
-from ..files.results import RESULT, write_result
+from ..files.results import RESULT, read_result, write_result
 from ..openmodelica.export import tuner_fmu
 from ..options.flags import whole_number
+from ..plants.signature import answers_as_before
 from ..report.campaign import SUMMARIES, write_campaign_reports
 from .case import CaseJob, judge
 from .plan import digest, plan
@@ -104,7 +106,8 @@ def _run_cases(
                 yield CaseJob(case, out / _folder(case), key)
 
     for case, key in planned:
-        if facts := store.recall(out / _folder(case), key):
+        facts = store.recall(out / _folder(case), key)
+        if facts and _plant_is_unchanged(case, out / _folder(case)):
             record(case, facts)
     reused, total, faults = len(done), len(planned), 0
     if is_local and reused < total:
@@ -122,6 +125,18 @@ def _run_cases(
     return tuple(done[case.name] for case, _ in planned), reused
 
 
+def _plant_is_unchanged(case: Case, folder: Path) -> bool:
+    """A finished case's key covers its plant's own files, but not all that an FMU may read."""
+    if isinstance(case.plant, Model):
+        return True
+    progress.step(f"Checking the plant of {case.name}")
+    try:
+        with progress.listening(lambda *_: None):
+            return answers_as_before(read_result(folder))
+    except InputError:
+        return False
+
+
 def _run_schedules(
     planned: Sequence[tuple[Case, str]], cases: Sequence[CaseResult], out: Path, run: Runner
 ) -> tuple[Schedule, ...]:
@@ -129,7 +144,7 @@ def _run_schedules(
     schedules = {each.name: each for each in schedules_of([case for case, _ in planned], cases)}
     missing = {}
     for name, schedule in schedules.items():
-        key = digest([keys[case.name] for case in schedule.cases])
+        key = digest([(keys[case.name], case.loops) for case in schedule.cases])
         if reason := obstacle(schedule):
             schedules[name] = replace(schedule, reason=reason)
         elif facts := store.recall((out / schedule.table).parent, key):

@@ -38,6 +38,10 @@ class Rig:
     seed: int = 0
     lead_time: float = 0.0
     """How long the plant runs by itself, with its inputs at ``u0``, before anything else does."""
+    fmu_digest: str | None = None
+    """The SHA-256 of the FMU that a result is of."""
+    signature: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
+    """That FMU's outputs under a fixed test, by which to tell that it still answers as it did."""
 
     def paired(self, order: Sequence[int]) -> Self:
         """The rig in which output i is controlled by the input that loop ``order[i]`` has now."""

@@ -9,6 +9,9 @@ from ..core.errors import InputError
 from .text import MEGABYTE, read_text
 
 _MAX_BYTES = 10 * MEGABYTE
+_MOST_KEY_PARTS = 32
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{_MOST_KEY_PARTS}}}")
 _HEADER = re.compile(r"""\s*(\[\[?)\s*["']?([\w-]+)["']?\s*(\.[^\]]*)?\]\]?\s*$""")
 _CODE = re.compile(r"""(?:"(?:[^"\\]|\\.)*"|'[^']*'|[^#])*""")
 _QUOTED_OR_NO_BREAK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
@@ -23,6 +26,11 @@ class CampaignText:
         text = read_text(path, _MAX_BYTES)
         # Pasted from a web page, a file has no-break spaces, which TOML takes only inside quotes.
         text = _QUOTED_OR_NO_BREAK.sub(lambda match: match[1] or " ", text)
+        if deep := _DEEP_KEY.search(text):  # tomllib's memory grows with the square of its parts.
+            line = text.count("\n", 0, deep.start()) + 1
+            raise InputError(
+                f"{path}, line {line}: a key may have {_MOST_KEY_PARTS} dotted parts at most."
+            )
         try:
             self.tables: dict[str, Any] = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:

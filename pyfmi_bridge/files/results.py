@@ -1,9 +1,10 @@
 """A result's folder: result.json, record.csv and result.npz; and comparison.json."""
 
 import hashlib
-import os
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,17 @@ from ..core.model import Model, TransferFunction
 from ..core.paths import expanded
 from ..core.record import Fit, Record, Signal
 from ..core.result import Candidate, Comparison, LoopResult, Performance, Prediction, Result
+from . import kept_fmus
 from .archive import read_archive, with_extras, write_archive
-from .atomic import writing
+from .atomic import remove, together, writing
 from .documents import FORMAT, plain, read_document, write_document
+from .kept_fmus import file_digest
 from .spreadsheet import csv_line
 
 RESULT = "result.json"
 RECORD = "record.csv"
 ARCHIVE = "result.npz"
-_INFO_FILES = "info_file_*.txt"
+PICTURE = "experiment.png"
 _FIGURES = tuple(field.name for field in (*fields(Prediction), *fields(Performance)))
 _ROWS_AT_ONCE = 50_000
 
@@ -50,20 +53,20 @@ def result_to_dict(result: Result) -> dict[str, Any]:
 
 
 def write_result(result: Result, folder: str | Path) -> None:
-    """Write result.json last, so that whatever it speaks of is there."""
+    """Write the result's files together, in place of all those of an earlier one."""
     folder = Path(folder)
-    _remove_stale_files(result, folder)
     document = result_to_dict(result)
     files = document["files"] = {}
-    if result.record:
-        _write_record(result.record, folder / RECORD)
-        files[RECORD] = file_digest(folder / RECORD)
-    if result.rig and isinstance(result.rig.plant, Path):
-        document["fmu"] = _fmu_reference(result.rig.plant, folder)
-        # Where the FMU is belongs in result.json alone, where a user can mend it.
-        result = replace(result, rig=replace(result.rig, plant=Path(result.rig.plant.name)))
-    files[ARCHIVE] = write_archive(result, folder / ARCHIVE)
-    write_document(folder / RESULT, document)
+    with together(folder):
+        remove(folder, lambda: _earlier_files(folder))
+        if result.record:
+            files[RECORD] = _write_record(result.record, folder / RECORD)
+        if result.rig and isinstance(result.rig.plant, Path):
+            document["fmu"] = kept_fmus.write_reference(result.rig, folder)
+            # Where the FMU is belongs in result.json alone, where a user can mend it.
+            result = replace(result, rig=replace(result.rig, plant=Path(result.rig.plant.name)))
+        files[ARCHIVE] = write_archive(result, folder / ARCHIVE)
+        write_document(folder / RESULT, document)
 
 
 def read_result(folder: str | Path, *, find_plant: bool = True) -> Result:
@@ -87,7 +90,9 @@ def read_result(folder: str | Path, *, find_plant: bool = True) -> Result:
         result = read_archive(folder / ARCHIVE, document["files"][ARCHIVE])
         if not find_plant:
             return replace(result, rig=None)
-        return _with_fmu(result, document["fmu"], folder) if "fmu" in document else result
+        if "fmu" in document:
+            return kept_fmus.with_stored_fmu(result, document["fmu"], folder)
+        return result
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:
@@ -98,7 +103,7 @@ def point_to_fmu(folder: Path, fmu: Path) -> None:
     """Say where the FMU is, in a result that was made on another machine."""
     document = read_document(folder / RESULT)
     if "fmu" in document:
-        places = _fmu_reference(fmu, folder) | {"sha256": document["fmu"]["sha256"]}
+        places = kept_fmus.reference(fmu, folder, document["fmu"]["sha256"])
         write_document(folder / RESULT, document | {"fmu": places})
 
 
@@ -119,11 +124,6 @@ def comparison_to_dict(comparison: Comparison) -> dict[str, Any]:
 
 def write_comparison(comparison: Comparison, folder: str | Path) -> None:
     write_document(Path(folder) / "comparison.json", comparison_to_dict(comparison))
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _loop_to_dict(result: Result, index: int) -> dict[str, Any]:
@@ -169,58 +169,37 @@ def _candidate_to_dict(candidate: Candidate) -> dict[str, Any]:
     return {"name": candidate.name, "stable": candidate.stable, "note": note, "loops": loops}
 
 
-def _write_record(record: Record, path: Path) -> None:
+def _write_record(record: Record, path: Path) -> str:
+    """Returns the file's digest."""
     names = ["time", *(signal.name for signal in record.inputs + record.outputs)]
     table = np.column_stack([record.time, record.u, record.y])
     line = ",".join(["%r"] * len(names)) + "\n"
+    blocks = (table[start : start + _ROWS_AT_ONCE] for start in range(0, len(table), _ROWS_AT_ONCE))
+    texts = (line * len(rows) % tuple(rows.ravel().tolist()) for rows in blocks)
+    digest = hashlib.sha256()
     with writing(path) as stream:
-        stream.write(csv_line(names).encode(errors="replace"))
-        for start in range(0, len(table), _ROWS_AT_ONCE):
-            rows = table[start : start + _ROWS_AT_ONCE]
-            stream.write((line * len(rows) % tuple(rows.ravel().tolist())).encode())
+        for text in chain([csv_line(names)], texts):
+            stream.write(content := text.encode(errors="replace"))
+            digest.update(content)
+    return digest.hexdigest()
 
 
-def _remove_stale_files(result: Result, folder: Path) -> None:
-    """Remove what an earlier run left here and this one does not write anew."""
-    with suppress(InputError, OSError, KeyError, TypeError):
+def _earlier_files(folder: Path) -> Iterator[Path]:
+    """Those of the result that is in the folder, which a later one need not write again."""
+    with suppress(InputError, OSError, KeyError, TypeError, AttributeError):
         earlier = read_document(folder / RESULT)
-        # Blocks write their files before result.json, so this run's are newer than that.
-        ended = (folder / RESULT).stat().st_mtime_ns
-        if any(loop["block"] for loop in earlier["loops"]):
-            for path in folder.glob(_INFO_FILES):
-                if path.stat().st_mtime_ns <= ended:
-                    path.unlink()
-        if result.record is None and earlier["files"][RECORD] == file_digest(folder / RECORD):
-            (folder / RECORD).unlink()
-
-
-def _fmu_reference(fmu: Path, folder: Path) -> dict[str, str | None]:
-    fmu = fmu.resolve()
-    reference: dict[str, str | None] = {"path": str(fmu), "relative_path": None, "sha256": None}
-    with suppress(ValueError):  # On Windows, no path leads from one drive to another.
-        reference["relative_path"] = Path(os.path.relpath(fmu, folder.resolve())).as_posix()
-    with suppress(OSError):
-        reference["sha256"] = file_digest(fmu)
-    return reference
-
-
-def _with_fmu(result: Result, reference: dict[str, Any], folder: Path) -> Result:
-    if result.rig is None:
-        return result
-    original = Path(reference["path"])
-    name = str(result.rig.plant)
-    places = [original, folder / (reference["relative_path"] or name), folder / name]
-    present = [place for place in places if place.is_file()]
-    for place in present:
-        with suppress(OSError):
-            if file_digest(place) == reference["sha256"]:
-                return replace(result, rig=replace(result.rig, plant=place.resolve()))
-    cause = f"{present[0]}, has changed since" if present else f"{original}, is gone"
-    return _warned(
-        replace(result, rig=None),
-        f"The plant of {folder}, {cause}, so only its model can be run. "
-        f"Tune again, or put the original {name} into {folder}.",
-    )
+        count = len(earlier["loops"])
+        if any(loop["block"] or loop["experiment"] for loop in earlier["loops"]):
+            numbers = range(1, count + 1) if count > 1 else [""]
+            yield from (folder / f"info_file_autoTuner{number}.txt" for number in numbers)
+        if earlier.get("fmu", {}).get("relative_path") == kept_fmus.COPY and (
+            Path(earlier["fmu"]["path"]).name != kept_fmus.COPY  # unless it is the user's own
+        ):
+            yield folder / kept_fmus.COPY
+        if RECORD in earlier["files"]:
+            yield folder / PICTURE
+            if earlier["files"][RECORD] == file_digest(folder / RECORD):
+                yield folder / RECORD
 
 
 def _warned(result: Result, warning: str) -> Result:

@@ -22,7 +22,12 @@ def tune_rig(
 ) -> Result:
     """Tune a plant that is already wired. Only the blocks' info files are written."""
     session = Session()
-    rig, options = stages.adopt_plant_period(rig, options, session)
+    try:
+        rig, options = stages.adopt_plant_period(rig, options, session)
+    except TuningError as error:
+        evidence = Evidence.of_rig(Task(source, options.spec(len(rig.loops))), rig)
+        evidence.error = error
+        return verdict.result_of(evidence)
     plan = plan_for(options, len(rig.loops))
     task = Task(source, plan.spec, options.pairing, options.experiment, realise)
 

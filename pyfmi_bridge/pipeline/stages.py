@@ -34,12 +34,10 @@ from .evidence import Evidence, Task, Trial
 
 def adopt_plant_period(rig: Rig, options: TuneOptions, session: Session) -> tuple[Rig, TuneOptions]:
     """Give the controller a sample time where a Co-Simulation FMU's own step imposes one."""
-    if may_have_own_step(rig.plant):
-        with suppress(TuningError):  # The pre-test meets the same failure, and reports it.
-            if own := isolated(own_period, rig, options.max_time):
-                period, note = own
-                session.notes.append(note)
-                return replace(rig, sample_time=period), replace(options, sample_time=period)
+    if may_have_own_step(rig.plant) and (own := isolated(own_period, rig, options.max_time)):
+        period, note = own
+        session.notes.append(note)
+        return replace(rig, sample_time=period), replace(options, sample_time=period)
     return rig, options
 
 

@@ -4,15 +4,16 @@ from pathlib import Path
 
 from ..core import progress
 from ..core.result import Comparison, Result
-from ..files.atomic import write_bytes, write_text
-from ..files.results import write_result
+from ..files.atomic import together, write_bytes, write_text
+from ..files.results import PICTURE, write_result
 from .text import comparison_text, result_text
 
 
 def publish(result: Result, folder: str | Path) -> None:
-    """Write every file of a result. result.json comes first, so a report cannot cost it."""
-    write_result(result, folder)
-    write_reports(result, folder)
+    """Write every file of a result. They change together, or not at all."""
+    with together(folder):
+        write_reports(result, folder)
+        write_result(result, folder)
 
 
 def write_reports(result: Result, folder: str | Path) -> None:
@@ -25,11 +26,8 @@ def write_reports(result: Result, folder: str | Path) -> None:
     from .page import page_html
 
     write_text(folder / "report.html", page_html(result))
-    picture = folder / "experiment.png"
     if result.record and len(result.record.time):
-        write_bytes(picture, experiment_png(result))
-    else:
-        picture.unlink(missing_ok=True)
+        write_bytes(folder / PICTURE, experiment_png(result))
 
 
 def write_comparison_reports(comparison: Comparison, folder: str | Path) -> None:

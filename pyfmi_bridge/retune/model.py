@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..files.atomic import write_text
+from ..files.atomic import remove, write_text
 from ..openmodelica.editing.flat import FlatModel
 from ..openmodelica.editing.instance import Component, flatten, instantiate
 from ..openmodelica.sources.packages import Sources
@@ -83,7 +83,7 @@ def write_model(file: Path, text: str | None) -> None:
     if text:
         write_text(file, text)
     else:
-        file.unlink(missing_ok=True)
+        remove(file.parent, lambda: [file])
 
 
 def extension(name: str, base: str, modifiers: Sequence[str], lines: Iterable[str]) -> str:

@@ -164,3 +164,10 @@ def test_any_name_gives_a_folder_of_its_own():
 def test_a_path_that_starts_with_a_tilde_need_not_name_a_user(write):
     with pytest.raises(InputError, match=r"line 4: .*~Parts"):
         plan(write('[[case]]\nname = "a"\nmodel = "Parts.Lag"\nlibrary = ["~Parts"]\n'))
+
+
+@pytest.mark.parametrize("line", ["{} = 1", "[{}]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", ' "a b" ', "'.'"])
+def test_a_key_of_thousands_of_parts_is_refused_before_it_is_parsed(write, line, part):
+    with pytest.raises(InputError, match="line 2: a key may have 32"):
+        plan(write("\n" + line.format(".".join([part] * 30_000))))

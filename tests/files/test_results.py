@@ -1,7 +1,10 @@
 import csv
+import itertools
 import json
-import os
 import shutil
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
@@ -184,16 +187,65 @@ def test_files_of_two_runs_are_not_mixed(tmp_path):
         read_result(tmp_path / "a")
 
 
+def contents(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
 def test_an_earlier_runs_files_are_removed_and_the_users_are_not(tmp_path):
-    for name in ("info_file_old.txt", "notes.txt"):
+    for name in ("info_file_autoTuner.txt", "experiment.png", "info_file_mine.txt", "notes.txt"):
         (tmp_path / name).write_text("earlier")
     write_result(example(), tmp_path)
-    for path in tmp_path.iterdir():
-        os.utime(path, (1e9, 1e9))
-    (tmp_path / "info_file_new.txt").write_text("now")
     write_result(Result("boiler", (), "The plant crashed."), tmp_path)
-    left = {path.name for path in tmp_path.iterdir()}
-    assert left == {"notes.txt", "info_file_new.txt", "result.json", "result.npz"}
+    assert set(contents(tmp_path)) == {
+        "notes.txt",
+        "info_file_mine.txt",
+        "result.json",
+        "result.npz",
+    }
+
+
+@pytest.mark.parametrize("error", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+@pytest.mark.parametrize("moves", range(6))
+def test_a_failure_at_any_move_leaves_the_earlier_result_whole(tmp_path, monkeypatch, moves, error):
+    write_result(example(), tmp_path)
+    before, move, count = contents(tmp_path), atomic.replace, itertools.count()
+
+    def fail_once(source, target):
+        if next(count) == moves:
+            raise error
+        move(source, target)
+
+    monkeypatch.setattr(atomic, "replace", fail_once)
+    with pytest.raises((InputError, KeyboardInterrupt)):
+        write_result(example(input_name="pump"), tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_nothing_appears_until_all_can_and_a_users_folder_is_not_moved(tmp_path):
+    write_result(example(), tmp_path)
+    (tmp_path / "report.html").mkdir()
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=r"report\.html"), atomic.together(tmp_path):
+        write_result(example(input_name="pump"), tmp_path)
+        assert contents(tmp_path).items() >= before.items()
+        atomic.write_text(tmp_path / "report.html", "pump")
+    assert contents(tmp_path) == before
+
+
+def test_runs_that_end_at_once_leave_the_files_of_one(tmp_path, monkeypatch):
+    move, ready = atomic.replace, threading.Barrier(3)
+    monkeypatch.setattr(atomic, "replace", lambda *paths: (time.sleep(0.002), move(*paths)))
+
+    def run(name):
+        with atomic.together(tmp_path):
+            for file in "abcd":
+                atomic.write_text(tmp_path / file, name)
+            ready.wait()
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(run, "xyz"))
+    files = contents(tmp_path)
+    assert set(files) == set("abcd") and len(set(files.values())) == 1
 
 
 def test_comparison_json(tmp_path):

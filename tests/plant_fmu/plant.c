@@ -74,6 +74,9 @@ static double get(Plant *p, unsigned reference) {
 }
 
 static int initialize(Plant *p) {
+    const char *name = getenv("PLANT_GAIN_FILE");
+    FILE *file = name ? fopen(name, "r") : NULL;
+    if (file && (fscanf(file, "%lf", p->v + GAIN) != 1 || fclose(file))) return fail(p, "no gain");
     return p->v[ONLY_ONE] && instances > 1 ? fail(p, "only one instance is allowed") : fmi3OK;
 }
 
