@@ -8,6 +8,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 import zipfile
 from pathlib import Path
@@ -50,6 +51,7 @@ def main() -> None:
     cache = Path(os.environ["RELAYTUNE_CACHE"])
     assert os.environ["RELAYTUNE_NO_INSTALL"] == "1" and not cache.exists()
     assert not any(map(shutil.which, ("omc", "cc", "gcc", "clang", "cl")))
+    assert not tempfile.gettempdir().isascii()
     times = [seconds()]
     for _ in range(2):
         gains = {"expression": tune(EXPRESSION)}

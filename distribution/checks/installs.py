@@ -84,4 +84,5 @@ def _install(setting: Setting, name: str, *others: str) -> Path:
 def _first_use_on_linux(python: Path, place: Path) -> Gains:
     folder = place / AWKWARD_NAME
     bare = {"PATH": str(folder), "HOME": str(folder), "TMPDIR": str(folder / "temp")}
+    bare["LD_LIBRARY_PATH"] = os.environ.get("LD_LIBRARY_PATH", "")  # Python itself may need it.
     return first_use([python], folder, prepare_first_use(folder) | bare)

@@ -52,7 +52,11 @@ def _run_checks(
     binary.write_bytes(compile_plant([*ZIG_CC, "-s", "-target", "x86_64-windows-gnu"]))
     folder = setting.work / "windows-use" / AWKWARD_NAME
     environment |= prepare_first_use(folder, windows_binary=binary.read_bytes())
-    gains = first_use(python, folder, environment | {"TMPDIR": f"Z:{folder / 'temp'}"})
+    # Wine takes TEMP from its registry.
+    temporary = ["HKCU\\Environment", "/v", "TEMP", "/d", f"Z:{folder / 'temp'}", "/f"]
+    subprocess.run(["wine", "reg", "add", *temporary], env=environment, check=True)
+    subprocess.run(["wineserver", "--wait"], env=environment, check=True)
+    gains = first_use(python, folder, environment)
     pairs = [pair for name in expected for pair in zip(expected[name], gains[name], strict=True)]
     worst = max(abs(windows / linux - 1) for linux, windows in pairs if linux)
     print(f"The gains differ from those on Linux by at most {100 * worst:.2g}%.")
