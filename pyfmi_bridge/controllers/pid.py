@@ -86,7 +86,8 @@ class PidLaw:
         if self.kind != "PID":
             parts.insert(0, f"controllerType=Modelica.Blocks.Types.SimpleController.{self.kind}")
         if limits:
-            parts += [f"yMin={limits[0]:.12g}", f"yMax={limits[1]:.12g}"]
+            low, high = (f"{x:.12g}".replace("inf", "Modelica.Constants.inf") for x in limits)
+            parts += [f"yMin={low}", f"yMax={high}"]
         return f"Modelica.Blocks.Continuous.LimPID {name}({', '.join(parts)});"
 
     def _path(self, b: float, c: float, integrator: _Complex, derivative: _Complex) -> _Complex:
@@ -119,8 +120,11 @@ class SampledPid:
         self._dt = self._y = self._setpoint = self._slope = self._bias = 0.0
         self._decay = self._integral_gain = self._tracking = 0.0
 
-    def update(self, setpoint: float, y: float, dt: float) -> float:
-        """The input to apply now; ``dt`` is the time since the call before."""
+    def update(self, setpoint: float, y: float, dt: float, blocked: float = 0.0) -> float:
+        """The input to apply now; ``dt`` is the time since the call before.
+
+        The integral does not move the input in the direction of the sign of ``blocked``.
+        """
         law = self.law
         if self._started:
             if dt != self._dt:
@@ -128,7 +132,9 @@ class SampledPid:
             moved = setpoint - self._setpoint
             slope = (y - self._y - law.c * moved) / dt
             self._slope = slope + (self._slope - slope) * self._decay
-            self._bias += self._integral_gain * (setpoint - y + (self._setpoint - self._y))
+            integrated = self._integral_gain * (setpoint - y + (self._setpoint - self._y))
+            if not integrated * blocked > 0:
+                self._bias += integrated
             # Only changes of the setpoint are weighted, which keeps a large offset out of the sum.
             self._bias += law.k * (law.b - 1) * moved
         else:

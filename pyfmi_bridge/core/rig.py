@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Self
 
@@ -38,6 +39,21 @@ class Rig:
     seed: int = 0
     lead_time: float = 0.0
     """How long the plant runs by itself, with its inputs at ``u0``, before anything else does."""
+    cascades: tuple[int, ...] = ()
+    """With cascades, each actuator's number of stages. ``loops`` then has every stage, innermost
+    first. An outer stage's input, with its limits, is the setpoint of the stage before it."""
+
+    @property
+    def chains(self) -> tuple[range, ...]:
+        """For each actuator, the indices of its stages in ``loops``; one alone if no cascade."""
+        ends = accumulate(self.cascades or (1,) * len(self.loops), initial=0)
+        return tuple(range(start, end) for start, end in pairwise(ends))
+
+    @property
+    def actuators(self) -> tuple[Loop, ...]:
+        """The loops that drive the plant's own inputs."""
+        return tuple(self.loops[chain[0]] for chain in self.chains)
+
     fmu_digest: str | None = None
     """The SHA-256 of the FMU that a result is of."""
     signature: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
