@@ -75,7 +75,7 @@ def test_the_manual_names_every_failure_code_and_public_name():
 def test_the_modules_that_a_contributor_is_sent_to_exist():
     for page in ("architecture", "contributing"):
         paths = re.findall(r"`(\w+/[\w/]+\.py)`", (ROOT / "docs" / f"{page}.md").read_text("utf-8"))
-        roots = ROOT, ROOT / "pyfmi_bridge"
+        roots = ROOT, Path(pyfmi_bridge.__file__).parent
         assert paths and [p for p in paths if not any((root / p).exists() for root in roots)] == []
 
 

@@ -11,13 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from plant_fmu import build_plant_fmu
+
 ROOT = Path(__file__).resolve().parents[2]
-sys.path.append(str(ROOT / "tests"))
-
-from plant_fmu import build_plant_fmu  # noqa: E402
-
 Gains = dict[str, list[float]]
-TEST_TOOLS = ("pytest", "hypothesis", "psutil")
+TEST_TOOLS = ("pytest", "hypothesis", "psutil", "control", "distributed")
 AWKWARD_NAME = "Jörg's 温度 loop"
 """For the working folder and the temporary one, since users' folders have such names."""
 
@@ -36,7 +34,9 @@ def check_linux(setting: Setting) -> Gains:
 
 def check_oldest(setting: Setting) -> None:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    bounds = [re.match(r"([\w-]+)>=([\d.]+)", each) for each in project["dependencies"]]
+    extras = project["optional-dependencies"]
+    needed = [*project["dependencies"], *extras["control"], *extras["dask"]]
+    bounds = [re.match(r"([\w-]+)>=([\d.]+)", each) for each in needed]
     assert all(bounds), "Every dependency needs a lower bound."
     pins = [f"{bound[1]}=={bound[2]}" for bound in bounds if bound]
     python = _install(setting, "oldest", *pins, *TEST_TOOLS)
@@ -56,7 +56,7 @@ def prepare_first_use(folder: Path, **binary: object) -> dict[str, str]:
 
 
 def first_use(python: Sequence[str | Path], folder: Path, environment: dict[str, str]) -> Gains:
-    subprocess.run([*python, "first_use.py"], cwd=folder, env=environment, check=True)
+    _run([*python, "first_use.py"], folder, environment)
     return json.loads((folder / "gains.json").read_bytes())
 
 
@@ -66,8 +66,17 @@ def run_tests(python: Sequence[str | Path], setting: Setting, environment: dict[
     shutil.rmtree(copy, ignore_errors=True)
     left_out = shutil.ignore_patterns(".*", "__pycache__", "pyfmi_bridge", "build", "dist")
     shutil.copytree(ROOT, copy, ignore=left_out)
-    command = [*python, "-m", "pytest", *(setting.tests or ())]
-    subprocess.run(command, cwd=copy, env=environment, check=True)
+    _run([*python, "-m", "pytest", *(setting.tests or ())], copy, environment)
+
+
+def _run(command: Sequence[str | Path], folder: Path, environment: dict[str, str]) -> None:
+    """Through pipes, since Python under Wine cannot start with a file as a standard stream."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, cwd=folder, env=environment, bufsize=0, **pipes) as process:
+        while printed := process.stdout.read(4096):
+            print(printed.decode(errors="replace"), end="", flush=True)
+    if process.returncode:
+        sys.exit(f"Failed with status {process.returncode}: {' '.join(map(str, command))}")
 
 
 def _install(setting: Setting, name: str, *others: str) -> Path:

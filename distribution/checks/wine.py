@@ -3,12 +3,17 @@
 import asyncio
 import math
 import os
+import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import rattler
 from binaries import ZIG_CC
+from plant_fmu import BINARY_VARIABLE, compile_plant
+from processes import wait_for
 
 from .installs import (
     AWKWARD_NAME,
@@ -21,6 +26,7 @@ from .installs import (
 )
 
 _PYTHON_VERSION = "3.11"
+_PATIENCE = 300  # seconds
 _ONLY_ON_WINDOWS = ("colorama", "tzdata")
 """pip judges a dependency's markers by the system on which it runs, and would leave these out."""
 
@@ -44,8 +50,6 @@ def check_windows(setting: Setting) -> None:
 def _run_checks(
     setting: Setting, environment: dict[str, str], expected: dict[str, list[float]]
 ) -> None:
-    from plant_fmu import BINARY_VARIABLE, compile_plant
-
     subprocess.run(["wine", "winecfg", "-v", "win10"], env=environment, check=True)
     python = ["wine", _install(setting)]
     binary = setting.work / "plant.dll"
@@ -61,8 +65,42 @@ def _run_checks(
     worst = max(abs(windows / linux - 1) for linux, windows in pairs if linux)
     print(f"The gains differ from those on Linux by at most {100 * worst:.2g}%.")
     assert all(math.isclose(*pair, rel_tol=0.01) for pair in pairs)
+    for ending in (signal.SIGINT, signal.SIGKILL):
+        _check_ending(python, folder, environment, ending)
     if setting.tests is not None:
         run_tests(python, setting, environment | {BINARY_VARIABLE: f"Z:{binary}"})
+
+
+def _check_ending(
+    python: list[str | Path], folder: Path, environment: dict[str, str], ending: signal.Signals
+) -> None:
+    """A hanging FMU must end with the command. Wine turns SIGINT into the console's Ctrl-C."""
+    words = ["-m", "pyfmi_bridge", "tune", "cosimulation.fmu", "--set", "fault=hang"]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    patient = environment | {"RELAYTUNE_HANG_TIMEOUT": "1e6"}
+
+    def children() -> list[psutil.Process]:
+        return [
+            each
+            for each in psutil.process_iter(["cmdline"])
+            if all(word in " ".join(each.info["cmdline"] or ()) for word in marks)
+        ]
+
+    marks = ("serving", folder.parents[1].name, folder.parent.name)
+    for left in (folder / "temp").iterdir():
+        shutil.rmtree(left, ignore_errors=True)
+    with subprocess.Popen([*python, *words], cwd=folder, env=patient, **pipes) as command:
+        try:
+            wait_for(lambda: list(folder.glob("temp/*/*/binaries/*/*.dll")), _PATIENCE)
+            assert children()
+            command.send_signal(ending)
+            status = command.wait(_PATIENCE)
+        finally:
+            command.kill()
+    wait_for(lambda: not children(), _PATIENCE)
+    if ending == signal.SIGINT:
+        assert status == 130 and not any((folder / "temp").iterdir())
+    print(f"After {ending.name}, no child process is left.")
 
 
 def _install(setting: Setting) -> Path:

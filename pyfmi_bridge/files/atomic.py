@@ -15,6 +15,7 @@ from typing import BinaryIO
 from ..core.errors import InputError
 
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)  # seconds
+_LONGEST_WINDOWS_PATH = 248  # MAX_PATH less 12, which is the limit for a folder
 
 
 class WriteError(InputError):
@@ -113,8 +114,11 @@ def replace(source: Path, target: Path) -> None:
 
 
 def cannot_write(path: Path, error: OSError) -> WriteError:
-    may_be_open = sys.platform == "win32" and isinstance(error, PermissionError)
-    cure = "Close it in the program that has it open," if may_be_open else "Make room there"
+    cure = "Make room there"
+    if sys.platform == "win32" and isinstance(error, PermissionError):
+        cure = "Close it in the program that has it open,"
+    elif sys.platform == "win32" and len(str(error.filename or path)) >= _LONGEST_WINDOWS_PATH:
+        cure = "The path is too long. Turn on LongPathsEnabled in Windows,"
     return WriteError(
         f"Cannot write {path}: {error.strerror or error}. "
         f"{cure} or choose another place, and run the same command again."

@@ -83,13 +83,13 @@ def _build_tools(compiler: Compiler) -> Finding:
         "a C compiler": [variables.get("CC", "cc"), "clang", "gcc"],
         **{name: [name] for name in ("make", "cmake", "zip")},
     }
-    found = {
+    paths = {
         what: next(filter(None, (shutil.which(n, path=variables["PATH"]) for n in names)), "")
         for what, names in choices.items()
     }
-    if missing := [what for what, path in found.items() if not path]:
+    if missing := [what for what, path in paths.items() if not path]:
         return "Build tools", False, f"omc needs {', '.join(missing)} on PATH to build an FMU"
-    return "Build tools", True, found["a C compiler"]
+    return "Build tools", True, paths["a C compiler"]
 
 
 def _cache() -> Finding:

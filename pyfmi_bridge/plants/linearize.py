@@ -66,8 +66,8 @@ class _Equilibrium:
         # An integrating plant has no rest at u0 unless u0 balances it: then hold it where it is.
         held = [y if aim is None else aim for aim, y in zip(aims, self._plant.outputs, strict=True)]
         for outputs in (aims, held):
-            if found := self._solve(start, np.array(outputs, dtype=float)):
-                return found
+            if rest := self._solve(start, np.array(outputs, dtype=float)):
+                return rest
         raise _UnavailableError
 
     def _solve(self, point: Array, aims: Array) -> tuple[Array, Array] | None:

@@ -53,11 +53,11 @@ def _signature(result: Result) -> tuple[tuple[float, ...], ...]:
     if record and len(record.time) > 1:
         centre, dt = record.u[0].tolist(), float(np.ptp(record.time)) / 2 / _SAMPLES
     with suppress(PlantError):
-        return isolated(_climb, rig, centre, dt)
+        return isolated(_staircase_response, rig, centre, dt)
     return ()
 
 
-def _climb(rig: Rig, centre: list[float], dt: float) -> tuple[tuple[float, ...], ...]:
+def _staircase_response(rig: Rig, centre: list[float], dt: float) -> tuple[tuple[float, ...], ...]:
     """The outputs, for as long as the plant lasts."""
     low, high = np.array([(loop.u_min, loop.u_max) for loop in rig.loops]).T
     outputs = []

@@ -29,10 +29,10 @@ def to_model(system: Array, loops: int) -> Model | None:
             to_element(system[np.ix_([*range(order), row], [*range(order), column])])
             for column in range(order, order + loops)
         ]
-        found = tuple(element for element in elements if element)
-        if len(found) < loops or all(element.is_zero for element in found):
+        realised = tuple(element for element in elements if element)
+        if len(realised) < loops or all(element.is_zero for element in realised):
             return None
-        rows.append(found)
+        rows.append(realised)
     return Model(tuple(rows))
 
 

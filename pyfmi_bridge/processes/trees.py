@@ -87,10 +87,17 @@ else:
                     self._guard.kill()
 
 
+_WINDOWS_CRASHES = {
+    0xC0000005: "access violation",
+    0xC00000FD: "stack overflow",
+    0xC0000409: "aborted",
+}
+
+
 def exit_cause(status: int) -> str:
     """How a process ended, in words."""
     if status < 0:
         return (signal.strsignal(-status) or f"signal {-status}").lower()
     if status >= 0xC0000000:  # An NTSTATUS error
-        return "access violation" if status == 0xC0000005 else f"exception 0x{status:X}"
+        return _WINDOWS_CRASHES.get(status, f"exception 0x{status:X}")
     return f"it ended the process with status {status}"

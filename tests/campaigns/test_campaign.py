@@ -150,6 +150,7 @@ def test_two_campaigns_cannot_share_a_folder(copied):
         campaign(copied / "campaign.toml", copied / "out")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 def test_killing_a_worker_then_the_parent_then_ctrl_c_loses_nothing(tmp_path):
     file, out = tmp_path / "campaign.toml", tmp_path / "out"
     case = '[[case]]\nname = "{}"\nplant = "exp(-s)/(s+1)"\nreport = false\nrule = "amigo"\n'

@@ -81,6 +81,7 @@ def findings():
         yield json.loads(run.stdout)
 
 
+@pytest.mark.slow
 def test_an_ordinary_user_goes_through_ompython_and_may_give_a_modelica_system(findings):
     assert findings["through_ompython"]
     assert findings["text"] == 'é "q" \\!'
@@ -93,6 +94,7 @@ def test_an_ordinary_user_goes_through_ompython_and_may_give_a_modelica_system(f
     assert end["y"] == pytest.approx(4.5, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_system_is_tuned_with_its_values_and_starts_at_the_input_that_was_set(findings):
     tuned = findings["tuned"]
     assert tuned["reason"] is None

@@ -14,7 +14,8 @@ from pyfmi_bridge.openmodelica.syntax import checked_name, quoted, unquoted
 
 @pytest.fixture(autouse=True)
 def no_libraries(monkeypatch, tmp_path):
-    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    for variable in ("HOME", "APPDATA"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
     monkeypatch.delenv("OPENMODELICALIBRARY", raising=False)
     monkeypatch.delenv("MODELICAPATH", raising=False)
 

@@ -35,6 +35,7 @@ def test_every_interface_follows_the_exact_response(build, kind, output):
 
 
 @pytest.mark.parametrize("fast", [1e-3, 0.5])
+@pytest.mark.slow
 def test_a_hidden_euler_step_is_made_short_enough(build, fast):
     rig = rig_of(build(), values={"solver": "euler", "lag1": fast, "offset": 1e5})
     _, y = drive(rig, RELAY[:200], 0.2)

@@ -8,6 +8,7 @@ from pyfmi_bridge.plants.fmi.instance import open_cosimulation
 from pyfmi_bridge.plants.fmi.sampled_block import open_block
 
 
+@pytest.mark.slow
 def test_the_tuner_acts_alike_through_both_interfaces(tmp_path):
     values = {"uMin": -1, "uMax": 1, "samplePeriod": 0.002, "start": False}
     values["info_folder"] = str(tmp_path)

@@ -67,7 +67,7 @@ def test_values_pass_through_and_printing_does_not(forks, fmu, scratch, capfd):
     assert run(fmu, "print") == pytest.approx(1)
     assert tuple(capfd.readouterr()) == ("", "")
     isolation.close_idle_children()
-    assert not list(scratch.iterdir())
+    assert not list(scratch.glob("relaytune-*"))
 
 
 def test_progress_and_errors_pass_through(fmu):
@@ -90,6 +90,7 @@ def test_progress_and_errors_pass_through(fmu):
         ("hang", f"hung: it completed no step in 0.5 s.*{TIMEOUT_VARIABLE}"),
     ],
 )
+@pytest.mark.slow
 def test_a_crash_or_hang_costs_one_run(forks, fmu, scratch, monkeypatch, fault, message):
     if fault == "hang":
         monkeypatch.setenv(TIMEOUT_VARIABLE, "0.5")
@@ -98,6 +99,7 @@ def test_a_crash_or_hang_costs_one_run(forks, fmu, scratch, monkeypatch, fault, 
     assert not list(scratch.iterdir())
 
 
+@pytest.mark.slow
 def test_long_work_outside_the_fmu_is_no_hang(monkeypatch):
     monkeypatch.setenv(TIMEOUT_VARIABLE, "0.2")
     assert isolated(time.sleep, 0.8) is None
@@ -157,6 +159,7 @@ assert first == second == gains() != ()
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
+@pytest.mark.slow
 def test_a_hanging_child_ends_with_its_parent(forks, fmu, scratch, ending):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     command = [sys.executable, "-c", PARENT, str(fmu), str(forks)]

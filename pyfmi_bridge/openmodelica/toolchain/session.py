@@ -169,8 +169,8 @@ def _await_port(server: subprocess.Popen[bytes], folder: Path) -> str:
     deadline = time.monotonic() + 60
     while True:
         log = (folder / "omc.log").read_text(errors="replace")
-        if found := re.search(r"Dumped server port in file: (.+)", log):
-            port_file = Path(found[1].strip())
+        if announced := re.search(r"Dumped server port in file: (.+)", log):
+            port_file = Path(announced[1].strip())
             if port_file.is_file() and (port := port_file.read_text().strip()):
                 port_file.unlink()
                 return port
