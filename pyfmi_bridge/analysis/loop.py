@@ -20,8 +20,8 @@ from .frequency import (
     finite_roots,
     graded_grid,
     on_axis,
-    sign_changes,
 )
+from .margins import Margins, margins
 from .nyquist import ClosedLoop, close, spectral_radius
 from .transient import transients
 
@@ -111,30 +111,11 @@ def _peaks(magnitudes: Callable[[Array], Array], omega: Array) -> Array:
     return np.maximum(values.max(axis=0), magnitudes(closer).max(axis=0))
 
 
-def _margins(
-    loop: ClosedLoop, index: int, sensitivity: ComplexArray
-) -> tuple[float | None, float | None, float | None]:
-    """The factor, the degrees and the delay by which one loop is short of instability."""
-
-    def gain_at(omega: Array) -> ComplexArray:
-        return 1 / loop.sensitivity(omega)[:, index, index] - 1 if len(omega) else on_axis(omega)
-
-    gain = 1 / sensitivity - 1
-    followed = ~loop.unresolved(loop.omega)[:, index]
-    real = np.concatenate(
-        [
-            gain_at(sign_changes(loop.omega[followed], gain[followed].imag)).real,
-            gain[~followed].real,
-            gain[loop.omega == loop.highest].real,
-        ]
+def _margins(loop: ClosedLoop, index: int, sensitivity: ComplexArray) -> Margins:
+    """Of one loop, with the others closed."""
+    return margins(
+        lambda omega: 1 / loop.sensitivity(omega)[:, index, index] - 1,
+        loop.omega,
+        1 / sensitivity - 1,
+        any_phase=loop.unresolved(loop.omega)[:, index] | (loop.omega == loop.highest),
     )
-    real = real[(real < -1e-9) & (real > -1)]
-    gain_margin = float(-1 / real.min()) if len(real) else None
-
-    omega = sign_changes(loop.omega, np.log(np.maximum(np.abs(gain), 1e-300)))
-    angles = np.angle(-gain_at(omega))
-    phase_margin = float(np.degrees(np.abs(angles).min())) if len(omega) else None
-    if abs(gain[-1]) >= 1:
-        return gain_margin, phase_margin, 0.0
-    delay_margin = float((angles % (2 * np.pi) / omega).min()) if len(omega) else None
-    return gain_margin, phase_margin, delay_margin

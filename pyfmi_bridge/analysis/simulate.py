@@ -15,6 +15,8 @@ from .transient import transients
 
 _KINDS = ("load", "setpoint")
 _UNSTABLE = "the closed loop is unstable on the model"
+_SETTLING_BAND = 0.02
+"""The usual one, as a share of the step."""
 _DRAWING_ERROR = 2e-5
 """How far the straight lines between the samples kept may stray, relative to the signal."""
 
@@ -57,6 +59,7 @@ def performance(load: Response, setpoint: Response, integral: bool = True) -> Pe
         overshoot=max(0.0, 100 * float(output.max() - 1)),
         effort=float(np.abs(moves).sum()),
         peak=float(size.max()),
+        settling_time=_settling_time(setpoint.time, output),
     )
 
 
@@ -80,9 +83,17 @@ def verify_on_model(
     return Verification("model", responses, tuple(figures))
 
 
+def _settling_time(time: Array, output: Array) -> float | None:
+    error = np.abs(output - 1)
+    last = np.flatnonzero(error > _SETTLING_BAND).max(initial=0)
+    if last == len(time) - 1:
+        return None
+    return float(np.interp(-_SETTLING_BAND, -error[last : last + 2], time[last : last + 2]))
+
+
 def _has_offset(signal: Array) -> bool:
     """Whether it ends outside the usual settling band, 2% of its peak."""
-    return bool(abs(signal[-1]) > 0.02 * np.abs(signal).max())
+    return bool(abs(signal[-1]) > _SETTLING_BAND * np.abs(signal).max())
 
 
 def _reaches(time: Array, output: Array, level: float) -> float | None:

@@ -42,6 +42,8 @@ def identify(
     pairing: Pairing | None = None,
     controller: ControllerKind | None = None,
     ms: Number | None = None,
+    phase_margin: Number | None = None,
+    gain_margin_db: Number | None = None,
     rule: str | None = None,
     objective: Objective | None = None,
     alpha: Number | None = None,
@@ -67,7 +69,7 @@ def identify(
         The input with which the plant was at rest before the first row.
     u_min, u_max
         The actuator's limits, where the log holds what the controller asked for.
-    pairing, controller, ms, rule, objective, alpha, max_gain
+    pairing, controller, ms, phase_margin, gain_margin_db, rule, objective, alpha, max_gain
         As for ``tune``.
     **unknown
         Refused, with the nearest keyword that exists.

@@ -67,6 +67,8 @@ def tune(
     pairing: Pairing | None = None,
     controller: ControllerKind | None = None,
     ms: Number | None = None,
+    phase_margin: Number | None = None,
+    gain_margin_db: Number | None = None,
     rule: str | None = None,
     objective: Objective | None = None,
     alpha: Number | None = None,
@@ -108,6 +110,8 @@ def tune(
         Excite several loops one at a time; choose their pairing with ``"auto"``.
     controller, ms, rule
         ``"pid"`` or ``"pi"``; the bound on Ms and Mt (1.4); the tuning rule (``"robust"``).
+    phase_margin, gain_margin_db
+        The least margins of the design, in degrees and in dB both up and down.
     objective, alpha, max_gain
         Of the robust rule: what it optimises (``"iae"``), how many standard deviations of the
         model it allows for (1), and its bound on the high-frequency gain.

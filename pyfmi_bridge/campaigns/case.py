@@ -3,15 +3,16 @@
 import errno
 import time
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..analysis.loop import is_stable, predict
 from ..api.tune import run
-from ..core.campaign import CaseResult, LoopFigures
+from ..core.campaign import FREQUENCY_FIGURES, CaseResult, LoopFigures
 from ..core.controller import Controller
 from ..core.errors import Failure, InputError, TuningError
+from ..core.requirements import complaints
 from ..core.result import Candidate, Result
 from ..files.atomic import WriteError, cannot_write, write_text
 from ..files.campaign import Case
@@ -26,7 +27,6 @@ from ..verification.candidates import known_plant, score
 from .worker import Facts
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_WORDS = {"ms": "Ms", "mt": "Mt", "iae": "IAE", "rise_time": "rise time"}
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class CaseJob:
 def judge(case: Case, facts: Facts, folder: str, report: str | None) -> CaseResult:
     """Requirements are applied here, so that changing one runs nothing again."""
     loops = loops_from(facts.get("loops", []))
-    reason = facts.get("error") or facts["reason"] or " ".join(_broken(case.require, loops))
+    reason = facts.get("error") or facts["reason"] or complaints(case.require, loops)
     status = "error" if "error" in facts else "failed" if reason else "passed"
     return CaseResult(
         case.name,
@@ -123,7 +123,8 @@ def _figures(result: Result, judged: Candidate | None) -> Iterator[LoopFigures]:
         if judged:
             figures = replace(figures, controller=judged.controllers[index])
         if judged and judged.predicted:
-            figures = replace(figures, ms=judged.predicted[index].ms, mt=judged.predicted[index].mt)
+            names = ("ms", "mt", *FREQUENCY_FIGURES)
+            figures = replace(figures, **{n: getattr(judged.predicted[index], n) for n in names})
         if judged and judged.verification and judged.verification.performance:
             seen = judged.verification.performance[index]
             figures = replace(
@@ -132,26 +133,9 @@ def _figures(result: Result, judged: Candidate | None) -> Iterator[LoopFigures]:
                 overshoot=seen.overshoot,
                 rise_time=seen.rise_time,
                 peak=seen.peak,
+                settling_time=seen.settling_time,
             )
             if figures.ms and judged.verification.ms and not known_plant(result):
                 # A plant that is less kind than its model must not pass on the model's figure.
                 figures = replace(figures, ms=max(figures.ms, judged.verification.ms[index]))
         yield figures
-
-
-def _broken(
-    require: Mapping[str, tuple[float, ...]], loops: tuple[LoopFigures, ...]
-) -> Iterator[str]:
-    for figure, bounds in require.items():
-        word = _WORDS.get(figure, figure)
-        if len(bounds) not in (1, len(loops)):
-            yield f"There are {len(bounds)} bounds on {word} for {len(loops)} loop(s)."
-            continue
-        for index, loop in enumerate(loops):
-            value, bound = getattr(loop, figure), bounds[index % len(bounds)]
-            subject = f"The {word}" + (f" of {loop.output}" if len(loops) > 1 else "")
-            if value is None:
-                yield f"{subject} could not be measured, so its bound of {bound:g} is not met."
-            elif value > bound:
-                shown = f"{value:.4g}" if float(f"{value:.4g}") > bound else repr(value)
-                yield f"{subject} is {shown}, above the bound of {bound:g}."

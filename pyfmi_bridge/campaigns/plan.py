@@ -9,6 +9,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.model import Model
+from ..core.requirements import check_counts, check_ranges
 from ..files.campaign import Case, read_cases
 from ..files.campaign_lines import CampaignText
 from ..files.documents import plain
@@ -97,6 +98,7 @@ def _check(case: Case, is_readable: bool) -> None:
             raise InputError(f"{key} applies to a Modelica file or package only.")
         if is_readable:
             loops = len(wire(case.plant, options)[0].loops)
+    check_ranges(case.require)
     if case.pid is not None:
         read_gains(case.pid, loops or None)
     if not loops:
@@ -104,9 +106,7 @@ def _check(case: Case, is_readable: bool) -> None:
     options.spec(loops)
     if options.tuner:
         block_overrides(tuner_fmu(), options, loops)
-    for figure, bounds in case.require.items():
-        if len(bounds) not in (1, loops):
-            raise InputError(f"require.{figure} has {len(bounds)} bounds for {loops} loop(s).")
+    check_counts(case.require, loops)
 
 
 def _inspect(case: Case) -> tuple[str, bool]:
@@ -128,7 +128,8 @@ def _inspect(case: Case) -> tuple[str, bool]:
 
 def _key_at_fault(error: InputError, case: Case) -> str:
     """The case's key that the message speaks of first, by its flag, its name or its value."""
-    keys = {key: key for key in (*case.flags, "pid", *(f"require.{f}" for f in case.require))}
+    required = (f"require.{key.partition('.')[0]}" for key in case.require)
+    keys = {key: key for key in (*case.flags, "pid", *required)}
     for key, value in case.flags.items():
         if key in ("set", "tuner"):
             del keys[key]

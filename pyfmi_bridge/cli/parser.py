@@ -122,6 +122,8 @@ _TEXTBOOK_RULES = "amigo, simc, lambda, ziegler-nichols, tyreus-luyben, huang"
 _DESIGN = (
     ("--controller", "pid|pi", "default: pid"),
     ("--ms", "MS", "bound on the peaks of S and T; lower is more robust (default: 1.4)"),
+    ("--phase-margin", "DEG", "the least phase margin"),
+    ("--gain-margin-db", "DB", "the least gain margin, both up and down"),
     ("--rule", "NAME", f"robust (default), {_TEXTBOOK_RULES}"),
     ("--objective", "iae|ki", "least load IAE (default), or greatest integral gain"),
     ("--alpha", "N", "standard deviations of the model's uncertainty to allow for (default: 1)"),

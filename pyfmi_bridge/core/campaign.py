@@ -6,7 +6,18 @@ from typing import Any
 
 from .controller import Controller
 
-FIGURES = ("ms", "mt", "iae", "overshoot", "rise_time", "peak", "deviation")
+FREQUENCY_FIGURES = ("phase_margin", "gain_margin_db", "delay_margin", "crossover", "bandwidth")
+FIGURES = (
+    "ms",
+    "mt",
+    "iae",
+    "overshoot",
+    "rise_time",
+    "peak",
+    "deviation",
+    *FREQUENCY_FIGURES,
+    "settling_time",
+)
 """What a requirement can bound."""
 
 
@@ -26,6 +37,12 @@ class LoopFigures:
     """The output's largest deviation after a unit load step."""
     deviation: float | None = None
     """The output's largest deviation during the experiment."""
+    phase_margin: float | None = None
+    gain_margin_db: float | None = None
+    delay_margin: float | None = None
+    crossover: float | None = None
+    bandwidth: float | None = None
+    settling_time: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

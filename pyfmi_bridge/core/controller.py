@@ -68,6 +68,10 @@ class Spec:
     """The bound holds for the mean plus this many standard deviations."""
     max_gain: tuple[float, ...] | None = None
     """Each loop's bound on the controller's high-frequency gain; None for the default."""
+    phase_margin: float | None = None
+    """The least that the design may have, in degrees."""
+    gain_margin_db: float | None = None
+    """The least that the design may have, both up and down."""
 
 
 @dataclass(frozen=True)

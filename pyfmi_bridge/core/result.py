@@ -42,9 +42,19 @@ class Prediction:
     """Of this loop's output, after a unit load step at this loop's input."""
     noise_gain: float
     gain_margin: float | None = None
+    """The factor by which the gain may rise."""
     phase_margin: float | None = None
     """In degrees."""
     delay_margin: float | None = None
+    gain_margin_db: float | None = None
+    """The lesser of the two below."""
+    gain_margin_up_db: float | None = None
+    gain_margin_down_db: float | None = None
+    """By how much the gain may fall, as a positive number."""
+    crossover: float | None = None
+    """The highest frequency at which the loop gain passes 1, in radians for each unit of time."""
+    bandwidth: float | None = None
+    """The highest frequency at which ``|T|`` passes −3 dB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +83,8 @@ class Performance:
     """The total variation of the input after the load step."""
     peak: float
     """The output's largest deviation after the load step."""
+    settling_time: float | None = None
+    """After the setpoint step, until the output stays within 2% of that step."""
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.campaign import FIGURES
 from ..core.controller import FILTER_RATIO, Controller
 from ..core.errors import InputError, unknown_name
 from ..core.model import Model
 from ..core.paths import expanded
+from ..core.requirements import Requirements, read_bound
 from .campaign_lines import CampaignText, Section
 from .documents import FORMAT, check_format
 from .plants import plant_from_table, read_plant
@@ -38,7 +38,7 @@ class Case:
     """None for a model that is found on the library path."""
     flags: Mapping[str, Any]
     pid: str | tuple[Controller, ...] | None
-    require: Mapping[str, tuple[float, ...]]
+    require: Requirements
     report: bool
     schedule: bool
     timeout: float | None
@@ -109,15 +109,12 @@ class _Reader:
         settings = entry | {
             key: self.flat(section, key, entry[key]) for key in _TABLES if key in entry
         }
-        require = settings.get("require", {})
-        if "max_deviation" in require:  # The name that result.json and the flag have for it.
-            require["deviation"] = require.pop("max_deviation")
-        self.check_keys(section, "require.", require, FIGURES, "require")
-        for key, bound in require.items():
-            require[key] = tuple(bound) if isinstance(bound, list) else (bound,)
-            if not (require[key] and all(_is_number(one) and one >= 0 for one in require[key])):
-                cause = f"The bound on {key} must be a number, at least 0, or one for each loop."
-                raise self.text.error(section, f"require.{key}", cause)
+        require = settings["require"] = {}
+        for key, bound in self.flat(section, "require", entry.get("require", {})).items():
+            try:
+                require.update([read_bound(key, bound)])
+            except InputError as error:
+                raise self.text.error(section, f"require.{key.split('.')[0]}", error) from None
         sweepable = [key for key in ("plant", "pid", *self.flags) if key not in _TABLES]
         for key, values in settings.get("sweep", {}).items():
             table, dot, name = key.partition(".")

@@ -23,7 +23,10 @@ def _stored(kind: type, unchanged: str, **renamed: str) -> StoredClass:
 
 SCHEMA = {
     "Controller": _stored(controller.Controller, "k ti td tf b"),
-    "Spec": _stored(controller.Spec, "rule controller ms sample_time objective alpha max_gain"),
+    "Spec": _stored(
+        controller.Spec,
+        "rule controller ms sample_time objective alpha max_gain phase_margin gain_margin_db",
+    ),
     "TransferFunction": _stored(model.TransferFunction, "num den delay kind"),
     "Model": _stored(model.Model, "elements covariances"),
     "Signal": _stored(record.Signal, "name unit"),
@@ -36,10 +39,12 @@ SCHEMA = {
     "Experiment": _stored(result.Experiment, "start duration switches max_deviation"),
     "BlockAnswer": _stored(result.BlockAnswer, "model controller reason"),
     "Prediction": _stored(
-        result.Prediction, "ms mt iae noise_gain gain_margin phase_margin delay_margin"
+        result.Prediction,
+        "ms mt iae noise_gain gain_margin phase_margin delay_margin gain_margin_db "
+        "gain_margin_up_db gain_margin_down_db crossover bandwidth",
     ),
     "Response": _stored(result.Response, "kind loop size time u y"),
-    "Performance": _stored(result.Performance, "iae rise_time overshoot effort peak"),
+    "Performance": _stored(result.Performance, "iae rise_time overshoot effort peak settling_time"),
     "Verification": _stored(result.Verification, "on responses performance problem ms"),
     "Interaction": _stored(
         result.Interaction, "rga rga_crossover niederlinski joint_peak stable_in_manual"

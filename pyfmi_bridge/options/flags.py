@@ -45,6 +45,8 @@ class TuneOptions:
     rule: str = "robust"
     controller: str = "pid"
     ms: float = 1.4
+    phase_margin: float | None = None
+    gain_margin_db: float | None = None
     objective: str = "iae"
     alpha: float = Spec.alpha
     max_gain: Numbers = ()
@@ -70,7 +72,15 @@ class TuneOptions:
         max_gain = spread("--max-gain", self.max_gain, loops) or None
         period = self.sample_time or 0.0
         return Spec(
-            self.rule, self.controller, self.ms, period, self.objective, self.alpha, max_gain
+            self.rule,
+            self.controller,
+            self.ms,
+            period,
+            self.objective,
+            self.alpha,
+            max_gain,
+            self.phase_margin,
+            self.gain_margin_db,
         )
 
 
@@ -197,6 +207,8 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "rule": _choice("rule", RULES),
     "controller": _choice("controller", ("pid", "pi")),
     "ms": _number(above=1, least=1.01, most=100),
+    "phase_margin": _number(above=0, most=120),
+    "gain_margin_db": _number(above=0, most=60),
     "objective": _choice("objective", ("iae", "ki")),
     "alpha": _number(least=0, most=100),
     "set": _single_assignments,

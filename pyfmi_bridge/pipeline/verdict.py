@@ -3,7 +3,7 @@
 They stand in the order in which a run meets them, and each raises ``TuningError`` with its code.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, replace
 
@@ -15,7 +15,8 @@ from ..core.controller import Design, Spec
 from ..core.errors import Failure, TuningError
 from ..core.model import Model
 from ..core.record import Fit
-from ..core.result import Result, Verification
+from ..core.result import Prediction, Result, Verification
+from ..design.robust.margin_bounds import missed
 from ..experiment.master import Run
 from ..experiment.pretest import PreTest
 from .evidence import Evidence, Trial
@@ -131,7 +132,7 @@ def result_of(evidence: Evidence) -> Result:
         )
         coupling = coupling and interaction(fit.model, controllers, spec.sample_time)
         excess = _above_bound(max(each.ms for each in predictions), spec)
-        warnings = [*warnings, *evidence.design.warnings, excess]
+        warnings = [*warnings, *evidence.design.warnings, excess, _short(predictions, spec)]
     result = Result(
         evidence.task.source,
         loops,
@@ -170,6 +171,13 @@ def _above_bound(peak: float, spec: Spec) -> str | None:
     if peak <= _MS_REMARKED * spec.ms:
         return None
     text = f"The {spec.rule} rule gives Ms {peak:.2f}, above the {spec.ms:g} that was asked for."
+    return text if spec.rule == "robust" else f"{text} --rule robust keeps to the bound."
+
+
+def _short(predictions: Sequence[Prediction], spec: Spec) -> str | None:
+    if not (margins := " and ".join(missed(spec, predictions))):
+        return None
+    text = f"The {spec.rule} rule gives {margins}, which is less than was asked for."
     return text if spec.rule == "robust" else f"{text} --rule robust keeps to the bound."
 
 

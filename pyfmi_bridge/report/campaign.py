@@ -12,7 +12,7 @@ from .wording import ABSENT, counted, fixed, number
 
 SUMMARIES = ("summary.csv", "junit.xml", "index.html")
 
-_HEADER = ("K", "Ti", "Td", "Ms", "IAE", "Overshoot %", "Rise time", "Deviation")
+_HEADER = ("K", "Ti", "Td", "Ms", "IAE", "Overshoot %", "Rise time", "Deviation", "PM deg", "GM dB")
 _MOST_LISTED = 20
 
 
@@ -69,7 +69,8 @@ def _cells(loop: LoopFigures) -> tuple[str, ...]:
     pid = loop.controller
     gains = tuple(map(number, (pid.k, pid.ti, pid.td))) if pid else (ABSENT,) * 3
     rest = fixed(loop.overshoot, 1), number(loop.rise_time), number(loop.deviation)
-    return *gains, fixed(loop.ms), number(loop.iae), *rest
+    margins = fixed(loop.phase_margin, 1), fixed(loop.gain_margin_db, 1)
+    return *gains, fixed(loop.ms), number(loop.iae), *rest, *margins
 
 
 def _schedule_blocks(schedule: Schedule) -> Iterator[Block]:

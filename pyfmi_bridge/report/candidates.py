@@ -6,7 +6,16 @@ from dataclasses import astuple
 from ..core.result import Candidate, Result
 from ..design.forms import to_parallel, to_series
 from .document import Block, Bullets, Table
-from .wording import ABSENT, fixed, loop_name, measured, number, time_unit
+from .wording import (
+    ABSENT,
+    fixed,
+    frequency_unit,
+    gain_margin_up,
+    loop_name,
+    measured,
+    number,
+    time_unit,
+)
 
 
 def own_candidate(result: Result) -> Candidate:
@@ -38,9 +47,12 @@ def candidate_blocks(
             (
                 "Controller",
                 "Tf",
-                "Gain margin",
+                "Gain margin up [dB]",
+                "Gain margin down [dB]",
                 "Phase margin [deg]",
                 f"Delay margin [{unit}]",
+                f"Crossover [{frequency_unit(unit)}]",
+                f"Bandwidth [{frequency_unit(unit)}]",
                 "Effort",
                 "Noise gain",
             ),
@@ -97,7 +109,11 @@ def _margins(row: Candidate, index: int) -> tuple[str, ...]:
     seen = row.verification.performance if row.verification else ()
     effort = measured(seen[index].effort) if seen else ABSENT
     if not row.predicted:
-        return ABSENT, ABSENT, ABSENT, effort, ABSENT
+        return *(ABSENT,) * 6, effort, ABSENT
     loop = row.predicted[index]
-    margins = loop.gain_margin, loop.phase_margin, loop.delay_margin
-    return *map(measured, margins), effort, measured(loop.noise_gain)
+    margins = gain_margin_up(loop), loop.gain_margin_down_db, loop.phase_margin, loop.delay_margin
+    return (
+        *map(measured, (*margins, loop.crossover, loop.bandwidth)),
+        effort,
+        measured(loop.noise_gain),
+    )

@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..core.model import Model
-from ..core.result import Result
+from ..core.result import Prediction, Result
 from .document import Block, Facts, Paragraph, Table
 from .wording import (
     ABSENT,
     counted,
     fixed,
     formula,
+    frequency_unit,
+    gain_margin_up,
     loop_name,
     measured,
     number,
@@ -145,23 +147,39 @@ def _atv(figures: dict, unit: str) -> Facts:
 
 
 def robustness_blocks(result: Result) -> Iterator[Block]:
-    unit = time_unit(result)
-    rows = tuple(
+    rows = [(loop_name(loop), loop.predicted) for loop in result.loops if loop.predicted]
+    yield from margin_tables("Loop", rows, time_unit(result))
+
+
+def margin_tables(kind: str, rows: Sequence[tuple[str, Prediction]], unit: str) -> Iterator[Block]:
+    """The peaks and the margins, then the frequencies, with a row for each name."""
+    if not rows:
+        return
+    header = "Ms", "Mt", "Gain margin up", "Gain margin down", "Phase margin", "Delay margin"
+    margins = tuple(
         (
-            loop_name(loop),
+            name,
             fixed(seen.ms),
             fixed(seen.mt),
-            measured(seen.gain_margin),
+            quantity(gain_margin_up(seen), "dB"),
+            quantity(seen.gain_margin_down_db, "dB"),
             quantity(seen.phase_margin, "deg"),
             quantity(seen.delay_margin, unit),
+        )
+        for name, seen in rows
+    )
+    yield Table((kind, *header), margins)
+    rate = frequency_unit(unit)
+    frequencies = tuple(
+        (
+            name,
+            quantity(seen.crossover, rate),
+            quantity(seen.bandwidth, rate),
             measured(seen.noise_gain),
         )
-        for loop in result.loops
-        if (seen := loop.predicted)
+        for name, seen in rows
     )
-    if rows:
-        header = "Loop", "Ms", "Mt", "Gain margin", "Phase margin", "Delay margin", "Noise gain"
-        yield Table(header, rows)
+    yield Table((kind, "Crossover", "Bandwidth", "Noise gain"), frequencies)
 
 
 def verification_blocks(result: Result) -> Iterator[Block]:
@@ -178,6 +196,7 @@ def verification_blocks(result: Result) -> Iterator[Block]:
             measured(seen.effort),
             quantity(seen.rise_time, time_unit(result)),
             f"{fixed(seen.overshoot, 1)}%",
+            quantity(seen.settling_time, time_unit(result)),
             *map(fixed, verification.ms[index : index + 1]),
         )
         for index, (loop, seen) in enumerate(
@@ -185,7 +204,16 @@ def verification_blocks(result: Result) -> Iterator[Block]:
         )
     )
     if rows:
-        header = "Loop", "Load IAE", "Load peak", "Effort", "Rise time", "Overshoot", "Ms seen"
+        header = (
+            "Loop",
+            "Load IAE",
+            "Load peak",
+            "Effort",
+            "Rise time",
+            "Overshoot",
+            "Settling time",
+            "Ms seen",
+        )
         yield Table(header[: len(rows[0])], rows)
 
 

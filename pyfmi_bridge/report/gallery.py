@@ -17,6 +17,7 @@ _KINDS = {
     "load": ("verification", "Load step", (1.55, 1.0)),
     "setpoint": ("verification", "Setpoint step", (1.55, 1.0)),
     "nyquist": ("robustness", "Nyquist", (2.75,)),
+    "nichols": ("robustness", "Nichols", (2.75,)),
     "tradeoff": ("robustness", "Performance against robustness", (1.3, 1.25)),
     "fit": ("model", "Model against plant", (1.55, 1.0)),
     "bode": ("model", "Bode", (1.3, 1.25)),
@@ -83,6 +84,10 @@ class _Gallery:
                 yield self.picture(
                     "nyquist", partial(plots.plot_nyquist, self.subject), loop, caption
                 )
+            caption = "A stable loop whose curve stays outside the diamond has those margins."
+            for loop in self.loops:
+                plot = partial(plots.plot_nichols, self.subject)
+                yield self.picture("nichols", plot, loop, caption)
 
     def tradeoff(self, options: Sequence[Option]) -> Iterator[Picture]:
         plot = partial(plots.plot_tradeoff, self.result, options=options)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.model import TransferFunction
-from ..core.result import LoopResult, Result
+from ..core.result import LoopResult, Prediction, Result
 
 ABSENT = "-"
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
@@ -55,6 +55,15 @@ def loop_name(loop: LoopResult) -> str:
 
 def time_unit(result: Result) -> str:
     return printable(result.record.time_unit) if result.record else "s"
+
+
+def frequency_unit(time_unit: str) -> str:
+    return f"rad/{time_unit.replace('units', 'unit')}"
+
+
+def gain_margin_up(figures: Prediction) -> float | None:
+    """In dB, from the factor, which results of every release hold."""
+    return figures.gain_margin and 20 * math.log10(figures.gain_margin)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

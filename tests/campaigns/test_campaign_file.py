@@ -54,7 +54,7 @@ def test_sweeps_give_every_combination_and_cases_add_to_the_defaults(write, tmp_
     swept = [f"boiler[set.lag1={lag},seed={seed}]" for lag in (0.5, 1.0) for seed in (1, 2, 3)]
     assert [case.name for case in cases] == [*swept, "drum"]
     assert cases[5].flags == {"u_min": -1, "u_max": 1, "seed": 3, "set": {"gain": 2, "lag1": 1}}
-    assert cases[5].require == {"ms": (1.6,), "overshoot": (20,)}
+    assert cases[5].require == {"ms.max": (1.6,), "overshoot.max": (20,)}
     assert cases[6].flags == {"u_min": -1, "u_max": 5, "set": {"gain": 2, "lag2": 3}}
     assert cases[6].plant == tmp_path / "plant.fmu"
 

@@ -6,12 +6,13 @@ from statistics import NormalDist
 import numpy as np
 
 from ...analysis.frequency import on_axis
-from ...analysis.loop import is_stable
+from ...analysis.loop import is_stable, predict
 from ...analysis.nyquist import close
 from ...analysis.uncertainty import relative_changes
 from ...core.controller import Controller, Spec
 from ...core.errors import TuningError
 from ...core.model import Model
+from .margin_bounds import asked, missed
 from .peaks import JOINT_PEAK, MOST_PHASE_ERROR
 from .search import Search, Solution
 
@@ -62,6 +63,17 @@ def shortfall(solution: Solution, search: Search) -> str:
     if models[0].shape[0] > 1:
         bounds += f" and the joint peak within {max(JOINT_PEAK, spec.ms):g}"
         best += f", with a joint peak of {solution.joint_peak:.2f}"
+    if margins := " and ".join(asked(spec)):
+        loops = [
+            loop
+            for model in models
+            for loop in predict(model, solution.gains.controllers, spec.sample_time)
+        ]
+        nearest = " and ".join([f"Ms and Mt up to {solution.peak:.2f}", *missed(spec, loops)])
+        return (
+            f"No {subject} keeps {bounds}, with {margins}, on {plant}: the nearest found has "
+            f"{nearest}. Ask for less."
+        )
     enough = max(
         solution.peak, solution.joint_peak if solution.joint_peak > JOINT_PEAK * 1.2 else 0
     )

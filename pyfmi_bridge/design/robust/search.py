@@ -18,6 +18,7 @@ from ...core.controller import Spec
 from ...core.model import Model
 from .cost import LoadCost, integral_gain_cost
 from .gains import Gains
+from .margin_bounds import MarginBounds
 from .peaks import Peaks, TestPoints, closed_loops
 from .start import Limits
 
@@ -130,14 +131,25 @@ class Search:
             for loop in loops
         ]
         costs = [LoadCost(loops[0]) for loops in cases] if self.spec.objective == "iae" else []
-        return _Round(gains, peaks, costs)
+        bounds = [
+            MarginBounds(loops[-1], self.spec, points)
+            for loops, points in zip(cases, self.points, strict=True)
+            if self.spec.phase_margin or self.spec.gain_margin_db
+        ]
+        return _Round(gains, peaks, costs, bounds)
 
 
 class _Round:
     """The problem on fixed grids. It remembers the best controllers that it has been shown."""
 
-    def __init__(self, start: Gains, peaks: list[Peaks], costs: list[LoadCost]) -> None:
-        self._peaks, self._costs = peaks, costs
+    def __init__(
+        self,
+        start: Gains,
+        peaks: list[Peaks],
+        costs: list[LoadCost],
+        bounds: Sequence[MarginBounds] = (),
+    ) -> None:
+        self._peaks, self._costs, self._bounds = peaks, costs, bounds
         self._loops = len(start.logs)
         self._free = np.column_stack([np.ones((self._loops, 2)), start.derivative]).ravel() > 0
         self._start = start
@@ -228,6 +240,9 @@ class _Round:
         self._margins = (1 / floor - 1 / self._peaks[0].bounds).ravel()
         slopes *= (-1.0 * (heights > 0.5) / floor**2)[..., None]
         self._margin_slopes = slopes.reshape(len(self._margins), -1)
+        for surplus, gradient in (bounds(gains) for bounds in self._bounds):
+            self._margins = np.append(self._margins, surplus)
+            self._margin_slopes = np.vstack([self._margin_slopes, gradient[:, self._free]])
         costs = [cost(gains) for cost in self._costs] or [integral_gain_cost(gains)]
         self._cost = sum(cost for cost, _ in costs) / len(costs) / self._loops
         self._slope = np.mean([slope for _, slope in costs], axis=0)[self._free] / self._loops

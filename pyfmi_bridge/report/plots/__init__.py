@@ -1,6 +1,6 @@
 """The reports' plots. Each draws on the Matplotlib axes that it is given, or on a new figure."""
 
-from .frequency import plot_bode, plot_nyquist
+from .frequency import plot_bode, plot_nichols, plot_nyquist
 from .responses import plot_response, plot_tradeoff
 from .signals import plot_block_comparison, plot_experiment, plot_fit
 
@@ -9,6 +9,7 @@ __all__ = [
     "plot_bode",
     "plot_experiment",
     "plot_fit",
+    "plot_nichols",
     "plot_nyquist",
     "plot_response",
     "plot_tradeoff",

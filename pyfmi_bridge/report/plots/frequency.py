@@ -1,4 +1,4 @@
-"""Bode and Nyquist plots."""
+"""Bode, Nyquist and Nichols plots."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Polygon
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ...analysis.frequency import on_axis
@@ -19,7 +19,7 @@ from ...core.errors import InputError
 from ...core.model import Model, TransferFunction
 from ...core.record import Signal
 from ...core.result import Comparison, Result
-from ..wording import number, time_unit
+from ..wording import frequency_unit, number, time_unit
 from ._axes import (
     BLUE,
     GREEN,
@@ -37,6 +37,9 @@ from ._axes import (
 
 _POINTS = 300
 _PHASE_SHOWN = 380
+_NICHOLS_VIEW = ((-360, 0), (-30, 30))
+_USUAL_MARGINS = 45.0, 6.0
+"""In degrees and dB: what flight control usually asks for."""
 _NYQUIST_VIEW = ((-2.2, 0.9), (-1.55, 0.85))
 
 
@@ -86,7 +89,7 @@ def plot_bode(
     legend(above, entries)
     name_y(above, Signal("Gain", _gain_unit(result, loop, column)))
     name_y(below, Signal("Phase", "deg"))
-    name_x(below, f"Frequency [rad/{time_unit(result).replace('units', 'unit')}]")
+    name_x(below, f"Frequency [{frequency_unit(time_unit(result))}]")
     return [above, below]
 
 
@@ -122,16 +125,11 @@ def _gain_unit(result: Result, row: int, column: int) -> str:
 
 def plot_nyquist(subject: Result | Comparison, axes: Given = None, *, loop: int = 0) -> list[Axes]:
     """Each candidate's loop gain, with the other loops closed, and the Ms circle; on one axes."""
-    result, rows = contenders(subject)
-    model = needed(result.fit, "model").model
-    if isinstance(subject, Comparison) and subject.reference:
-        model = subject.reference
+    result, curves = _loop_gains(subject, loop)
     (ax,) = stack(axes, 1)
-    entries: list[tuple[Any, str]] = []
-    for index, row in enumerate(rows):
-        if row.controllers:
-            gain = _loop_gain(model, row.controllers, result.spec.sample_time, loop)
-            entries.append((ax.plot(gain.real, gain.imag, **pen(index))[0], row.name))
+    entries: list[tuple[Any, str]] = [
+        (ax.plot(gain.real, gain.imag, **pen(index))[0], name) for index, name, gain in curves
+    ]
     circle = Circle((-1, 0), 1 / result.spec.ms, facecolor=f"{GREY}22", edgecolor=GREY, lw=0.8)
     entries.append((ax.add_patch(circle), f"Ms = {number(result.spec.ms)}"))
     ax.plot(-1, 0, "+", color="black", markersize=9, markeredgewidth=1.2)
@@ -142,6 +140,50 @@ def plot_nyquist(subject: Result | Comparison, axes: Given = None, *, loop: int 
     name_x(ax, "Loop gain, real part")
     name_y(ax, Signal("Imaginary part"))
     return [ax]
+
+
+def plot_nichols(subject: Result | Comparison, axes: Given = None, *, loop: int = 0) -> list[Axes]:
+    """Each candidate's loop gain in dB over its phase, and the margins' region; on one axes.
+
+    The region's corners are the margins that were asked for, or else 45° and 6 dB.
+    """
+    result, curves = _loop_gains(subject, loop)
+    (ax,) = stack(axes, 1)
+    entries: list[tuple[Any, str]] = []
+    for index, name, gain in curves:
+        size = 20 * np.log10(np.maximum(np.abs(gain), 1e-300))
+        phase = np.degrees(np.angle(-gain)) - 180
+        # The curve leaves at one side and comes back in at the other.
+        breaks = np.flatnonzero(np.abs(np.diff(phase)) > 180) + 1
+        points = (np.insert(values, breaks, np.nan) for values in (phase, size))
+        entries.append((ax.plot(*points, **pen(index))[0], name))
+    wide = result.spec.phase_margin or _USUAL_MARGINS[0]
+    high = result.spec.gain_margin_db or _USUAL_MARGINS[1]
+    corners = [(-180 - wide, 0), (-180, high), (-180 + wide, 0), (-180, -high)]
+    region = Polygon(corners, facecolor=f"{GREY}22", edgecolor=GREY, lw=0.8)
+    entries.append((ax.add_patch(region), f"{number(wide)} deg, {number(high)} dB"))
+    ax.plot(-180, 0, "+", color="black", markersize=9, markeredgewidth=1.2)
+    reach = max(_NICHOLS_VIEW[1][1], 1.5 * high)
+    ax.set(xlim=_NICHOLS_VIEW[0], ylim=(-reach, reach), xticks=range(-360, 1, 90))
+    legend(ax, entries)
+    name_x(ax, "Phase of the loop gain [deg]")
+    name_y(ax, Signal("Gain", "dB"))
+    return [ax]
+
+
+def _loop_gains(
+    subject: Result | Comparison, loop: int
+) -> tuple[Result, list[tuple[int, str, ComplexArray]]]:
+    """The result, and for each candidate its place, its name and its loop gain."""
+    result, rows = contenders(subject)
+    model = needed(result.fit, "model").model
+    if isinstance(subject, Comparison) and subject.reference:
+        model = subject.reference
+    return result, [
+        (index, row.name, _loop_gain(model, row.controllers, result.spec.sample_time, loop))
+        for index, row in enumerate(rows)
+        if row.controllers
+    ]
 
 
 def _loop_gain(
