@@ -1,13 +1,13 @@
 within RelayTuner;
 block AutoTuner "A PID controller that tunes itself from a relay experiment"
-  import RelayTuner.Types.{Experiment, Failure, State};
+  import RelayTuner.Types.{Experiment, Failure, Index, State};
 
   parameter Real uMax = 10 "Upper limit of the actuator" annotation (Dialog(group="Actuator"));
   parameter Real uMin = -uMax "Lower limit of the actuator" annotation (Dialog(group="Actuator"));
   parameter Real u_const = 0 "Input at the working point"
     annotation (Dialog(group="Actuator", enable=init_mode == RelayTuner.Types.InitMode.ConstantInput));
   parameter Types.Time timeScale(min=1e-12) = 1
-    "Rough response time of the plant; too short is safer than too long"
+    "Rough response time of the plant; left at 1, the block finds it"
     annotation (Dialog(group="Tuning"));
   parameter Types.ControllerType controllerType = Types.ControllerType.PID "Controller to tune"
     annotation (Dialog(group="Tuning"));
@@ -15,6 +15,10 @@ block AutoTuner "A PID controller that tunes itself from a relay experiment"
     annotation (Dialog(group="Tuning", enable=experiment <> RelayTuner.Types.Experiment.LimitCycle));
   parameter Boolean use_start = false "Tune at each rising edge of the input start"
     annotation (Evaluate=true, choices(checkBox=true), Dialog(group="Tuning"));
+  parameter Boolean checkGains = true "See the new gains work in closed loop before reporting them"
+    annotation (choices(checkBox=true), Dialog(group="Tuning"));
+  parameter Integer attempts(min=1) = 4 "Experiments after which a tuning is given up"
+    annotation (Dialog(group="Tuning"));
   parameter Types.RunningMode running_mode = Types.RunningMode.Normal
     "What the log and the info file show" annotation (Dialog(group="Report"));
   parameter String info_folder = "." "Existing folder for info_file_<instance>.txt"
@@ -44,7 +48,7 @@ block AutoTuner "A PID controller that tunes itself from a relay experiment"
   parameter Real epsi(min=0) = 0.01 "Relative change of the period that counts as converged"
     annotation (Dialog(tab="Experiment", group="End", enable=experiment <> RelayTuner.Types.Experiment.Short));
   parameter Types.Time maxTime(min=0) = 0
-    "Give up this long after the start; 0 is 10000*timeScale, plus t_ss if that applies"
+    "Give up this long after the start; 0 is 10000*timeScale plus t_ss, if a time scale is known"
     annotation (Dialog(tab="Experiment", group="End"));
   parameter Boolean use_keepExciting = false "Go on switching while the input keepExciting is true"
     annotation (Evaluate=true, choices(checkBox=true), Dialog(tab="Experiment", group="End"));
@@ -77,7 +81,7 @@ block AutoTuner "A PID controller that tunes itself from a relay experiment"
   parameter Types.Time t_ss_comp(min=0) = 1000 "Wait between the experiment and the comparison"
     annotation (Dialog(tab="Steady state", group="Test", enable=ss_mode == RelayTuner.Types.SteadyStateMode.Fixed));
 
-  parameter Types.Time samplePeriod(min=0) = 0 "Time between samples; 0 follows the plant's pace"
+  parameter Types.Time samplePeriod(min=0) = 0 "Time between samples; 0 follows the plant's time scale"
     annotation (Dialog(tab="Advanced"));
   parameter String instanceName = getInstanceName() "Name in the log and of the info file"
     annotation (Dialog(tab="Advanced"));
@@ -93,17 +97,17 @@ block AutoTuner "A PID controller that tunes itself from a relay experiment"
   Interfaces.BooleanInput keepExciting if use_keepExciting "The experiment goes on while this is true"
     annotation (Placement(transformation(origin={60,-120}, extent={{-20,-20},{20,20}}, rotation=90)));
 
-  output Real K = tuning.gains[1] "Gain, with its sign; 0 until a tuning has succeeded";
-  output Types.Time Ti = tuning.gains[2] "Integral time";
-  output Types.Time Td = tuning.gains[3] "Derivative time";
+  output Real K = handover.gains[Index.K] "Gain in use, with its sign; 0 before there is one";
+  output Types.Time Ti = handover.gains[Index.Ti] "Integral time";
+  output Types.Time Td = handover.gains[Index.Td] "Derivative time";
   output Types.Time Tf = Td/10 "Time constant of the derivative's filter";
-  output Real b = tuning.gains[4] "Setpoint weight";
+  output Real b = handover.gains[Index.b] "Setpoint weight";
   output Boolean tuned(start=false, fixed=true) = sequencer.tuned "The latest tuning succeeded";
   output Boolean failed = state == State.Failed "The latest tuning failed";
   output State state = sequencer.state "What the block is doing";
   output Failure failure(start=Failure.None, fixed=true) = sequencer.failure
     "Why the latest tuning failed";
-  output Real process[5] = tuning.process
+  output Real process[5] = handover.process
     "{b0, b1, a2, a0, L} of the model (b1*s + b0)/(a2*s^2 + s + a0)*exp(-L*s)";
   output Real y_model = if state == State.Comparison
     then steadyState.y0 + relayExperiment.recorder.predicted else sampler.y
@@ -115,82 +119,119 @@ protected
   final parameter Boolean fixedWait = ss_mode == Types.SteadyStateMode.Fixed "Wait fixed times";
   final parameter Real asymmetry = if gamma > 0 then gamma
     elseif experiment == Experiment.Short then 1.5 else 2 "In use";
-  final parameter Types.Time finest = if samplePeriod > 0 then samplePeriod else timeScale/200
-    "The sample period before anything is known";
+  final parameter Boolean scaleFree = abs(timeScale - 1) <= 0 "timeScale has been left alone";
+  final parameter Boolean unbounded = scaleFree and samplePeriod <= 0 "And so has samplePeriod";
+  final parameter Types.Time scale = if scaleFree and samplePeriod > 0
+    then min(max(1, 20*samplePeriod), 2000*samplePeriod) else timeScale
+    "timeScale, or the guess nearest to it that the sample period allows";
   Interfaces.BooleanInput startSignal "start, or true";
   Interfaces.BooleanInput keepSignal "keepExciting, or false";
-  Integer requests(start=0, fixed=true) "Rising edges of the start signal";
   State phase = pre(sequencer.state) "The state before this tick";
   Boolean waiting = phase == State.Initiation or phase == State.GoSteadyState "For steady state";
-  Boolean controlling = sequencer.hasGains or controlled "There is a controller to use";
-  discrete Types.Time period(start=finest, fixed=true) "To the next sample";
-  discrete Types.Time pace(start=finest, fixed=true) "Sample period of the relay and the new PID";
+  Boolean hasGains = sequencer.hasGains or sequencer.onTrial "The new PID is in the loop";
+  Boolean controlling = hasGains or controlled "There is a controller to use";
+  Boolean exciting = state == State.ExponentialGrowth or state == State.On or state == State.Off
+    or state == State.Comparison "The relay drives the plant";
+  Failure trouble = if not sampler.finite then Failure.NotFinite
+    elseif settlingCheck.failed then Failure.FailedCheck
+    elseif relayExperiment.finished then tuning.failure else relayExperiment.failure "At this tick";
   discrete Real workingPoint(start=0, fixed=true) "y before the experiment";
   discrete Real setpoint(start=0, fixed=true) "y_s at the latest sample";
 
-  Components.Clock clock(period=period) "Schedules the samples";
-  Components.Sampler sampler(tick=clock.tick, signal=y) "Samples y";
+  Components.Requests requests(start=startSignal) "Counts the start signal's edges";
+  Components.Scheduler scheduler(period=pacing.period, calls=0) "Schedules the samples";
+  Components.Sampler sampler(tick=scheduler.tick, signal=y) "Samples y";
   Components.SteadyState steadyState(
-    tick=clock.tick, active=waiting, y=sampler.smooth, u=pre(pid.u), y_s=setpoint,
-    window=if phase == State.GoSteadyState then pre(relayExperiment.cycle.tOff) else timeScale/2,
+    tick=scheduler.tick, active=waiting, y=sampler.smooth, raw=sampler.y, u=pre(pid.u), y_s=setpoint,
+    window=if phase == State.GoSteadyState then pre(relayExperiment.cycle.tOff)
+      elseif not scaleFree then scale/2
+      else max(pre(relayExperiment.firstStep.duration), if unbounded then 0 else scale/2),
+    least=if unbounded and pre(relayExperiment.firstStep.duration) <= 0 then 1.5*scale else 0,
     slight=0.01*pre(relayExperiment.amplitude.swing),
     settled=if phase == State.GoSteadyState then 0.01 else 0.001) "Finds the working point";
   Components.DerivativeCheck derivativeCheck(
-    tick=clock.tick, active=waiting, y=sampler.smooth, tol=tol, checks=der_check,
+    tick=scheduler.tick, active=waiting, y=sampler.smooth, tol=tol, checks=der_check,
     interval=timeScale/10) "The test for steady state when tol is given";
   Components.RelayExperiment relayExperiment(
-    tick=clock.tick, kind=experiment, uMin=uMin, uMax=uMax, timeScale=timeScale, h=h,
+    tick=scheduler.tick, kind=experiment, uMin=uMin, uMax=uMax, timeScale=scale, scaleFree=scaleFree,
+    unbounded=unbounded, patient=scaleFree or checkGains, h=h,
     d_start=d_start, y_maxdev=y_maxdev, y_mindev=y_mindev, gamma=asymmetry, epsi=epsi,
     wanted=if force_conv then nbr_switch_force else 0,
     knownSign=if gainSign == Types.GainSign.Positive then 1
       elseif gainSign == Types.GainSign.Negative then -1 else 0,
-    phase=phase, keepExciting=pre(keepSignal), y=sampler.y, smooth=sampler.smooth, u=pre(pid.u),
+    phase=phase, attempt=pre(sequencer.attempt), setback=pre(sequencer.setback),
+    keepExciting=pre(keepSignal), y=sampler.y, smooth=sampler.smooth, u=pre(pid.u),
     dt=sampler.dt, y0=steadyState.y0, u0=steadyState.u0, noise=steadyState.noise,
-    drift=steadyState.drift, process=pre(tuning.process)) "The relay and its record";
+    drift=steadyState.drift, steady=not steadyState.runaway, process=pre(handover.process))
+    "The relay and its record";
   Components.Tuning tuning(
-    tick=clock.tick, classic=classic, derivative=controllerType == Types.ControllerType.PID, Ms=Ms,
-    alpha=alpha, beta=beta, gamma=asymmetry, finished=relayExperiment.finished,
+    tick=scheduler.tick, classic=classic, derivative=controllerType == Types.ControllerType.PID,
+    Ms=Ms, alpha=alpha, beta=beta, gamma=asymmetry, finished=relayExperiment.finished,
     fitted=relayExperiment.recorder.fitted, misfit=relayExperiment.recorder.misfit,
-    error=relayExperiment.recorder.error, tOn=relayExperiment.cycle.tOn,
+    error=relayExperiment.recorder.error,
+    slewLag=relayExperiment.recorder.strokeTime*(uMax - uMin)/4, tOn=relayExperiment.cycle.tOn,
     tOff=relayExperiment.cycle.tOff, samples=relayExperiment.cycle.samples,
     area=relayExperiment.cycle.area, d1=relayExperiment.amplitude.d1, h=relayExperiment.hysteresis,
-    polarity=relayExperiment.polarity, period=max(pre(pace), sampler.dt)) "The model and the gains";
+    polarity=relayExperiment.polarity, period=max(pre(pacing.working), sampler.dt))
+    "The model and the gains";
+  Components.SettlingCheck settlingCheck(
+    tick=scheduler.tick, active=pre(sequencer.onTrial), y=sampler.smooth,
+    r=if phase == State.GoSteadyState then pre(workingPoint) else setpoint,
+    swing=max(relayExperiment.amplitude.swing, abs(relayExperiment.firstStep.response)),
+    resolution=relayExperiment.resolution,
+    period=max(relayExperiment.firstStep.duration, min(relayExperiment.cycle.tOn
+      + relayExperiment.cycle.tOff, 4*min(relayExperiment.cycle.tOn, relayExperiment.cycle.tOff))))
+    "Checks the new gains";
   Components.Supervisor supervisor(
-    tick=clock.tick, y=sampler.smooth, y_s=setpoint, swing=relayExperiment.amplitude.swing,
+    tick=scheduler.tick, y=sampler.smooth, y_s=setpoint, swing=relayExperiment.amplitude.swing,
     active=phase == State.Control and gainSign == Types.GainSign.Unknown
       and not relayExperiment.firstStep.steep,
     saturated=pre(pid.u) <= uMin or pre(pid.u) >= uMax) "Withdraws gains that prove wrong";
   Components.Sequencer sequencer(
-    tick=clock.tick, compare=compare, fixedWait=fixedWait, t_ss=t_ss, t_ss_comp=t_ss_comp,
-    maxTime=if maxTime > 0 then maxTime else 1e4*timeScale + (if fixedWait then t_ss else 0),
-    requests=pre(requests), measured=steadyState.measured,
+    tick=scheduler.tick, attempts=attempts, trialState=State.Control, compare=compare,
+    fixedWait=fixedWait, t_ss=t_ss, t_ss_comp=t_ss_comp,
+    maxTime=if maxTime > 0 then maxTime elseif unbounded then 1e60
+      else 1e4*max(scale, timeScale) + (if fixedWait then t_ss else 0),
+    requests=pre(requests.count), measured=steadyState.measured,
     steady=if tol > 0 then derivativeCheck.steady else steadyState.steady,
     runaway=steadyState.runaway and not controlled and not pre(sequencer.hasGains),
     answered=relayExperiment.firstStep.done, on=relayExperiment.relay.on,
     switches=relayExperiment.relay.switches, finished=relayExperiment.finished,
-    lost=supervisor.lost,
-    trouble=if not sampler.finite then Failure.NotFinite
-      elseif relayExperiment.finished then tuning.failure else relayExperiment.failure,
+    needsCheck=checkGains, passed=settlingCheck.passed, trouble=trouble,
+    repeatable=trouble == Failure.PoorFit or trouble == Failure.FailedCheck
+      or unbounded and (trouble == Failure.TooFast or trouble == Failure.LostInNoise),
+    lost=if supervisor.lost then Failure.RanAway else Failure.None,
     period=pre(relayExperiment.cycle.tOn) + pre(relayExperiment.cycle.tOff)) "The state machine";
+  Components.Handover handover(
+    tick=scheduler.tick, starting={0, 1, 0, 1}, newGains=tuning.gains, newProcess=tuning.process,
+    onTrial=sequencer.onTrial, accepted=sequencer.concluded and sequencer.tuned) "The gains in use";
+  Components.Pacing pacing(
+    tick=scheduler.tick, samplePeriod=samplePeriod, timeScale=timeScale, unbounded=unbounded,
+    coarsest=if controlled then T_i/1000 else 1e60, classic=classic, phase=phase, state=state,
+    entered=sequencer.entered, hasGains=hasGains, firstStep=relayExperiment.firstStep.duration,
+    steep=relayExperiment.firstStep.steep,
+    toSwitch=relayExperiment.relay.distance/max(abs(sampler.slope), 1e-150)) "The sample period";
   Components.PID pid(
-    tick=clock.tick, uMin=uMin, uMax=uMax, bumplessStart=steadyStateInit,
+    tick=scheduler.tick, uMin=uMin, uMax=uMax, bumplessStart=steadyStateInit,
     uStart=min(uMax, max(uMin, if controlled then u_init else u_const)),
     afterRelay=phase <> State.Initiation and phase <> State.Failed, steady=steadyState.u0,
-    fade=max(finest, relayExperiment.firstStep.duration/2),
+    fade=max(pacing.working, if state == State.Initiation or state == State.Failed then 0
+      else relayExperiment.firstStep.duration/2),
     automatic=controlling and sampler.finite and not exciting,
     manual=if exciting then relayExperiment.level elseif controlling then pre(pid.u) else u_const,
-    gains=if sequencer.hasGains then tuning.gains else {k, T_i, 0, 1},
+    gains=if hasGains then handover.gains else {k, T_i, 0, 1},
     r=if state == State.GoSteadyState then workingPoint else setpoint,
     y=sampler.y, slope=sampler.slope, dt=sampler.dt) "The starting PI, and then the tuned PID";
   Components.Reporter reporter(
-    tick=clock.tick, name=instanceName, folder=info_folder, classic=classic,
-    advanced=running_mode == Types.RunningMode.Advanced, concluded=sequencer.concluded,
-    failure=sequencer.failure, controlling=controlling, process=tuning.process, gains=tuning.gains,
-    peak=tuning.peak, error=relayExperiment.recorder.error, tau=tuning.tau,
-    began=relayExperiment.firstStep.began, switches=relayExperiment.relay.switches,
+    tick=scheduler.tick, kind="AutoTuner", name=instanceName, folder=info_folder, classic=classic,
+    advanced=running_mode == Types.RunningMode.Advanced, state=state,
+    wait=if sequencer.tuning then Types.Wait.Rest else Types.Wait.Request, tuning=sequencer.tuning,
+    attempt=sequencer.attempt, onTrial=sequencer.onTrial, setback=sequencer.setback,
+    concluded=sequencer.concluded, failure=sequencer.failure, controlling=controlling,
+    process=handover.process, gains=handover.gains, peak=tuning.peak,
+    error=relayExperiment.recorder.error, tau=tuning.tau, began=relayExperiment.firstStep.began,
+    finished=relayExperiment.finished, switches=relayExperiment.relay.switches,
     d1=relayExperiment.amplitude.d1, h=relayExperiment.hysteresis) "The log and the info file";
-  Boolean exciting = state == State.ExponentialGrowth or state == State.On or state == State.Off
-    or state == State.Comparison "The relay drives the plant";
 
 initial equation
   pre(keepSignal) = false;
@@ -213,20 +254,9 @@ equation
   end if;
   u = pid.u;
 
-  when {initial(), startSignal} then
-    requests = pre(requests) + (if startSignal then 1 else 0);
-  end when;
-  when change(clock.tick) then
+  when change(scheduler.tick) then
     setpoint = pre(y_s);
     workingPoint = if phase == State.Initiation then steadyState.y0 else pre(workingPoint);
-    pace = if samplePeriod <= 0 and phase == State.ExponentialGrowth
-      then max(finest, relayExperiment.firstStep.duration/100) else pre(pace);
-    period = if samplePeriod > 0 then samplePeriod
-      elseif classic and (state == State.On or state == State.Off) then
-        // The limit cycle's formulas need each switch at its true time, so close in on it.
-        max(pace/20, min(pace, relayExperiment.relay.distance/max(abs(sampler.slope), 1e-150)))
-      elseif exciting or sequencer.hasGains then pace
-      else max(finest, min((time - sequencer.entered)/400, if controlled then T_i/1000 else 1e60));
   end when;
 
   annotation (
@@ -243,8 +273,9 @@ equation
     Documentation(info="<html>
 <p>Use this block as you would a PID controller: connect the setpoint <code>y_s</code>, the
 measurement <code>y</code> and the actuator <code>u</code>. Set <code>uMin</code>,
-<code>uMax</code> and <code>u_const</code>, the input at the working point. If the plant answers
-in much less than a second, or takes more than a minute, also set <code>timeScale</code>.</p>
+<code>uMax</code> and <code>u_const</code>, the input at the working point. It needs no gains to
+start from. If your loop has some, <a href=\"modelica://RelayTuner.SelfTuningPID\">SelfTuningPID</a>
+disturbs it less.</p>
 <p>The block waits for steady state, measures the noise, steps the input to find the sign of the
 gain, and lets a relay switch a few times. It fits a model, designs the gains, and takes over
 without a bump:</p>
@@ -253,7 +284,8 @@ without a bump:</p>
 and <code>Nd = 10</code>, so the gains can be pasted into one. They are in the log, in
 <code>info_file_&lt;instance&gt;.txt</code>, and in the variables <code>K</code>, <code>Ti</code>,
 <code>Td</code>, <code>Tf</code> and <code>b</code>.</p>
-<p>If no sound controller can be found, <code>failed</code> becomes true and the log says why.
+<p>It reports <code>tuned</code> when it has seen the new gains calm the loop. An experiment that
+was disturbed, or whose gains fail that check, is repeated. If no sound controller can be found, <code>failed</code> becomes true and the log says why.
 The block then keeps the gains that it had, or else holds the input at the working point.</p>
 <p>The <a href=\"modelica://RelayTuner.UsersGuide\">user's guide</a> has the experiments, the ways
 to steady state, retuning and several loops.</p>

@@ -63,6 +63,9 @@ def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[st
         "y_maxdev": loop.max_deviation or 0.0,
         "maxTime": plan.max_time or 0.0,
         "compare": len(pretest.probes) == 1,
+        # The pipeline verifies its own gains, and decides itself whether to try again.
+        "checkGains": False,
+        "attempts": 1,
     }
     if probe.gain and (probe.noise or loop.max_deviation or plan.amplitude_factor != 1):
         values["d_start"] = _amplitude(loop, probe, plan.amplitude_factor)

@@ -16,6 +16,7 @@ from pyfmi_bridge.design.rules import design
 from pyfmi_bridge.experiment.tuner import State
 from pyfmi_bridge.files.plants import read_plant
 
+pytestmark = pytest.mark.slow
 THESIS = "exp(-s)/(0.7*s+1)^2"
 RELAY = (State.ON, State.OFF)
 
@@ -52,7 +53,7 @@ def test_goes_through_the_states_in_order(tmp_path):
 )
 def test_tunes_with_no_settings(tmp_path, plant):
     with block_loop(plant, tmp_path, dt=0.02) as loop:
-        seen = loop.run(80)
+        seen = loop.run(130 if "8*s" in plant else 60)
         assert loop["tuned"] and not loop["failed"]
         assert true_ms(plant, loop.controller) <= 1.6
     assert np.abs(seen.u).max() <= 10
@@ -161,7 +162,7 @@ def test_takes_over_without_a_bump_and_follows_pythons_pid_law(tmp_path):
 def test_holds_a_plant_that_will_not_rest(tmp_path, plant, load, values):
     with block_loop(plant, tmp_path, dt=0.005, **values) as loop:
         loop.load = load
-        seen = loop.run(40)
+        seen = loop.run(60)
         assert loop["tuned"] and true_ms(plant, loop.controller) < 1.7
     assert seen.y[-1] == approx(0, abs=1e-3)
 
@@ -231,24 +232,57 @@ def test_a_failure_says_why_and_leaves_the_working_point(tmp_path, plant, sensor
     assert seen.u[-1] == values["u_const"]
 
 
-@pytest.mark.parametrize("load", [-2.0, -0.5, 0.2, 0.5])
-@pytest.mark.parametrize("time", [3, 4, 6])
-def test_a_load_step_in_the_experiment_gives_sound_gains_or_none(tmp_path, time, load):
-    with block_loop(THESIS, tmp_path, dt=0.04) as loop:
+def disturbed(folder, time, load, attempts):
+    with block_loop(THESIS, folder, dt=0.04, attempts=attempts) as loop:
         loop.run(time)
         loop.load = load
-        loop.run(40)
-        if loop["tuned"]:
-            assert abs(load) < 1 and true_ms(THESIS, loop.controller) < 1.6
-        else:
-            assert "disturbance" in loop.info_file.read_text()
+        states = set(loop.run(100 if attempts > 1 else 25).state)
+        return states, loop["tuned"], loop.controller, loop.info_file.read_text()
 
 
-def test_gains_from_a_slow_inverse_response_are_withdrawn(tmp_path):
+@pytest.mark.parametrize(
+    ("time", "load"), [(3, -2), (3, 0.2), (4, -0.5), (4, 0.5), (6, -2), (6, 0.5)]
+)
+def test_a_load_step_in_the_experiment_still_ends_in_sound_gains(tmp_path, time, load):
+    states, tuned, controller, _ = disturbed(tmp_path, time, load, attempts=4)
+    assert tuned and true_ms(THESIS, controller) == approx(1.4, abs=0.15)
+    assert abs(load) < 1 or State.INITIATION in states
+
+
+def test_a_spoilt_experiment_that_may_not_be_repeated_gives_no_gains(tmp_path):
+    states, tuned, controller, text = disturbed(tmp_path, 3, -2, attempts=1)
+    assert State.FAILED in states and State.CONTROL not in states
+    assert not tuned and controller.k == 0 and "disturbance" in text
+
+
+@pytest.mark.parametrize("values", [{}, {"timeScale": 0.5}], ids=["no scale", "too short a scale"])
+def test_a_slow_inverse_response_gets_gains_of_the_right_sign(tmp_path, values):
     plant = "(1-30*s)/(15*s+1)^3"
-    with block_loop(plant, tmp_path, dt=0.02, y_s=0.01) as loop:
-        loop.run(400)
-        assert not loop["tuned"] or true_ms(plant, loop.controller) < 1.6
+    with block_loop(plant, tmp_path, dt=0.1, y_s=0.01, **values) as loop:
+        seen = loop.run(1200)
+        assert loop["tuned"] and true_ms(plant, loop.controller) < 1.5
+    assert State.FAILED not in seen.state and seen.y[-1] == approx(0.01, rel=0.05)
+
+
+def test_gains_that_fail_their_check_are_never_reported(tmp_path):
+    with block_loop(THESIS, tmp_path, dt=0.04, attempts=1, u_const=0.1, y_s=0.1) as loop:
+        while loop["state"] != State.CONTROL:
+            loop.run(0.04)
+        assert not loop["tuned"] and "checking its new gains" in loop.info_file.read_text()
+        loop.sensor = lambda y: 0.1 + 5 * (y - 0.1)  # beyond the gain margin
+        for _ in range(60):
+            assert loop.run(1) and not loop["tuned"]
+        assert loop["failed"] and (loop["K"], loop["u"]) == (0, 0.1)
+        assert "did not behave as the model says" in loop.info_file.read_text()
+
+
+def test_the_latest_of_many_switches_decide(tmp_path):
+    with block_loop(THESIS, tmp_path, dt=0.04, force_conv=True, nbr_switch_force=140) as loop:
+        loop.run(130)
+        loop.sensor = lambda y: 2 * y
+        loop.run(220)
+        gain, _, _, pole, _ = loop.process
+        assert loop["tuned"] and gain / pole == approx(2, rel=0.05)
 
 
 def test_instances_in_one_process_share_nothing(tmp_path):

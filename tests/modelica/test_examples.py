@@ -14,8 +14,9 @@ from pyfmi_bridge.openmodelica.syntax import quoted
 from pyfmi_bridge.openmodelica.toolchain.session import Call, run_calls
 
 
-def example(name, folder, **overrides):
-    return simulate(None, f"RelayTuner.Examples.{name}", folder=folder, overrides=overrides)
+def example(name, folder, stop_time=None, **overrides):
+    model = f"RelayTuner.Examples.{name}"
+    return simulate(None, model, folder=folder, overrides=overrides, stop_time=stop_time)
 
 
 def info(folder, name):
@@ -23,9 +24,10 @@ def info(folder, name):
     return {key: float(value) for key, value in re.findall(r"(?m)^(\w+): (\S+)$", text)}
 
 
-def test_the_generated_code_has_none_of_omcs_traps(tmp_path):
+@pytest.mark.parametrize("model", ["Export.AutoTuner", "Examples.DropIn"])
+def test_the_generated_code_has_none_of_omcs_traps(tmp_path, model):
     load = Call(f"loadFile({quoted(str(library_path() / 'package.mo'))})")
-    translate = Call('translateModel(RelayTuner.Export.AutoTuner, fileNamePrefix="block")')
+    translate = Call(f'translateModel(RelayTuner.{model}, fileNamePrefix="block")')
     reply = run_calls([load, translate], tmp_path)[-1]
     code = (tmp_path / "block.c").read_text()
     assert "Warning" not in reply.messages
@@ -93,6 +95,10 @@ def test_two_blocks_tune_together_unless_they_spoil_each_other(tmp_path):
     values = example("TwoLoops", tmp_path)
     assert info(tmp_path, "TwoLoops.autoTuner")["K"] > 0 > info(tmp_path, "TwoLoops.second")["K"]
     assert (values["plant.y"][-1], values["other.y"][-1]) == approx((1, 1), abs=0.01)
-    values = example("TwoLoops", tmp_path, coupling=0.8)
+    once = {"autoTuner.attempts": 1, "second.attempts": 1}
+    values = example("TwoLoops", tmp_path, coupling=0.8, **once)
     assert not values["autoTuner.tuned"].any() and not values["second.tuned"].any()
     assert values["autoTuner.failed"][-1] and values["second.failed"][-1]
+    values = example("TwoLoops", tmp_path, stop_time=400, coupling=0.8)
+    assert values["autoTuner.tuned"][-1] and values["second.tuned"][-1]
+    assert (values["plant.y"][-1], values["other.y"][-1]) == approx((1, 1), abs=0.01)

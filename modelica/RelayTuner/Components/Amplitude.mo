@@ -6,7 +6,7 @@ block Amplitude "Adjusts the relay's amplitude so that y's swing stays inside a 
   input Boolean starting "The first step ends at this tick";
   input Boolean active "Adjust; otherwise keep the amplitude";
   input Real first "Amplitude to start with";
-  input Real room "Greatest amplitude that the actuator allows";
+  input Real headroom "Greatest amplitude that the actuator allows";
   input Real least "Lower end of the band";
   input Real greatest "Upper end of the band, or 0";
   input Real e "Deviation from the working point";
@@ -33,7 +33,7 @@ algorithm
     share := pre(share);
     swing := pre(swing);
     if starting then
-      d1 := min(first, room);
+      d1 := min(first, headroom);
       swing := 0;
       factor := 1;
       futile := false;
@@ -43,7 +43,7 @@ algorithm
     elseif active then
       peak := Functions.updateAndGetMax(comparator, e);
       if stalled then
-        d1 := if share < 1 then d1 else min(2*d1, room);
+        d1 := if share < 1 then d1 else min(2*d1, headroom);
         share := 1;
       elseif switched and on then
         swing := peak;
@@ -54,7 +54,7 @@ algorithm
         // A limit cycle's first period still shows the first step.
         factor := if (short or switches > 2)
           and (swing < least and not futile or greatest > 0 and swing > greatest)
-          then min(min(2, room/d1), max(0.4, target/max(swing, 1e-6*target))) else 1;
+          then min(min(2, headroom/d1), max(0.4, target/max(swing, 1e-6*target))) else 1;
         d1 := factor*d1;
       end if;
       if switched then
@@ -74,4 +74,9 @@ algorithm
     end if;
     adjusted := abs(d1 - pre(d1)) > 0;
   end when;
+  annotation (Documentation(info="<html>
+<p>The amplitude is scaled once a period, towards the middle of the band, and doubled when the relay
+stalls. The short experiment has too few periods for that alone, so with a bound on the deviation it
+also eases off within a half period.</p>
+</html>"));
 end Amplitude;

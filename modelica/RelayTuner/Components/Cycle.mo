@@ -58,4 +58,9 @@ algorithm
       converged := 0;
     end if;
   end when;
+  annotation (Documentation(info="<html>
+<p>The oscillation has converged when two periods, half a period apart, differ by less than
+<code>epsi</code> plus what noise and sampling explain. The half periods and the area are the input
+of <a href=\"modelica://RelayTuner.Functions.cycleModel\">cycleModel</a>.</p>
+</html>"));
 end Cycle;

@@ -21,4 +21,8 @@ algorithm
     seen := if due then y else pre(seen);
     checked := if due then time else pre(checked);
   end when;
+  annotation (Documentation(info="<html>
+<p>The test for steady state of Bj&ouml;rk and Levenhammar (2017). It needs a tolerance in the plant's
+units, and is used in the place of <code>SteadyState</code>'s when the user gives one.</p>
+</html>"));
 end DerivativeCheck;

@@ -17,4 +17,8 @@ algorithm
       elseif switched then pre(switches) + 1 else pre(switches);
     distance := if on then h - z else z + h;
   end when;
+  annotation (Documentation(info="<html>
+<p>It switches off when z rises above h, and on when z falls below &minus;h. The levels themselves
+are <code>RelayExperiment</code>'s.</p>
+</html>"));
 end Relay;

@@ -19,4 +19,8 @@ algorithm
     slope := if dt > 0 then (y - pre(y))/dt else 0;
     last := time;
   end when;
+  annotation (Documentation(info="<html>
+<p>A sample is the value just before the tick. One that is not finite is replaced by the one before,
+so that it cannot reach the actuator.</p>
+</html>"));
 end Sampler;

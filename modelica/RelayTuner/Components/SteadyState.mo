@@ -3,9 +3,11 @@ block SteadyState "Measures the working point and the noise, and says when y is 
   extends Sampled;
   input Boolean active "Watch; otherwise keep the latest figures";
   input Types.Time window "Length of the first window; later ones grow until y rests";
+  input Types.Time least "To wait, unless y has shown its own time scale";
   input Real settled "Share of y's whole excursion that a window at rest may still move";
   input Real slight "A movement that is known not to matter";
   input Real y "The smoothed measurement";
+  input Real raw "The measurement";
   input Real u "The input since the sample before";
   input Real y_s "The setpoint";
   output Boolean measured(start=false, fixed=true) "A window has ended, so the figures hold";
@@ -36,6 +38,9 @@ protected
   discrete Real move(start=0, fixed=true) "Change of that mean from the window before";
   discrete Real rate(start=0, fixed=true) "That change for each unit of time";
   discrete Real allowed(start=0, fixed=true) "The change that counts as rest";
+  discrete Real last(start=0, fixed=true) "The measurement at the tick before";
+  discrete Types.Time unchanged(start=0, fixed=true) "The wait up to the latest sample that was equal";
+  Boolean early(start=false, fixed=true) "It is too soon to believe what the windows say";
   discrete Real dT(start=0, fixed=true) "This sample's time from the mean";
   discrete Real dY(start=0, fixed=true) "This sample's y from the mean";
 algorithm
@@ -49,6 +54,7 @@ algorithm
       length := window;
       first := y;
       excursion := 0;
+      unchanged := 0;
       windows := 0;
       n := 0;
     end if;
@@ -74,6 +80,8 @@ algorithm
       Sty := Sty + dT*(y - meanY);
       Syy := Syy + dY*(y - meanY);
       excursion := max(excursion, abs(y - first));
+      unchanged := if abs(raw - last) > 0 then unchanged else time - began;
+      last := raw;
       if n >= leastSamples and time - opened >= length then
         windows := windows + 1;
         noise := sqrt(max(0, Syy - Sty^2/Stt)/(n - 2));
@@ -83,8 +91,12 @@ algorithm
         move := if windows > 1 then meanY - lastY else 0;
         rate := if windows > 1 then move/(meanT - lastT) else 0;
         allowed := 1.5*noise + settled*excursion + slight + 1e-9*abs(meanY);
-        steady := windows > 2 and max(abs(move), abs(pre(move))) <= allowed;
-        runaway := windows > 2 and not steady and move*(y - y_s) > 0 and rate*pre(rate) > 0
+        // A linear plant that has neither input nor output is at rest. So is one whose transient has
+        // ended, or whose only movement is a noise that has been sampled many times.
+        early := time - began < least and not (max(abs(meanY) + excursion, abs(meanU)) <= 0
+          or excursion > 100*noise + 1e-7*abs(meanY) or unchanged > 0 and time - began > 10*unchanged);
+        steady := windows > 2 and not early and max(abs(move), abs(pre(move))) <= allowed;
+        runaway := windows > 2 and time - began >= least and not steady and move*(y - y_s) > 0 and rate*pre(rate) > 0
           and abs(rate) >= 0.99*abs(pre(rate)) and abs(pre(move)) > allowed;
         drift := if abs(move) > 1.5*noise then rate else 0;
         lastT := meanT;

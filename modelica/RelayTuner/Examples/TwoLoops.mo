@@ -17,7 +17,7 @@ equation
     annotation (Line(points={{41,-60},{60,-60},{60,-90},{-20,-90},{-20,-72}}, color={0,0,127}));
   annotation (experiment(StopTime=60, Interval=0.05, Tolerance=1e-8), Documentation(info="<html>
 <p>With weak coupling both blocks tune, and each writes its own info file. With
-<code>coupling = 0.8</code> neither model explains its loop's response, and the blocks say so
-instead of taking over.</p>
+<code>coupling = 0.8</code> neither model explains its loop's response, so the blocks discard
+their experiments and try again.</p>
 </html>"));
 end TwoLoops;

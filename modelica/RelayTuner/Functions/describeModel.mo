@@ -3,10 +3,11 @@ function describeModel "A model's type, formula and parameters, as text"
   input Real process[5] "The model";
   output String text "Several lines";
 protected
-  Real gain = process[1] "Of the numerator";
-  Real lead = process[2] "Coefficient of s in the numerator";
-  Real lag = process[3] "Coefficient of s^2 in the denominator";
-  Real pole = process[4] "Constant term of the denominator";
+  import RelayTuner.Types.Index;
+  Real gain = process[Index.gain] "Of the numerator";
+  Real lead = process[Index.lead] "Coefficient of s in the numerator";
+  Real lag = process[Index.lag] "Coefficient of s^2 in the denominator";
+  Real pole = process[Index.pole] "Constant term of the denominator";
 algorithm
   if lag > 0 then
     text := "Second order model with time delay (SOTD):\n"
@@ -20,5 +21,5 @@ algorithm
     text := "Integrating model with time delay (ITD):\n  k_v/s * exp(-L*s)\n"
       + "k_v: " + String(gain);
   end if;
-  text := text + "\nL: " + String(process[5]) + "\n";
+  text := text + "\nL: " + String(process[Index.delay]) + "\n";
 end describeModel;

@@ -1,5 +1,6 @@
 within RelayTuner.Functions;
 impure function reset "Make the comparator forget"
   input Types.Comparator comparator "The comparator";
-external "C" resetComparator(comparator) annotation (Include="#include \"comparator.c\"");
+external "C" relayTunerReset(comparator)
+  annotation (Include="#include \"relayTunerReset.c\"");
 end reset;

@@ -3,6 +3,6 @@ impure function updateAndGetMax "Show the comparator a value"
   input Types.Comparator comparator "The comparator";
   input Real value "The value";
   output Real greatest "The greatest magnitude since the last reset";
-external "C" greatest = updateAndGetMax(comparator, value)
-  annotation (Include="#include \"comparator.c\"");
+external "C" greatest = relayTunerUpdateAndGetMax(comparator, value)
+  annotation (Include="#include \"relayTunerUpdateAndGetMax.c\"");
 end updateAndGetMax;

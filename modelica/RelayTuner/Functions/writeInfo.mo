@@ -5,5 +5,5 @@ impure function writeInfo "Write the info file"
   input String text "The content";
   output Boolean written "Whether it worked";
 external "C" written = relayTunerWriteInfo(folder, name, text)
-  annotation (Include="#include \"info_file.c\"");
+  annotation (Include="#include \"relayTunerWriteInfo.c\"");
 end writeInfo;

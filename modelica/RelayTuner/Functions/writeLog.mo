@@ -1,5 +1,6 @@
 within RelayTuner.Functions;
 impure function writeLog "Write to the simulation's log"
   input String text "The message";
-external "C" relayTunerLog(text) annotation (Include="#include \"info_file.c\"");
+external "C" relayTunerWriteLog(text)
+  annotation (Include="#include \"relayTunerWriteLog.c\"");
 end writeLog;

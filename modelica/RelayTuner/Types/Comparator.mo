@@ -3,11 +3,13 @@ class Comparator "Remembers the greatest magnitude since its last reset"
   extends ExternalObject;
   function constructor "Create a comparator that has seen nothing"
     output Comparator comparator "The new comparator";
-  external "C" comparator = createComparator() annotation (Include="#include \"comparator.c\"");
+  external "C" comparator = relayTunerCreateComparator()
+    annotation (Include="#include \"relayTunerCreateComparator.c\"");
   end constructor;
 
   function destructor "Free the comparator"
     input Comparator comparator "The comparator";
-  external "C" deleteComparator(comparator) annotation (Include="#include \"comparator.c\"");
+  external "C" relayTunerDeleteComparator(comparator)
+    annotation (Include="#include \"relayTunerDeleteComparator.c\"");
   end destructor;
 end Comparator;

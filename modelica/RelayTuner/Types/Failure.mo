@@ -12,4 +12,9 @@ type Failure = enumeration(
     LostInNoise "The response is lost in noise",
     PoorFit "No model explains the response",
     NoController "No controller is robust on the model",
-    RanAway "The tuned loop ran away against its limit") "Why tuning failed";
+    RanAway "The tuned loop ran away against its limit",
+    SetpointMoved "The setpoint stepped during the experiment",
+    Saturated "The actuator reached a limit during the experiment",
+    FailedCheck "The new gains failed their check in closed loop",
+    NoImprovement "The gains in use are fragile, but every robust controller is slower",
+    Oscillated "The tuned loop began to oscillate") "Why tuning failed";

@@ -1,13 +1,15 @@
 within RelayTuner.Types;
-class Recording "Holds an experiment of any length in fixed memory"
+class Recording "Holds an experiment in fixed memory: 256 bins, and the latest 64 input steps"
   extends ExternalObject;
   function constructor "Create an empty recording"
     output Recording recording "The new recording";
-  external "C" recording = relayTunerCreateRecorder() annotation (Include="#include \"recorder.c\"");
+  external "C" recording = relayTunerCreateRecording()
+    annotation (Include="#include \"relayTunerCreateRecording.c\"");
   end constructor;
 
   function destructor "Free the recording"
     input Recording recording "The recording";
-  external "C" relayTunerDeleteRecorder(recording) annotation (Include="#include \"recorder.c\"");
+  external "C" relayTunerDeleteRecording(recording)
+    annotation (Include="#include \"relayTunerDeleteRecording.c\"");
   end destructor;
 end Recording;

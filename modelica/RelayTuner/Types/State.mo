@@ -5,6 +5,6 @@ type State = enumeration(
     On "The relay is at its larger amplitude",
     Off "The relay is at its smaller amplitude",
     GoSteadyState "The new PID returns the plant to the working point",
-    Comparison "The relay drives both the plant and the model",
+    Comparison "The model is compared with the plant; SelfTuningPID checks its new gains so",
     Control "The new PID follows the setpoint",
-    Failed "Tuning failed; the log says why") "What the AutoTuner is doing";
+    Failed "Tuning failed; the log says why") "What a block is doing";

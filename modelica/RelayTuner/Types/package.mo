@@ -1,3 +1,3 @@
 within RelayTuner;
-package Types "The choices, states and external objects of the AutoTuner"
+package Types "The choices, states and external objects of the blocks"
 end Types;

@@ -1,6 +1,11 @@
 within RelayTuner;
-package UsersGuide "How to use the AutoTuner"
+package UsersGuide "How to use the blocks"
   annotation (DocumentationClass=true, Documentation(info="<html>
+<h4>A loop that already has a PID</h4>
+<p>Change the class of its <code>LimPID</code> to
+<a href=\"modelica://RelayTuner.SelfTuningPID\">SelfTuningPID</a>, or to
+<a href=\"modelica://RelayTuner.SelfTuningPIDBuildings\">SelfTuningPIDBuildings</a>, and simulate.
+The rest of this guide is for a loop with no gains yet.</p>
 <h4>First run</h4>
 <ol>
 <li>Drag <a href=\"modelica://RelayTuner.AutoTuner\">AutoTuner</a> into your model, in the place
@@ -19,7 +24,7 @@ at the setpoint instead, choose <code>init_mode = Controlled</code> and give a c
 <table border=\"1\" cellspacing=\"0\" cellpadding=\"3\">
 <tr><th>experiment</th><th>Ends</th><th>Model</th><th>Gains</th></tr>
 <tr><td>Short</td><td>After three switches, or six with noise</td>
-<td>First or second order, by output error</td><td>Greatest integral gain within Ms</td></tr>
+<td>First or second order, by output error</td><td>Least load error within Ms</td></tr>
 <tr><td>LimitCycle</td><td>When the period has converged</td>
 <td>First order or integrating, from one period</td><td>AMIGO</td></tr>
 <tr><td>ATV</td><td>Three periods after convergence, or eight with noise</td>
@@ -34,7 +39,7 @@ plot <code>y_model</code> against <code>y</code>.</p>
 again at each later one. The gains that it has stay in use until new ones succeed.</p>
 <h4>Several loops</h4>
 <p>Each block knows only its own loop. Start them one after another. If they run together and
-disturb each other, they notice it and fail. The command <code>relaytune tune</code> identifies the
+disturb each other, they notice it and try again. The command <code>relaytune tune</code> identifies the
 whole coupled plant from one experiment, and designs the loops together.</p>
 <h4>Credit</h4>
 <p>The state machine and its parameters follow Bj&ouml;rk and Levenhammar (2017), the short

@@ -1,20 +1,10 @@
-/* The log and the info file. */
-#ifndef RELAYTUNER_INFO_FILE_C
-#define RELAYTUNER_INFO_FILE_C
-
+/* RelayTuner.Functions.writeInfo */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* Every Modelica tool supplies this. */
-void ModelicaMessage(const char *text);
-
+/* File systems allow 255 bytes. */
 enum { RT_LONGEST_NAME = 200 };
-
-void relayTunerLog(const char *text)
-{
-    ModelicaMessage(text);
-}
 
 /* Append the name, with every byte that is not safe in a file name as % and two hex digits, so
    that different names stay different. A long name keeps its end, where siblings differ. */
@@ -48,5 +38,3 @@ int relayTunerWriteInfo(const char *folder, const char *name, const char *text)
     written = fputs(text, file) >= 0;
     return fclose(file) == 0 && written;
 }
-
-#endif

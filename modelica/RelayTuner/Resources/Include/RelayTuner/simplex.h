@@ -1,8 +1,8 @@
 /* The simplex search of Nelder and Mead (1965), for a few parameters. */
-#ifndef RELAYTUNER_SIMPLEX_C
-#define RELAYTUNER_SIMPLEX_C
+#ifndef RELAYTUNER_SIMPLEX_H
+#define RELAYTUNER_SIMPLEX_H
 
-enum { RT_MOST_DIMENSIONS = 3, RT_MOST_MOVES = 250 };
+enum { RT_MOST_DIMENSIONS = 4, RT_MOST_MOVES = 250 };
 
 typedef struct {
     double at[RT_MOST_DIMENSIONS];
@@ -23,7 +23,7 @@ static RtPoint rt_between(const RtPoint *from, const RtPoint *to, double share, 
 }
 
 /* Improve the first n coordinates of start, whose cost is known, from steps of the given sizes. */
-RtPoint relayTunerMinimize(RtCost cost, void *context, RtPoint start, const double *size, int n)
+static RtPoint rt_minimize(RtCost cost, void *context, RtPoint start, const double *size, int n)
 {
     RtPoint corner[RT_MOST_DIMENSIONS + 1];
     int i, j, move;

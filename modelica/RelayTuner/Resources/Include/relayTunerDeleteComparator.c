@@ -1,0 +1,7 @@
+/* RelayTuner.Types.Comparator.destructor */
+#include <stdlib.h>
+
+void relayTunerDeleteComparator(void *object)
+{
+    free(object);
+}
