@@ -79,9 +79,9 @@ def serve(reading: int, writing: int, scratch: Path) -> NoReturn:
 def _answer(request: Request, send: Callable[..., None]) -> None:
     try:
         sys.path[:] = request.import_path
-        if request.environment != os.environ:
-            os.environ.clear()
-            os.environ.update(request.environment)
+        for name in os.environ.keys() - request.environment.keys():
+            del os.environ[name]
+        os.environ.update(request.environment.items() - os.environ.items())
         os.chdir(request.folder)
         function, arguments = pickle.loads(request.call)
         send(Message.STARTED)
