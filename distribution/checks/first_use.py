@@ -38,6 +38,7 @@ def relaytune(*words: str) -> str:
 def tune(*words: str) -> list[float]:
     result = json.loads(relaytune("tune", *words, "--json", "--out", "out"))
     assert result["status"] == "ok" and Path("out", "report.html").is_file()
+    assert Path("out", "report.txt").read_bytes().startswith(b"TUNED")
     assert Path("out", "info_file_autoTuner.txt").is_file()
     return [result["loops"][0]["controller"][gain] for gain in ("k", "ti", "td")]
 

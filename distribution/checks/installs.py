@@ -15,7 +15,7 @@ from plant_fmu import build_plant_fmu
 
 ROOT = Path(__file__).resolve().parents[2]
 Gains = dict[str, list[float]]
-TEST_TOOLS = ("pytest", "hypothesis", "psutil", "control", "distributed")
+TEST_TOOLS = ("pytest", "hypothesis", "psutil", "control", "distributed", "playwright")
 AWKWARD_NAME = "Jörg's 温度 loop"
 """For the working folder and the temporary one, since users' folders have such names."""
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..core import progress
 from ..core.result import Comparison, Result
-from ..files.atomic import together, write_bytes, write_text
+from ..files.atomic import remove, together, write_bytes, write_text
 from ..files.results import PICTURE, write_result
 from .text import comparison_text, result_text
 
@@ -28,6 +28,8 @@ def write_reports(result: Result, folder: str | Path) -> None:
     write_text(folder / "report.html", page_html(result))
     if result.record and len(result.record.time):
         write_bytes(folder / PICTURE, experiment_png(result))
+    else:
+        remove(folder, lambda: [folder / PICTURE])
 
 
 def write_comparison_reports(comparison: Comparison, folder: str | Path) -> None:
