@@ -103,7 +103,9 @@ def test_sluggish_gains_are_bettered_soon_and_gently(run, name):
     assert seen.tuned[-1] and not seen.failed.any()
     assert seen.over <= max(2 * values.get("every", 0), 40 * values.get("T1", 1))
     assert iae_from(seen, seen.over) <= 0.5 * iae_from(original, seen.over)
-    assert seen.error[seen.time < seen.over].max() <= 1.001 * original.error.max()
+    exciting = (seen.state > State.INITIATION) & (seen.state < State.CONTROL)
+    own = exciting & (seen.r == seen.r[exciting][0])  # A setpoint step brings an error of its own.
+    assert seen.error[own].max() <= original.error.max()
     assert (seen.time > seen.over).sum() <= 3 * (original.time > seen.over).sum()
     assert seen.k_now[-1] / k <= 10.001 and seen.k_now[-1] / seen.Ti_now[-1] / (k / ti) <= 10.001
     assert true_ms(seen, **values) < 1.5
