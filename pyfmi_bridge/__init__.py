@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         Result,
         Verification,
     )
+    from .core.retuning import Choice, RetunedPid, ScenarioFigures
     from .core.rig import Loop, Rig
     from .files.results import read_result
 
@@ -42,6 +43,7 @@ __all__ = [
     "CampaignResult",
     "Candidate",
     "CaseResult",
+    "Choice",
     "Comparison",
     "Controller",
     "Experiment",
@@ -57,7 +59,9 @@ __all__ = [
     "Record",
     "Response",
     "Result",
+    "RetunedPid",
     "Rig",
+    "ScenarioFigures",
     "Signal",
     "Spec",
     "TransferFunction",
@@ -89,6 +93,7 @@ _MODULES = {
     "core.record": "Fit Record Signal",
     "core.result": "BlockAnswer Candidate Comparison Experiment Interaction LoopResult "
     "Performance Prediction Response Result Verification",
+    "core.retuning": "Choice RetunedPid ScenarioFigures",
     "core.rig": "Loop Rig",
     "files.results": "read_result",
 }

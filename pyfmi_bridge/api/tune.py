@@ -53,6 +53,8 @@ def tune(
     model: str | None = None,
     library: Place | Sequence[Place] | None = None,
     replace: Names | None = None,
+    names: Mapping[str, str] | Names | None = None,
+    max_travel: Number | None = None,
     experiment: ExperimentKind | None = None,
     max_deviation: PerLoop | None = None,
     sample_time: Number | None = None,
@@ -96,6 +98,9 @@ def tune(
         The plant's parameters, by name.
     model, library, replace
         The Modelica class, further libraries, and the PIDs to retune inside a closed-loop model.
+    names, max_travel
+        With ``replace``: what an unknown block calls its gains and signals, and the actuator's
+        total movement over that with the present gains (2).
     experiment, max_deviation
         The relay experiment (``"short"``), and how far the output may stray in it.
     sample_time
@@ -154,6 +159,8 @@ def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
 
         result = tune_in_model(plant, options, out)
         return signed(dataclasses.replace(result, rig=result.rig and _with_digest(result.rig)))
+    if options.given & {"names", "max_travel"}:
+        raise InputError("--names and --max-travel apply to a PID that is named with --replace.")
     loaded, source = _load(plant, options)
     rig, notes = wire(loaded, options, preset)
     return signed(warned(tune_rig(_with_digest(rig), options, source, out), *notes))

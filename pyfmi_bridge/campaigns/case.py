@@ -24,6 +24,7 @@ from ..options.gains import read_gains
 from ..report.text import result_text
 from ..report.write import write_reports
 from ..verification.candidates import known_plant, score
+from .schedules import working_point_keys
 from .worker import Facts
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -57,7 +58,11 @@ class CaseJob:
 
     def _facts(self) -> Facts:
         case = self.case
-        result = run(case.plant, TuneOptions.parse(**case.flags), self.folder)
+        flags = dict(case.flags)
+        if working_point_keys(case) and "max_travel" not in flags:
+            # A schedule needs a model at each point, which only a relay experiment there gives.
+            flags.setdefault("experiment", TuneOptions.experiment)
+        result = run(case.plant, TuneOptions.parse(**flags), self.folder)
         result = replace(result, source=case.flags.get("model", case.source))
         judged, reason = _own(result) if case.pid is None else _fixed(result, case.pid)
         if case.pid is not None and judged:

@@ -53,11 +53,16 @@ class SingleJob:
         return plain(facts)
 
 
+def working_point_keys(case: Case) -> tuple[str, ...]:
+    """Those of the swept keys that make a working point."""
+    return tuple(key for key in case.point if key.partition(".")[0] in _WORKING_POINT)
+
+
 def schedules_of(cases: Sequence[Case], results: Sequence[CaseResult]) -> Iterator[Schedule]:
     """One for each sweep over working points, and each value of its other keys but the seed."""
     sweeps: dict[str, tuple[tuple[str, ...], dict[str, list[CaseResult]]]] = {}
     for case, result in zip(cases, results, strict=True):
-        keys = tuple(key for key in case.point if key.partition(".")[0] in _WORKING_POINT)
+        keys = working_point_keys(case)
         if keys and case.schedule and case.pid is None:
             rest = {k: value for k, value in case.point.items() if k not in (*keys, _REPETITION)}
             points = sweeps.setdefault(point_name(case.group, rest), (keys, {}))[1]

@@ -154,7 +154,13 @@ def _tune(parser: argparse.ArgumentParser) -> None:
         ("--setpoint", "Y", "the working point, by its output *"),
         ("--set", "NAME=VALUE", "a parameter of the plant +"),
         *_MODELICA,
-        ("--replace", "PATH", "tune the PID at this instance path of a closed-loop model +"),
+        ("--replace", "PATH|all", "retune the PID at this instance path of a closed-loop model +"),
+        ("--names", "k=K,ti=TI,...", "with --replace: the names in a PID block that is not known"),
+        (
+            "--max-travel",
+            "RATIO",
+            "with --replace: actuator movement over the present (default: 2)",
+        ),
     )
     _flags(
         parser,

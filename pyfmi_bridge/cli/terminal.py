@@ -1,19 +1,25 @@
-"""Progress on standard error: a live line on a terminal, and only notices elsewhere."""
+"""Progress on standard error: a live line on a terminal, and plain lines in a file or a CI log."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import monotonic
 
 from ..core import progress
 from ..processes.forking import repeating
 
 _FRAME_SECONDS = 0.1
+_QUIET_SECONDS = 5.0
+"""A log gets at most one line in this time, so a short run prints none."""
+_REPEAT_SECONDS = 60.0
+"""CI servers end a job that prints nothing for some minutes."""
 
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
     if not sys.stderr.isatty():
-        with progress.listening(_print_notice):
+        log = _Log()
+        with progress.listening(log.listen), repeating(log.report, 1.0):
             yield
         return
     from rich.console import Console
@@ -42,6 +48,20 @@ def showing_progress() -> Iterator[None]:
             yield
 
 
-def _print_notice(text: str, fraction: float | None, stays: bool) -> None:
-    if stays:
-        print(text, file=sys.stderr, flush=True)
+class _Log:
+    def __init__(self) -> None:
+        self._started = self._printed_at = monotonic()
+        self._doing = self._printed = ""
+
+    def listen(self, text: str, fraction: float | None, stays: bool) -> None:
+        if stays:
+            print(text, file=sys.stderr, flush=True)
+        else:
+            self._doing = text if fraction is None else f"{text} ({fraction:.0%})"
+
+    def report(self) -> None:
+        now, doing = monotonic(), self._doing
+        pause = _REPEAT_SECONDS if doing == self._printed else _QUIET_SECONDS
+        if doing and now - self._printed_at >= pause:
+            self._printed, self._printed_at = doing, now
+            print(f"[{now - self._started:4.0f} s] {doing}", file=sys.stderr, flush=True)

@@ -10,6 +10,7 @@ from .display import Displayed
 from .errors import Failure
 from .model import Model, TransferFunction
 from .record import Fit, Record, Signal
+from .retuning import RetunedPid
 from .rig import Rig
 
 
@@ -166,6 +167,8 @@ class Result(Displayed):
     """The folders of a cascade's stages, which hold their records and models."""
     atv: Mapping[str, Any] | None = None
     """What Huang's method read from the limit cycle, if the design rests on that."""
+    retuned: tuple[RetunedPid, ...] | None = None
+    """Old against new, for PIDs tuned in their model's own scenario; None for any other method."""
 
     def __post_init__(self) -> None:
         if self.reason is not None and self.failure is None:

@@ -7,7 +7,7 @@ field that is added needs a default, so that older files open.
 from dataclasses import dataclass
 from typing import Any
 
-from ..core import controller, model, record, result, rig
+from ..core import controller, model, record, result, retuning, rig
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,19 @@ SCHEMA = {
     "LoopResult": _stored(
         result.LoopResult, "input output experiment block model controller predicted"
     ),
+    "ScenarioFigures": _stored(
+        retuning.ScenarioFigures,
+        "iae peak travel steps ms mt large_load_ms time_at_limits iae_at_limits",
+    ),
+    "Choice": _stored(
+        retuning.Choice, "controller modifier figures time setpoint measured actuator"
+    ),
+    "RetunedPid": _stored(
+        retuning.RetunedPid, "path kept verdict current tuned alternatives moments rate_limit"
+    ),
     "Result": _stored(
         result.Result,
         "source loops reason warnings spec rig record fit interaction verification linearized "
-        "block_comparison candidates extras failure stages atv",
+        "block_comparison candidates extras failure stages atv retuned",
     ),
 }

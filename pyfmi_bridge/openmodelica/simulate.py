@@ -153,11 +153,14 @@ class Simulator:
         finally:
             result.unlink(missing_ok=True)
 
+    def can_set(self, name: str) -> bool:
+        return name in self._variables and self._variables[name].get("isValueChangeable") == "true"
+
     def _changeable(self, name: str) -> ElementTree.Element:
         """omc only warns of an override that it ignores, and exits with 0."""
         if name not in self._variables:
             raise unknown_name(self.model, "variable", name, self._variables)
-        if self._variables[name].get("isValueChangeable") != "true":
+        if not self.can_set(name):
             raise InputError(
                 f"{name} of {self.model} is fixed at compile time. Set it in the model."
             )

@@ -54,6 +54,10 @@ class TuneOptions:
     tuner: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)
     pairing: str | None = None
     sequential: bool = False
+    names: Mapping[str, str] = field(default_factory=dict)
+    max_travel: float = 2.0
+    given: frozenset[str] = frozenset()
+    """The names of those above that the caller gave."""
 
     @classmethod
     def parse(cls, **flags: Any) -> Self:
@@ -62,7 +66,11 @@ class TuneOptions:
             if name not in FLAGS:
                 raise unknown_name("tune", "option", name, FLAGS)
         given = {name: native(value) for name, value in flags.items() if value is not None}
-        return cls(**{name: _READERS[name](flag_of(name), value) for name, value in given.items()})
+        values = {name: _READERS[name](flag_of(name), value) for name, value in given.items()}
+        stated = (
+            name for name, value in values.items() if value not in ((), {}) and value is not False
+        )
+        return cls(**values, given=frozenset(stated))
 
     def per_loop(self, name: str, loops: int) -> tuple[Any, ...]:
         """The flag's value for each loop, or None for each if it was not given."""
@@ -84,7 +92,7 @@ class TuneOptions:
         )
 
 
-FLAGS = tuple(each.name for each in fields(TuneOptions))
+FLAGS = tuple(each.name for each in fields(TuneOptions) if each.name != "given")
 
 
 def spread(flag: str, values: tuple[_Item, ...], loops: int) -> tuple[_Item, ...]:
@@ -193,6 +201,20 @@ def _single_assignments(flag: str, value: Any) -> dict[str, Value]:
     return {name: values[0] for name, values in assigned.items()}
 
 
+def _names(flag: str, value: Any) -> dict[str, str]:
+    """From a mapping, or from ``KEY=NAME`` words joined by commas."""
+    if not isinstance(value, Mapping):
+        value = [
+            word
+            for each in _several(value)
+            for word in _text(flag, each).split(",")
+            if word.strip()
+        ]
+    return {
+        key: _text(flag, name).strip() for key, name in _single_assignments(flag, value).items()
+    }
+
+
 _READERS: dict[str, Callable[[str, Any], Any]] = {
     "model": _text,
     **dict.fromkeys(("library", "replace", "input", "output"), _each(_text)),
@@ -215,4 +237,6 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "tuner": _assignments,
     "pairing": _choice("choice", ("auto", "given")),
     "sequential": _switch,
+    "names": _names,
+    "max_travel": _number(above=0),
 }

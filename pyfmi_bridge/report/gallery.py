@@ -7,7 +7,7 @@ from itertools import islice, product
 
 from ..core.result import Comparison, Result
 from . import plots
-from .images import plot_svg
+from .images import NARROW, SCENARIO_HEIGHTS, WIDE, plot_svg
 from .plots._axes import contenders
 from .plots.responses import responses
 from .tradeoff import Option
@@ -124,6 +124,8 @@ class _Gallery:
 
 
 def result_pictures(result: Result, options: Sequence[Option]) -> list[Picture]:
+    if result.retuned is not None:
+        return list(_scenario_pictures(result))
     gallery = _Gallery(result)
     return [
         *gallery.steps(),
@@ -132,6 +134,15 @@ def result_pictures(result: Result, options: Sequence[Option]) -> list[Picture]:
         *gallery.model(),
         *gallery.experiment(),
     ]
+
+
+def _scenario_pictures(result: Result) -> Iterator[Picture]:
+    for loop, pid in enumerate(result.retuned or ()):
+        width = WIDE if len(result.loops) == 1 else NARROW
+        svg = plot_svg(
+            partial(plots.plot_scenario, result, loop=loop), SCENARIO_HEIGHTS, f"p{loop}", width
+        )
+        yield Picture("scenario", "scenario", f"The scenario: {pid.path}", "", svg)
 
 
 def comparison_pictures(comparison: Comparison) -> list[Picture]:

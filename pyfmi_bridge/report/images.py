@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
 from ..core.result import Result
-from .plots import plot_block_comparison, plot_experiment, plot_fit
+from .plots import plot_block_comparison, plot_experiment, plot_fit, plot_scenario
+
+_Panels = list[tuple[str, Callable[..., list[Axes]]]]
 
 _INK, _RULE = "#39424e", "#aab2bd"
 _STYLE: dict[Any, Any] = {
@@ -41,18 +43,21 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "relaytune",
 }
 
-# In inches. The width suits both a phone and half a desktop page.
-_WIDTH = 4.4
+# In inches. The narrow width suits both a phone and half a desktop page.
+NARROW, WIDE = 4.4, 8.0
+SCENARIO_HEIGHTS = (1.5, 1.0, 1.0)
 _GAP, _BELOW, _LINE, _DIGIT, _EDGE = 0.2, 0.44, 0.17, 0.08, 0.1
 
 
-def plot_svg(plot: Callable[[list[Axes]], object], heights: Sequence[float], key: str) -> str:
+def plot_svg(
+    plot: Callable[[list[Axes]], object], heights: Sequence[float], key: str, width: float = NARROW
+) -> str:
     """An ``<svg>`` element. ``plot`` gets axes of these heights; ``key`` makes its ids unique."""
     with _house_style():
-        figure = Figure(figsize=(_WIDTH, sum(heights)))
+        figure = Figure(figsize=(width, sum(heights)))
         axes = _column(figure, heights)
         plot(axes)
-        _arrange(figure, [[axes]], heights, _WIDTH)
+        _arrange(figure, [[axes]], heights, width)
         stream = io.StringIO()
         figure.savefig(
             stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
@@ -76,16 +81,23 @@ def _inline(tag: str, key: str) -> str:
 
 def experiment_png(result: Result) -> bytes:
     """For each loop the experiment, and beside it the comparison of model and plant."""
-    assert result.record is not None
-    panels: list[tuple[str, Callable[..., list[Axes]]]] = [("Experiment", plot_experiment)]
+    panels: _Panels = [("Experiment", plot_experiment)]
     if result.block_comparison and len(result.block_comparison["time"]):
         panels.append(("Comparison", plot_block_comparison))
     elif result.fit and len(result.fit.predicted):
         panels.append(("Comparison", plot_fit))
-    heights, width = (1.9, 1.2), 5.5
+    return _png(result, panels, (1.9, 1.2), 5.5)
+
+
+def scenario_png(result: Result) -> bytes:
+    """For each retuned loop, the scenario with the present gains and with the new ones."""
+    return _png(result, [("", plot_scenario)], SCENARIO_HEIGHTS, WIDE)
+
+
+def _png(result: Result, panels: _Panels, heights: Sequence[float], width: float) -> bytes:
     with _house_style():
         figure = Figure(figsize=(width, sum(heights)))
-        grid = [[_column(figure, heights) for _ in panels] for _ in result.record.outputs]
+        grid = [[_column(figure, heights) for _ in panels] for _ in result.loops]
         for loop, row in enumerate(grid):
             for axes, (title, plot) in zip(row, panels, strict=True):
                 plot(result, axes, loop=loop)

@@ -8,12 +8,15 @@ from . import evidence
 from .candidates import all_candidates, candidate_blocks, form_blocks
 from .document import Block, Bullets, Document, Section
 from .gains import gain_blocks
+from .scenario import scenario_document
 from .wording import counted, fixed
 
 _PLACES = {"plant": "the plant itself", "model": "the model"}
 
 
 def result_document(result: Result) -> Document:
+    if result.retuned is not None:
+        return scenario_document(result)
     place = _PLACES.get(result.verification.on, "the plant") if result.verification else ""
     rows = all_candidates(result) if result.ok and result.candidates else result.candidates
     marked = 0 if result.ok else None

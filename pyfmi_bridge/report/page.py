@@ -18,6 +18,10 @@ from .tradeoff import tradeoff, tradeoff_blocks
 from .wording import printable
 
 _EXPLANATIONS = {
+    "scenario": "IAE is the integral of the absolute error, and travel is the actuator's total "
+    "movement. Ms is the peak of the sensitivity: 1.2 is cautious and 2 is aggressive.",
+    "moments": "At each time, a load was added behind the PID with the loop left closed. A small "
+    "load is 1% of the actuator's range and a large one 10%, or less near a limit.",
     "candidates": "IAE and effort follow a unit load step at the plant's input; rise time and "
     "overshoot follow a setpoint step.",
     "verification": "IAE is the integral of the absolute error and effort is the input's total "
@@ -45,7 +49,7 @@ def _render(template: str, subject: Result | Comparison) -> str:
     if isinstance(subject, Comparison):
         document, pictures = comparison_document(subject), comparison_pictures(subject)
     else:
-        options = tradeoff(subject)
+        options = tradeoff(subject) if subject.retuned is None else ()
         document, pictures = result_document(subject), result_pictures(subject, options)
         tables = tuple(tradeoff_blocks(subject, options))
         sections = (
@@ -55,11 +59,9 @@ def _render(template: str, subject: Result | Comparison) -> str:
         document = replace(document, sections=tuple(sections))
     parts = _parts(document, pictures)
     loops = len((subject.base if isinstance(subject, Comparison) else subject).loops)
-    return (
-        templates()
-        .get_template(template)
-        .render(document=document, parts=parts, across=3 if loops == 3 else 2)
-    )
+    is_one_scenario = loops == 1 and isinstance(subject, Result) and subject.retuned
+    across = 1 if is_one_scenario else 3 if loops == 3 else 2
+    return templates().get_template(template).render(document=document, parts=parts, across=across)
 
 
 def _parts(document: Document, pictures: Sequence[Picture]) -> list[dict[str, Any]]:

@@ -17,19 +17,23 @@ def publish(result: Result, folder: str | Path) -> None:
 
 
 def write_reports(result: Result, folder: str | Path) -> None:
-    """Write report.txt, report.html and, if anything was recorded, experiment.png."""
+    """Write report.txt, report.html, and the pictures of whatever was recorded."""
     folder = Path(folder)
     write_text(folder / "report.txt", result_text(result))
     progress.step("Drawing the report")
     # These load Matplotlib.
-    from .images import experiment_png
+    from .images import experiment_png, scenario_png
     from .page import page_html
 
     write_text(folder / "report.html", page_html(result))
-    if result.record and len(result.record.time):
-        write_bytes(folder / PICTURE, experiment_png(result))
-    else:
-        remove(folder, lambda: [folder / PICTURE])
+    pictures = {
+        folder / PICTURE: experiment_png if result.record and len(result.record.time) else None,
+        folder / "scenario.png": scenario_png if result.retuned else None,
+    }
+    remove(folder, lambda: pictures)
+    for path, draw in pictures.items():
+        if draw:
+            write_bytes(path, draw(result))
 
 
 def write_comparison_reports(comparison: Comparison, folder: str | Path) -> None:

@@ -1,15 +1,22 @@
 """``tune --replace``: new gains for PIDs inside a closed-loop model, which stays as it is."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
 from ..core.result import Result
 from ..openmodelica.sources.packages import gather, is_source
-from ..options.flags import TuneOptions
+from ..options.flags import TuneOptions, flag_of
 from ..options.wiring import MOST_LOOPS
+from .blocks.names import checked_names
 from .model import read_model, write_model
+from .scenario.run import tune_in_scenario
 from .working_point.run import tune_at_working_point
+
+_WORKING_POINT = ("u0", "setpoint", "start_time")
+_EXPERIMENT = ("experiment", "tuner", "max_deviation", "time_scale", "max_time", "sequential")
+_DESIGN_ON_A_MODEL = ("rule", "objective", "alpha")
 
 
 def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
@@ -23,14 +30,32 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
             "With --replace, each PID keeps the actuator and the measurement that it has in the "
             "model. Leave out --input, --output and --pairing."
         )
-    model = read_model(gather(plant, options.model, options.library), options.replace)
+    relay_flags = _relay_flags(options)
+    if relay_flags and "max_travel" in options.given:
+        raise InputError(
+            f"--max-travel bounds the travel over the model's own scenario, but {relay_flags[0]} "
+            "asks for a relay experiment at one working point. Leave one of them out."
+        )
+    options = replace(options, names=checked_names(options.names))
+    model = read_model(
+        gather(plant, options.model, options.library), options.replace, options.names
+    )
     if len(model.pids) > MOST_LOOPS:
         raise InputError(
             f"That is {len(model.pids)} PIDs, and one run tunes at most {MOST_LOOPS}. "
             "Name some of them with --replace."
         )
     name = model.written_name(out)
-    result = tune_at_working_point(model, options, name, out)
+    result = (tune_at_working_point if relay_flags else tune_in_scenario)(model, options, name, out)
     if out:
         write_model(out / f"{name}.mo", result.extras["replace"]["text"] if result.ok else None)
     return result
+
+
+def _relay_flags(options: TuneOptions) -> list[str]:
+    """Those given that mean something only to a relay experiment at a working point."""
+    default = TuneOptions()
+    design = (n for n in _DESIGN_ON_A_MODEL if getattr(options, n) != getattr(default, n))
+    return [
+        flag_of(name) for name in (*_WORKING_POINT, *_EXPERIMENT, *design) if name in options.given
+    ]

@@ -78,6 +78,8 @@ def tap_calls(pids: Sequence[Pid], tap: str) -> list[Call]:
                 rerouted = _rerouted(pid, lineage[depth:], definition_at(place))
                 changes[place] |= rerouted
                 readings += len(rerouted)
+                if lineage[depth].is_protected:  # No modifier could reach the tap.
+                    changes[place] |= _made_public(definition_at(place))
         if not readings:
             raise InputError(f"Nothing reads {pid.output}, so it closes no loop. Connect it first.")
         assert pid.component.declared_in is not None
@@ -120,6 +122,13 @@ def _rerouted(pid: Pid, way: Sequence[Component], reader: _Class) -> set[_Change
         for match in reading.finditer(reader.code, reader.extent.start, reader.extent.end)
         for group, name in ((1, _tap_name(pid)), (2, "y"))
     }
+
+
+def _made_public(owner: _Class) -> set[_Change]:
+    keywords = re.compile(r"\bprotected\b").finditer(
+        owner.code, owner.extent.start, owner.extent.end
+    )
+    return {(*keyword.span(), "public") for keyword in keywords}
 
 
 def _declared(pid: Pid, owner: _Class) -> _Change:

@@ -43,6 +43,7 @@ PLOTS = {
     "plot_experiment": ("result axes", "loop"),
     "plot_fit": ("result axes", "loop"),
     "plot_nyquist": ("subject axes", "loop"),
+    "plot_scenario": ("result axes", "loop"),
     "plot_response": ("subject axes", "kind loop"),
     "plot_tradeoff": ("result axes", "loop options"),
 }
@@ -50,6 +51,7 @@ DESIGN = "controller ms rule objective alpha max-gain+ pairing"
 # + marks a flag that may be repeated, and ! one that takes no value.
 FLAGS = {
     "tune": "out json! input+ output+ u-min+ u-max+ u0+ setpoint+ set+ model library+ replace+ "
+    "names max-travel "
     "experiment max-deviation+ sample-time start-time time-scale+ max-time sequential! tuner+ "
     f"noise+ quantization+ seed {DESIGN}",
     "identify": f"out json! input+ output+ u-min+ u-max+ u0+ time from to sample-time {DESIGN}",

@@ -1,4 +1,4 @@
-"""`tune --replace`, end to end, on small models with the usual libraries' PID interfaces."""
+"""`tune --replace` with a relay, on small models with the usual libraries' PID interfaces."""
 
 import json
 import shutil
@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pyfmi_bridge.api.tune import tune
+from pyfmi_bridge.api import tune as api
 from pyfmi_bridge.core.controller import Controller
 from pyfmi_bridge.core.errors import InputError
 from pyfmi_bridge.openmodelica.simulate import simulate
@@ -19,6 +19,11 @@ from pyfmi_bridge.retune.working_point.wrappers import ClosedLoopModel
 MODELS = Path(__file__).parents[1] / "openmodelica" / "models"
 LOOPS = MODELS / "Loops.mo"
 S = 1j * np.geomspace(1e-3, 1e3, 3000)
+
+
+def tune(*arguments, **flags):
+    """Naming the experiment is what picks the relay."""
+    return api.tune(*arguments, **{"experiment": "short", **flags})
 
 
 def law(controller):
@@ -139,7 +144,7 @@ def test_the_written_model_must_settle_and_obey_our_law():
 )
 def test_a_relay_needs_a_pid_with_gains_of_its_own(path, message):
     with pytest.raises(InputError, match=message):
-        tune(LOOPS, model="Awkward", replace=path, experiment="short")
+        tune(LOOPS, model="Awkward", replace=path)
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,11 @@ class FlatModel:
         self._code = outline.code_of(self._text)
         self.variables = {variable.name: variable for variable in self._declarations()}
 
+    @property
+    def is_clocked(self) -> bool:
+        """Whether it has Modelica's synchronous clocks."""
+        return re.search(r"\bClock\(", self._code) is not None
+
     def elements(self, name: str) -> list[str]:
         """The scalars that differ from this one only in their subscripts, and itself."""
         return self._arrays.get(unsubscripted(name), [])

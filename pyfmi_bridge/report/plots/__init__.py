@@ -2,6 +2,7 @@
 
 from .frequency import plot_bode, plot_nichols, plot_nyquist
 from .responses import plot_response, plot_tradeoff
+from .scenario import plot_scenario
 from .signals import plot_block_comparison, plot_experiment, plot_fit
 
 __all__ = [
@@ -12,5 +13,6 @@ __all__ = [
     "plot_nichols",
     "plot_nyquist",
     "plot_response",
+    "plot_scenario",
     "plot_tradeoff",
 ]

@@ -55,12 +55,12 @@ class Setting:
         return self.pid.component.children[name].literals[round(self.values[name]) - 1]
 
     @property
-    def _switch(self) -> str | None:
+    def switch(self) -> str | None:
         return next((name for name in _SWITCHES if name in self.values), None)
 
     @property
-    def _sign(self) -> float:
-        switch = self._switch
+    def sign(self) -> float:
+        switch = self.switch
         return -1.0 if switch and bool(self.values[switch]) != _SWITCHES[switch] else 1.0
 
     @property
@@ -105,7 +105,7 @@ class Setting:
         values, names = self.values, self.pid.names
         td = values.get(names.td or "", 0.0) if "D" in self._kind else 0.0
         return Controller(
-            k=self._sign * values[names.k] / values.get("r", 1.0),
+            k=self.sign * values[names.k] / values.get("r", 1.0),
             ti=values[names.ti or ""] if "I" in self._kind else math.inf,
             td=td,
             tf=td / values.get("Nd", 10.0),
@@ -122,9 +122,9 @@ class Setting:
 
     def modifiers(self, controller: Controller) -> dict[str, str]:
         """What makes the instance this controller: for each parameter, text such as ``k=2``."""
-        pid, values, switch = self.pid, self.values, self._switch
+        pid, values, switch = self.pid, self.values, self.switch
         controller = self.realised(controller)
-        sign = math.copysign(1.0, controller.k) if switch and pid.can_set(switch) else self._sign
+        sign = math.copysign(1.0, controller.k) if switch and pid.can_set(switch) else self.sign
         k = float(f"{sign * controller.k * values.get('r', 1.0):.5g}")
         kind = "PID" if controller.td or not self._can_be("PI") else "PI"
         texts = {}
@@ -168,7 +168,7 @@ class Setting:
         state = "xi_start" if "xi_start" in values else "x_start"
         integral = values.get(state, 0.0) if "I" in self._kind else 0.0
         bias = values[self.pid.names.k] * (
-            integral + self._sign * (values.get("wp", 1.0) - 1) * setpoint
+            integral + self.sign * (values.get("wp", 1.0) - 1) * setpoint
         )
         starts = {state: bias / k - sign * (float(f"{controller.b:.5g}") - 1) * setpoint + 0.0}
         if controller.td and self.pid.can_set("wd"):

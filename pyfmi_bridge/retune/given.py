@@ -1,0 +1,33 @@
+"""``--set`` as modifiers of a model that extends the user's."""
+
+from collections.abc import Mapping
+
+from ..core.rig import Value
+from ..openmodelica.syntax import literal, split_name
+from ..plants.fmi.description import Description, Variable, check_values
+from .blocks.bindings import Bindings
+from .model import UserModel
+
+
+def given_expressions(model: UserModel, values: Mapping[str, Value]) -> dict[str, str]:
+    """For each path, what follows it in a modifier. Refuses a value that cannot take effect."""
+    if not values:
+        return {}
+    bindings, variables = Bindings(model.tree, model.flat), {}
+    for name, flat in model.flat.variables.items():
+        items = {item: number for number, item in enumerate(flat.literals, start=1)}
+        is_locked = "constant" in flat.prefixes or (
+            name in values and not bindings.is_settable(name)
+        )
+        locked = "it is final, protected or constant" if is_locked else None
+        variables[name] = Variable(name, type=flat.type, items=items, locked=locked)
+    expressions = {}
+    for name, value in check_values(Description(model.sources.model, variables), values).items():
+        flat, component = model.flat.variables[name], model.tree.find(split_name(name))
+        text = literal(value)
+        if component and flat.literals:
+            text = f"{component.class_names[0]}.{flat.literals[int(value) - 1]}"
+        expressions[name] = (
+            text if flat.is_parameter or "input" in flat.prefixes else f"(start={text})"
+        )
+    return expressions

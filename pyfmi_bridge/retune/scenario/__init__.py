@@ -1,0 +1,1 @@
+"""Retuning inside a model's own scenario, with its loops left closed."""

@@ -1,0 +1,208 @@
+"""From what was decided, what the user is shown: modifiers, figures and the reason."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.controller import Controller
+from ...core.errors import Failure, TuningError
+from ...core.retuning import Choice, RetunedPid, ScenarioFigures
+from ...openmodelica.syntax import split_name
+from ..blocks.bindings import modifiers
+from .decide import WORTHWHILE, Verdict
+from .measure import Measurement
+from .requirements import UNACCEPTABLE_MS
+from .session import Outcome, Session, Setup
+from .trace import Trace
+
+_MOST_POINTS = 4000
+_REMARKED = 1.07
+"""Ms over its bound, above which the user is told that another loop's new gains have raised it."""
+
+
+def changes(session: Session, old: Setup, new: Setup) -> dict[str, str]:
+    """The expressions that turn one setup into the other, and that hold all else still."""
+    before = {**old.bench.present_values, **old.values}
+    after = {**new.bench.present_values, **new.values}
+    fixed = {name: text for name, text in new.fixed.items() if old.fixed.get(name) != text}
+    changed = [name for name in after if after[name] != before[name]]
+    numbers = {name: f"{after[name]:.15g}" for name in session.parameters.with_held(changed)}
+    return session.parameters.with_whole_arrays(fixed | numbers)
+
+
+def modifier(session: Session, loop: int, expressions: Mapping[str, str]) -> str:
+    """To paste onto the instance if all of it belongs there, and else onto the model."""
+    own = split_name(path := session.model.pids[loop].path)[-1]
+    if "[" not in path and all(name.startswith(f"{path}.") for name in expressions):
+        expressions = {own + name.removeprefix(path): text for name, text in expressions.items()}
+    return ", ".join(modifiers(expressions))
+
+
+class Findings:
+    """One loop, once all are tuned."""
+
+    def __init__(self, session: Session, outcome: Outcome, loop: int) -> None:
+        self._session, self._outcome, self._loop = session, outcome, loop
+        decision, present = outcome.decision, outcome.present.measurements[loop]
+        self.kept = decision.verdict.keeps or decision.winner is None
+        self._own = outcome.before
+        if decision.winner and not self.kept:
+            self._own = outcome.with_gains(decision.winner.point)
+        # A loop changes with the gains of the others, so it is measured again if they have changed.
+        self._original = self._measured(session.original, outcome.before, present)
+        self.final = self._measured(
+            session.setup, self._own, present if self.kept else decision.verified[loop]
+        )
+        self.robustness = session.robustness(loop)
+        self.law = session.law(loop, session.setup)
+        self.worst = self.final.worst(self.law, self.robustness.delay)
+        self.changes = self._changes_to(self._own)
+        self.pid = self._retuned()
+        if (self.pid.tuned.figures.ms or math.inf) > max(
+            UNACCEPTABLE_MS, _REMARKED * self.robustness.ms
+        ):
+            raise TuningError(
+                f"The new gains of the other loops take the Ms of {self.pid.path} above "
+                f"{UNACCEPTABLE_MS:g}. Tune it by itself, with their new gains in the model.",
+                Failure.MS_EXCEEDED,
+            )
+
+    def _among_the_others(self, setup: Setup) -> Setup:
+        """With the values that the groups after this one were given."""
+        own = {**self._own.bench.present_values, **self._own.values}
+        later = {name: x for name, x in self._session.setup.values.items() if x != own[name]}
+        return replace(setup, values={**setup.values, **later})
+
+    def _changes_to(self, setup: Setup) -> dict[str, str]:
+        old, new = map(self._among_the_others, (self._outcome.before, setup))
+        return changes(self._session, old, new)
+
+    def _measured(self, setup: Setup, known: Setup, measurement: Measurement) -> Measurement:
+        if not changes(self._session, known, setup):
+            return measurement
+        again = self._session.measure(self._loop, setup)
+        return again if again.is_telling else measurement
+
+    def _retuned(self) -> RetunedPid:
+        session, outcome, loop = self._session, self._outcome, self._loop
+        decision = outcome.decision
+        current = self._choice(session.original, self._original, {})
+        tuned = self._choice(session.setup, self.final, self.changes)
+        trials = dict(decision.alternatives)
+        if self.kept and decision.winner:
+            trials["robust"] = decision.winner
+        alternatives = {}
+        for name, trial in trials.items():
+            setup = outcome.with_gains(trial.point)
+            seen = decision.verified[loop] if name == "robust" else decision.measurements[loop]
+            alternatives[name] = self._choice(
+                self._among_the_others(setup), seen, self._changes_to(setup)
+            )
+        return RetunedPid(
+            session.model.pids[loop].path,
+            self.kept,
+            self._verdict(current.figures, tuned.figures, alternatives),
+            current,
+            tuned,
+            alternatives,
+            tuple(each.response.load.time for each in self.final.small),
+            self.final.rate_limit(self.law),
+        )
+
+    def _choice(self, setup: Setup, seen: Measurement, expressions: Mapping[str, str]) -> Choice:
+        run, law = setup.bench.run(setup.values), self._session.law(self._loop, setup)
+        trace, delay = run.traces[self._loop], self.robustness.delay
+        peaks = seen.peaks(law, delay)
+        figures = ScenarioFigures(
+            trace.iae,
+            trace.peak,
+            trace.travel,
+            run.steps,
+            ms=_finite(peaks.ms),
+            mt=_finite(peaks.mt),
+            large_load_ms=_finite(seen.large_load_ms(law, delay)),
+            time_at_limits=trace.time_at_limits,
+            iae_at_limits=trace.iae_at_limits,
+        )
+        law = self.worst.as_measured(law)
+        controller = Controller(law.k, law.ti, law.td, law.tf, law.b)
+        text = modifier(self._session, self._loop, expressions)
+        return Choice(controller, text, figures, *_thinned(trace))
+
+    def _verdict(
+        self, old: ScenarioFigures, new: ScenarioFigures, others: Mapping[str, Choice]
+    ) -> str:
+        def change(figures: ScenarioFigures) -> str:
+            share = figures.iae / old.iae - 1 if old.iae else 0.0
+            return (
+                f"{abs(share):.{int(abs(share) < 0.095)}%} {'more' if share > 0 else 'less'} error"
+            )
+
+        was = "were unstable" if old.ms is None else f"had Ms {old.ms:.2f} and Mt {old.mt:.2f}"
+        match self._outcome.decision.verdict:
+            case Verdict.IMPROVED | Verdict.RETYPED:
+                travel = new.travel / old.travel if old.travel else 1.0
+                return f"The new gains give {change(new)}, for {travel:.2f} times the travel."
+            case Verdict.MADE_ROBUST:
+                return f"The present gains {was}. The new ones keep the bounds, with {change(new)}."
+            case Verdict.ROBUSTNESS_HAS_A_PRICE:
+                price = change(others["robust"].figures)
+                return f"The present gains {was}. Gains that keep the bounds would give {price}."
+            case Verdict.LITTLE_TO_GAIN if "faster" in others:
+                return (
+                    f"The best gains that keep the bounds give {change(others['faster'].figures)}, "
+                    f"short of the {WORTHWHILE:.0%} that is worth a change."
+                )
+        return "No gains were found that keep the bounds and do noticeably better."
+
+    def warnings(self) -> Iterator[str]:
+        pid, bound, outcome = self.pid, self.robustness.ms, self._outcome
+        figures, path = pid.tuned.figures, pid.path
+        yield from outcome.notes
+        if self.kept and outcome.present.breaks_bounds:
+            large = (
+                f", and Ms {figures.large_load_ms:.2f} for a large load"
+                if figures.large_load_ms
+                else ""
+            )
+            yield (
+                f"The present gains of {path} break the bounds: they have Ms {figures.ms:.2f} and "
+                f"Mt {figures.mt:.2f}{large}, where {bound:g} was asked for."
+            )
+            if self.robustness.exceeds_gain(self.worst.as_measured(self.law)):
+                yield f"At the gain of {path}, the stated noise moves the actuator a lot."
+        elif (figures.ms or 0) > _REMARKED * bound:
+            yield f"With the other loops' new gains, {path} has Ms {figures.ms:.2f}."
+        if not self.kept and (winner := outcome.decision.winner) and winner.excess > 0:
+            yield (
+                f"The present gains of {path} could not stay, and no robust ones were found within "
+                "the limits on travel and solver steps."
+            )
+        if not self.final.is_telling:
+            yield (
+                f"{path} is never off its limits for long enough to take back a load, so its Ms "
+                "covers only the faster part of the loop. A longer scenario would show the rest."
+            )
+        if times := self.final.reversed_at:
+            yield (
+                f"At time {times[0]:.6g}, {path} drives its measurement away from the setpoint. "
+                "No gains can mend that, so that moment was left out."
+            )
+        for name, source in self._session.parameters.dragged(self.changes).items():
+            yield f"{name} is bound to {source} and cannot be held, so it changes with it."
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _thinned(trace: Trace) -> tuple[np.ndarray, ...]:
+    """The time and three signals, with every extreme that a plot could show."""
+    table = np.array([trace.time, trace.setpoint, trace.measured, trace.actuator])
+    if table.shape[1] > _MOST_POINTS:
+        parts = np.array_split(np.arange(table.shape[1]), _MOST_POINTS // 6)
+        extremes = [p[pick(table[1:, p], axis=1)] for p in parts for pick in (np.argmin, np.argmax)]
+        table = table[:, np.unique([0, *np.ravel(extremes), table.shape[1] - 1])]
+    return tuple(table)

@@ -1,0 +1,105 @@
+"""The moments of a scenario at which a loop is in control, and so can be measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .trace import Trace
+
+_PLACES = (0.1, 0.25, 0.4, 0.55, 0.7)
+"""Where in a stretch a load may come: after its start has calmed, and with time left to respond."""
+_SHORTEST_STRETCH = 0.03  # of the longest
+_FEW_EVENTS = 200
+_JUMP = 0.02  # of the setpoint's range, within one event
+_CALM = 0.05  # of the output's range
+_LEAST_HEADROOM = 0.02  # of the output's range
+_TIME_WEIGHT = 0.3
+"""A plant changes mostly with its actuator's position, but also with the time of day."""
+
+
+@dataclass(frozen=True)
+class Moment:
+    time: float
+    end: float
+    """When the actuator next reaches a limit, or the setpoint jumps."""
+    quiet: float
+    """The time until anything else switches."""
+    output: float
+    headroom: float
+
+
+def stretches_in_control(trace: Trace) -> list[tuple[float, float]]:
+    """The spans of time in which the PID is enabled and off its limits, with no setpoint jump."""
+    time = trace.time
+    jump = trace.at_event & (np.abs(np.diff(trace.setpoint)) > _JUMP * np.ptp(trace.setpoint))
+    free = ~(trace.at_limit[1:] & trace.at_limit[:-1]) & ~jump & ~_is_held(trace)
+    edges = np.flatnonzero(np.diff(free, prepend=False, append=False))
+    spans = [(float(a), float(b)) for a, b in time[edges].reshape(-1, 2) if b > a]
+    longest = max((b - a for a, b in spans), default=0.0)
+    return [(a, b) for a, b in spans if b - a >= _SHORTEST_STRETCH * longest]
+
+
+def _is_held(trace: Trace) -> np.ndarray:
+    """For each step: whether the output stands still though the error moves, as when disabled."""
+    still = np.diff(trace.output) == 0
+    starts = np.flatnonzero(np.diff(still, prepend=~still[:1]))
+    lengths = np.diff(starts, append=len(still))
+    duration = np.add.reduceat(np.diff(trace.time), starts)
+    movement = np.add.reduceat(np.abs(np.diff(trace.error)), starts)
+    ignored = (movement > 1e-3 * trace.peak) & (duration > 3 * trace.period) & (lengths > 2)
+    return still & np.repeat(ignored, lengths)
+
+
+def choose_moments(trace: Trace, count: int) -> list[Moment]:
+    """Calm moments, spread over the range of the output by farthest-point sampling."""
+    moments, unrest = [], []
+    for start, end in stretches_in_control(trace):
+        events = trace.events[(trace.events > start) & (trace.events < end)]
+        # Something that switches now and then may end a response, which so starts soon after it.
+        switches = events if len(events) <= _FEW_EVENTS and not trace.period else events[:0]
+        edges = np.r_[switches, end]
+        after_switches = switches + _PLACES[0] / 2 * np.diff(edges)
+        for aim in (*(start + np.array(_PLACES) * (end - start)), *after_switches):
+            time = _before_tick(trace, float(aim))
+            quiet = float(edges[min(np.searchsorted(edges, time), len(edges) - 1)]) - time
+            soon = np.linspace(time, time + (end - time) / 4, 50)
+            output, headroom = (
+                np.interp(soon, trace.time, x) for x in (trace.output, trace.headroom)
+            )
+            if headroom.min() > 0:
+                moments.append(
+                    Moment(time, end, max(quiet, 0.0), float(output[0]), float(headroom.min()))
+                )
+                unrest.append(np.ptp(output))
+    if not moments:
+        return []
+    longest = max(each.quiet for each in moments)
+    unrest = [
+        size
+        for m, size in zip(moments, unrest, strict=True)
+        if m.quiet >= _SHORTEST_STRETCH * longest
+    ]
+    moments = [each for each in moments if each.quiet >= _SHORTEST_STRETCH * longest]
+    scale = np.ptp(trace.actuator) or trace.span
+    least = min(_LEAST_HEADROOM * scale, max(each.headroom for each in moments) / 2)
+    clear = [(m, size) for m, size in zip(moments, unrest, strict=True) if m.headroom >= least]
+    most = max(_CALM * scale, float(np.median([size for _, size in clear])))
+    moments = [moment for moment, size in clear if size <= most]
+
+    duration = trace.time[-1] - trace.time[0]
+    places = np.array([[m.output / scale, _TIME_WEIGHT * m.time / duration] for m in moments])
+    lengths = np.array([each.quiet for each in moments])
+    chosen = [int(lengths.argmax())]
+    while len(chosen) < min(count, len(moments)):
+        distances = np.linalg.norm(places[:, None] - places[chosen], axis=2).min(axis=1)
+        # Of two that are about as far, the one with more time to respond tells more.
+        chosen.append(int((distances * lengths**0.5).argmax()))
+    return [moments[index] for index in sorted(set(chosen))]
+
+
+def _before_tick(trace: Trace, time: float) -> float:
+    """A load that comes between two samples would look like a plant with less delay."""
+    if not trace.period:
+        return time
+    tick = trace.time[1:][np.diff(trace.output) != 0][-1]
+    return float(tick + (round((time - tick) / trace.period) - 1e-4) * trace.period)
