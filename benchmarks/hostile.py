@@ -205,9 +205,7 @@ def run(seed):
 
 
 def summarise(rows):
-    print(
-        "| Family | Runs | Tuned | Wrong `ok` | Worst Ms | Figures within 10% | Refused needlessly |"
-    )
+    print("| Family | Runs | Tuned | Wrong `ok` | Worst Ms | True figures | Refused needlessly |")
     print("|---" * 7 + "|")
     groups = {f.__name__: [row for row in rows if row["family"] == f.__name__] for f in FAMILIES}
     for name, group in (groups | {"all": rows}).items():

@@ -100,6 +100,8 @@ class Verification:
     """What was seen instead of settling; None if every step settled."""
     ms: tuple[float, ...] = ()
     """Each loop's Ms as its load step on the plant shows it, less what noise could explain."""
+    band: tuple[float, float] | None = None
+    """The frequencies in rad/s between which the plant's measured response bears the loop out."""
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,11 @@ class Rig:
     signature: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     """That FMU's outputs under a fixed test, by which to tell that it still answers as it did."""
 
+    def with_perfect_sensors(self) -> Self:
+        """Without the noise and the quantisation that are added to the outputs."""
+        loops = (replace(loop, noise=0.0, quantization=0.0) for loop in self.loops)
+        return replace(self, loops=tuple(loops))
+
     def paired(self, order: Sequence[int]) -> Self:
         """The rig in which output i is controlled by the input that loop ``order[i]`` has now."""
         drivers = (self.loops[column] for column in order)

@@ -12,15 +12,14 @@ import numpy as np
 
 from ..core import progress
 from ..core.arrays import Array
-from ..core.controller import Controller
 from ..core.errors import Failure, PlantError, TuningError
-from ..core.model import Model
 from ..core.record import Record
 from ..core.result import BlockAnswer, Experiment, LoopResult
 from ..core.rig import Rig
 from ..plants.opening import open_plant
 from ..plants.protocol import Plant
 from ..plants.sensor import Sensor
+from ..verification.small_steps import Approach
 from ..verification.steady import is_steady
 from ..verification.steps import settle
 from .plan import FEWEST_SWITCHES, Plan, block_values, switch_limits
@@ -38,9 +37,6 @@ _CALM = 0.05
 """The share of a relay's swing that may be left when the next one starts."""
 _ESCAPED = 100
 """How many times its deviation at the first switch an output has run when it counts as lost."""
-
-Approach = tuple[Model, Sequence[Controller]]
-"""A model and controllers that take the plant to its setpoints before the experiment."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The controller's period on a plant that moves only in steps of its own."""
 
 import math
-from dataclasses import replace
 
 from ..core.rig import Rig
 from ..plants.opening import open_plant
@@ -21,7 +20,7 @@ def own_period(rig: Rig, max_time: float | None) -> tuple[float, str] | None:
         step = plant.fixed_step
     if not step or (rig.sample_time or 0.0) > step * (1 - 1e-9):
         return None
-    exact = replace(rig, loops=tuple(replace(each, noise=0, quantization=0) for each in rig.loops))
+    exact = rig.with_perfect_sensors()
     probes = (probe(exact, index, max_time=max_time) for index in range(len(rig.loops)))
     shortest = min((each.time_scale for each in probes if each.gain), default=0.0)
     steps = max(1.0, shortest / _SAMPLES_IN_TIME_SCALE / step)

@@ -46,7 +46,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "loops": [_loop_to_dict(result, index) for index in range(len(result.loops))],
         "plant": _plant_to_dict(result),
         "verification": result.verification
-        and {"on": result.verification.on, "problem": result.verification.problem},
+        and {key: getattr(result.verification, key) for key in ("on", "problem", "band")},
         "candidates": [_candidate_to_dict(candidate) for candidate in result.candidates],
     }
     return plain({**document, **result.extras, **document})

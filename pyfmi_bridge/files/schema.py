@@ -45,7 +45,7 @@ SCHEMA = {
     ),
     "Response": _stored(result.Response, "kind loop size time u y"),
     "Performance": _stored(result.Performance, "iae rise_time overshoot effort peak settling_time"),
-    "Verification": _stored(result.Verification, "on responses performance problem ms"),
+    "Verification": _stored(result.Verification, "on responses performance problem ms band"),
     "Interaction": _stored(
         result.Interaction, "rga rga_crossover niederlinski joint_peak stable_in_manual"
     ),

@@ -12,6 +12,8 @@ from ..core.result import Interaction, LoopResult, Verification
 from ..core.rig import Rig
 from ..experiment.master import Run
 from ..experiment.pretest import PreTest
+from ..verification.frequency_response import FrequencyResponse
+from ..verification.small_steps import Approach
 
 Realise = Callable[[tuple[Controller, ...]], tuple[Controller, ...]]
 
@@ -37,6 +39,8 @@ class Evidence:
     """Each loop's signals, its block's own answer and the cost of its experiment."""
     rig: Rig | None = None
     pretest: PreTest | None = None
+    approach: Approach | None = None
+    """What took the plant to the working point of the experiment."""
     run: Run | None = None
     record: Record | None = None
     fit: Fit | None = None
@@ -47,6 +51,9 @@ class Evidence:
     """The model that the rule worked on. The classic methods bring their own."""
     atv: dict[str, Any] | None = None
     design: Design | None = None
+    response: FrequencyResponse | None = None
+    revised: bool = False
+    """Whether the model is a fit to that response, and no longer to the record."""
     verification: Verification | None = None
     linearized: Model | None = None
     wandering: str | None = None

@@ -72,7 +72,7 @@ def second_try(first: Evidence, plan: Plan) -> tuple[Rig, Plan] | None:
 
 def _needs_better_data(evidence: Evidence) -> bool:
     fit, record, rig = evidence.fit, evidence.record, evidence.rig
-    if not (fit and record and rig):
+    if not (fit and record and rig) or evidence.revised:
         return False
     unexplained = max(fit.residual_std / record.y.std(axis=0).clip(1e-300))
     if evidence.error:

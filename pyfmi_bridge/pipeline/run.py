@@ -13,7 +13,7 @@ from ..experiment.session import Session
 from ..files.atomic import write_text
 from ..options.block import plan_for
 from ..options.flags import TuneOptions
-from . import retry, stages, verdict
+from . import retry, revision, stages, verdict
 from .evidence import Evidence, Realise, Task
 
 
@@ -69,8 +69,7 @@ def _attempt(task: Task, session: Session, rig: Rig, plan: Plan) -> Evidence:
             pretest, approach = stages.approach(evidence, session, plan)
             evidence = Evidence.of_rig(task, pretest.rig)
             stages.experiment(evidence, session, pretest, plan, approach)
-        stages.identify(evidence)
-        stages.design(evidence)
+        revision.identify_and_design(evidence)
         stages.verify_on_plant(evidence)
     except TuningError as error:
         evidence.error = error

@@ -18,7 +18,6 @@ from ..core.rig import Rig
 from ..design import rules
 from ..design.pairing import best_pairing, pairing_warning
 from ..design.robust.limits import spec_for_record
-from ..experiment.master import Approach
 from ..experiment.plan import Plan
 from ..experiment.pretest import PreTest
 from ..experiment.sampling import own_period
@@ -27,6 +26,7 @@ from ..identification.identify import fit_record
 from ..options.flags import TuneOptions
 from ..plants.opening import may_have_own_step
 from ..processes.isolation import isolated
+from ..verification.small_steps import Approach
 from ..verification.steps import verify_and_measure
 from . import retry, verdict
 from .evidence import Evidence, Task, Trial
@@ -63,6 +63,7 @@ def experiment(
     verdict.require_response(pretest)
     run = session.run(pretest, plan, approach)
     evidence.rig, evidence.pretest, evidence.run = pretest.rig, pretest, run
+    evidence.approach = approach
     evidence.loops, evidence.record = run.loops(pretest.rig), run.usable_record
     verdict.require_record(run)
 
@@ -179,6 +180,9 @@ def verify_on_plant(evidence: Evidence) -> None:
     evidence.design, evidence.verification = best.design, best.verification
     verdict.require_settled(best.verification, spec)
     evidence.warnings.append(verdict.require_measured_ms(best, spec))
+    if response := evidence.response:
+        evidence.warnings.append(verdict.require_borne_out(response, fit.model, best.design, spec))
+        evidence.verification = replace(best.verification, band=response.band)
     if best is not first:
         why = first.verification.problem or f"the first design showed Ms {first.measured_ms:.2f}"
         evidence.warnings.append(f"The controller was detuned, since on the plant itself {why}.")

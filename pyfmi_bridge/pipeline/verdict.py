@@ -19,6 +19,7 @@ from ..core.result import Prediction, Result, Verification
 from ..design.robust.margin_bounds import missed
 from ..experiment.master import Run
 from ..experiment.pretest import PreTest
+from ..verification.frequency_response import FrequencyResponse
 from .evidence import Evidence, Trial
 
 MS_ACCEPTED, _MS_REFUSED = 1.06, 1.2
@@ -26,6 +27,8 @@ MS_ACCEPTED, _MS_REFUSED = 1.06, 1.2
 with the default bound the second is Ms 1.68, well inside the 2 that no ``ok`` may exceed."""
 _MS_REMARKED = 1.05
 """The Ms predicted on the model over the bound, above which the user is told."""
+_MS_FRAGILE = 2.0
+"""The upper end of the usual range (Åström and Hägglund, 2006)."""
 _FATAL_TO_THE_RECORD = {
     "NotFinite": Failure.PLANT_ERROR,
     "NoSteadyState": Failure.NO_STEADY_STATE,
@@ -115,6 +118,26 @@ def require_measured_ms(trial: Trial, spec: Spec) -> str | None:
     )
 
 
+def require_borne_out(
+    response: FrequencyResponse, model: Model, design: Design, spec: Spec
+) -> str | None:
+    """Judges the loop on the measured response itself, in case no model could follow that."""
+    loop = model, design.controllers, spec.sample_time
+    if response.confirms(*loop):
+        return None
+    ms, mt = response.peaks(*loop).max(axis=1)
+    seen = f"The plant's measured frequency response gives Ms {ms:.2f} and Mt {mt:.2f}"
+    if not response.encircles_alike(*loop):
+        seen = "The plant's measured frequency response shows the loop to be unstable"
+    elif spec.rule != "robust" or max(ms, mt) <= _MS_REFUSED * spec.ms:
+        return f"{seen}. Trust those figures before the model's."
+    raise TuningError(
+        f"{seen}, and no model was found that follows it. The plant may change with time: "
+        "hold its conditions constant with --set.",
+        Failure.MS_EXCEEDED,
+    )
+
+
 def result_of(evidence: Evidence) -> Result:
     """The result, which holds controllers only if nothing objected."""
     fit, run, spec = evidence.fit, evidence.run, evidence.spec or evidence.task.spec
@@ -168,6 +191,11 @@ def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:
 
 
 def _above_bound(peak: float, spec: Spec) -> str | None:
+    if spec.rule != "robust" and peak > _MS_FRAGILE:
+        return (
+            f"The {spec.rule} rule gives Ms {peak:.2f}. Above {_MS_FRAGILE:g} a loop rings, and "
+            f"{1 / (peak - 1):.0%} more gain may make it unstable. Use --rule robust."
+        )
     if peak <= _MS_REMARKED * spec.ms:
         return None
     text = f"The {spec.rule} rule gives Ms {peak:.2f}, above the {spec.ms:g} that was asked for."

@@ -9,7 +9,7 @@ from .candidates import all_candidates, candidate_blocks, form_blocks
 from .document import Block, Bullets, Document, Section
 from .gains import gain_blocks
 from .scenario import scenario_document
-from .wording import counted, fixed
+from .wording import counted, fixed, number
 
 _PLACES = {"plant": "the plant itself", "model": "the model"}
 
@@ -70,6 +70,9 @@ def _verdict(result: Result) -> str:
     sentences = []
     if result.verification and result.verification.on == "plant":
         sentences.append(f"{subject} settled after load and setpoint steps on the plant itself.")
+        if band := result.verification.band:
+            low, high = (number(each, 2) for each in band)
+            sentences.append(f"The plant's response was checked from {low} to {high} rad/s.")
     elif result.verification:
         sentences.append(f"{subject} settled on the identified model; the plant was not run.")
     if peaks := [loop.predicted.ms for loop in result.loops if loop.predicted]:

@@ -93,6 +93,8 @@ class Expectation:
         variables = describe(rig.plant).variables
         single = [variables[loop.output.name].type == "Float32" for loop in rig.loops]
         self._precision = np.where(single, 2e-7, 1e-11)  # the relative rounding of each output
+        self.amplitude = 1.0
+        """Multiplies the size of every step."""
         self.own_noise = np.zeros(len(controllers))
         """The standard deviation of noise that the plant itself puts on its outputs."""
 
@@ -139,7 +141,7 @@ class Expectation:
         reach = np.maximum(step.highest_input, -step.lowest_input) / (self.u_max - self.u_min)
         above_noise = _CLEAR_OF_NOISE * self.noise_band(outputs)[index] / step.deviation[index]
         wanted = np.clip(above_noise * reach.max(), _USUAL_SHARE, _LARGEST_SHARE) / reach.max()
-        wanted = min(wanted, _DEVIATION_USED * self.allowed(step))
+        wanted = min(self.amplitude * wanted, _DEVIATION_USED * self.allowed(step))
         # What is left of an input that should not move is rounding, and needs no room.
         moves = reach > 1e-3 * reach.max()
         needs = np.concatenate([step.highest_input * moves, -step.lowest_input * moves])

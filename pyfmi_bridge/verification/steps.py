@@ -49,13 +49,17 @@ def settle(
     return tuple(settler.inputs.tolist())
 
 
-def verify(rig: Rig, model: Model, controllers: Sequence[Controller]) -> Verification:
-    """Each loop's load and setpoint step on a fresh plant. The model only sizes the steps.
+def verify(
+    rig: Rig, model: Model, controllers: Sequence[Controller], amplitude: float = 1.0
+) -> Verification:
+    """Each loop's load and setpoint step on a fresh plant, ``amplitude`` times their usual size.
 
-    The working point is ``Loop.setpoint``. Without one it is where ``u0`` brings a stable plant to
-    rest, and where any other plant starts. Run this within ``isolation.isolated`` for an FMU.
+    The model only sizes the steps. The working point is ``Loop.setpoint``. Without one it is where
+    ``u0`` brings a stable plant to rest, and where any other plant starts. Run this within
+    ``isolation.isolated`` for an FMU.
     """
     expectation = Expectation(rig, model, controllers)
+    expectation.amplitude = amplitude
     responses: list[Response] = []
     when, problem = "on the way to the working point", None
     try:
@@ -91,8 +95,7 @@ def verify_and_measure(rig: Rig, model: Model, controllers: Sequence[Controller]
     seen = verify(rig, model, controllers)
     if seen.problem or not any(loop.noise or loop.quantization for loop in rig.loops):
         return seen
-    perfect = tuple(replace(loop, noise=0.0, quantization=0.0) for loop in rig.loops)
-    clear = verify(replace(rig, loops=perfect), model, controllers)
+    clear = verify(rig.with_perfect_sensors(), model, controllers)
     return clear if clear.problem else replace(seen, ms=clear.ms)
 
 

@@ -47,6 +47,8 @@ def _integrator(model: ModelExchange) -> "Integrator | RadauIntegrator":
 
 class ExchangePlant:
     fixed_step: float | None = None
+    solver_steps = 0
+    """All so far: a measure of the cost that is the same on any machine."""
 
     @watched
     def __init__(
@@ -188,6 +190,7 @@ class ExchangePlant:
     def _solve(self, time: float, end: float, stop: float) -> bool:
         """One step of CVode. False if it must start again, with wider tolerances."""
         flag = self._integrator.step(end, stop)
+        self.solver_steps += 1
         self._horizon, self._root_ahead = self._integrator.horizon, flag == ROOT_FOUND
         if self._work % _CHECK_EVERY == 0:
             self._checked_at = time

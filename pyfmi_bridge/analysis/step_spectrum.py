@@ -1,0 +1,90 @@
+"""From the samples of a step response to the transfer function: ``∫ y'(t)·exp(−s·t) dt``.
+
+The integral is exact for the cubic spline through the samples, as in Filon's method, so the time
+steps may grow far beyond a period of the frequencies that are asked for.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from math import factorial
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from ..core.arrays import Array, ComplexArray
+
+_CHUNK = 2000
+"""Intervals that are summed at once, which bounds the memory."""
+_RINGING = 150
+"""A stretch of this many equal steps is searched for modes that ring in it."""
+
+
+def transfer_at(time: Array, y: Array, s: ComplexArray) -> ComplexArray:
+    """Indexed by ``s`` and by the column of ``y``. After its end, a response keeps its slope."""
+    steps = np.diff(time)[:, None]
+    chords = np.diff(y, axis=0) / steps
+    slopes = _spline_slopes(steps[:, 0], chords)
+    left, right = slopes[:-1], slopes[1:]
+    # Within an interval y' is a quadratic in the share of the interval that has passed.
+    powers = left, 6 * chords - 4 * left - 2 * right, 3 * (left + right) - 6 * chords
+    total = (np.exp(-s * time[-1]) / s)[:, None] * slopes[-1]
+    total += np.exp(-s * time[0])[:, None] * y[0]
+    for stretch in _stretches(time):
+        dt = steps[stretch.start, 0]
+        weights = dt * _moments(s * dt)
+        for first in range(stretch.start, stretch.stop, _CHUNK):
+            part = slice(first, min(first + _CHUNK, stretch.stop))
+            phases = np.tile(np.exp(-s * dt)[:, None], part.stop - first)
+            phases[:, 0] = np.exp(-s * time[first])
+            phases = phases.cumprod(axis=1)
+            for weight, power in zip(weights, powers, strict=True):
+                total += weight[:, None] * (phases @ power[part])
+    return total
+
+
+def ringing_frequencies(time: Array, y: Array) -> Array:
+    """Frequencies on and around each sharp peak of the spectrum, which a plain grid would miss."""
+    found = [np.zeros(0)]
+    offsets = 1.5 * np.sinh(np.linspace(-4.8, 4.8, 21))
+    for stretch in _stretches(time):
+        count, length = stretch.stop - stretch.start, time[stretch.stop] - time[stretch.start]
+        for column in y.T if count > _RINGING else ():
+            size = np.abs(np.fft.rfft(np.diff(column[stretch], 2), 4 * count))
+            omega = np.arange(len(size)) * np.pi / (2 * length)
+            for _ in range(3):
+                peak = int(size.argmax())
+                near = np.abs(omega - omega[peak]) <= 0.1 * omega[peak] + 10 / length
+                if size[peak] > 4 * np.median(size[near]) > 0:
+                    found.append(omega[peak] + offsets / length)
+                size[near] = 0.0
+    return np.concatenate(found)
+
+
+def _stretches(time: Array) -> Iterator[slice]:
+    """The runs of equal intervals."""
+    steps = np.diff(time)
+    changes = np.flatnonzero(np.abs(np.diff(steps)) > 1e-6 * steps[1:]) + 1
+    return (slice(*ends) for ends in pairwise([0, *changes.tolist(), len(steps)]))
+
+
+def _spline_slopes(steps: Array, chords: Array) -> Array:
+    """At the knots, for a continuous second derivative and a parabola at each end."""
+    before, after = steps[:-1], steps[1:]
+    bands = [[0, 1, *before], [1, *(2 * (before + after)), 1], [*after, 1, 0]]
+    inner = 3 * (after[:, None] * chords[:-1] + before[:, None] * chords[1:])
+    return solve_banded((1, 1), bands, np.vstack([2 * chords[0], inner, 2 * chords[-1]]))
+
+
+_TERMS = np.arange(12)
+_SERIES = 1 / ((_TERMS + np.arange(1, 4)[:, None]) * [factorial(term) for term in _TERMS])
+
+
+def _moments(x: ComplexArray) -> ComplexArray:
+    """``∫₀¹ τᵐ·exp(−x·τ) dτ`` for m = 0, 1 and 2. The recurrence cancels where x is small."""
+    small = np.abs(x) < 0.3
+    moments, decay = [-np.expm1(-x) / x], np.exp(-x)
+    for m in (1, 2):
+        moments.append((m * moments[-1] - decay) / x)
+    exact = np.array(moments)
+    exact[:, small] = _SERIES @ np.vander(-x[small], len(_TERMS), increasing=True).T
+    return exact

@@ -1,0 +1,85 @@
+"""Design on a model that the plant itself has confirmed. Evidence against a model changes it."""
+
+import numpy as np
+
+from ..analysis.frequency import roots
+from ..core import progress
+from ..core.errors import TuningError
+from ..core.model import Model
+from ..core.record import Fit, Record
+from ..plants.linear import LinearPlant
+from ..verification.model_check import check_model, measured_model
+from . import stages, verdict
+from .evidence import Evidence
+
+_MOST_REVISIONS = 2
+"""The second is for a design that has moved to frequencies at which the first fit was loose."""
+_CROSSOVER_RADIANS = 2.0
+"""In a time scale, which is a relay's period: a robust loop is a third as fast as its relay."""
+
+
+def identify_and_design(evidence: Evidence) -> None:
+    """Design on the relay's model, or on the measured frequency response where that differs."""
+    try:
+        stages.identify(evidence)
+        stages.design(evidence)
+    except TuningError:
+        if not (model := _without_a_design(evidence)):
+            raise
+        _revise(evidence, model, "The relay's record gave no model to design on")
+    for revisions in range(_MOST_REVISIONS + 1):
+        assert evidence.rig and evidence.fit and evidence.design and evidence.spec
+        progress.step("Measuring the frequency response")
+        model, controllers = evidence.fit.model, evidence.design.controllers
+        check = check_model(evidence.rig, model, controllers, evidence.approach)
+        evidence.response = check.response
+        if not check.better or revisions == _MOST_REVISIONS:
+            return
+        _revise(evidence, check.better, "The plant contradicted the model from the relay's record")
+
+
+def _without_a_design(evidence: Evidence) -> Model | None:
+    """A textbook rule's own trouble is not the model's."""
+    rig, pretest, fit = evidence.rig, evidence.pretest, evidence.fit
+    if not (rig and pretest and fit) or evidence.task.spec.rule != "robust":
+        return None
+    progress.step("Measuring the frequency response")
+    crossovers = [_CROSSOVER_RADIANS / probe.time_scale for probe in pretest.probes]
+    return measured_model(rig, crossovers, evidence.approach)
+
+
+def _revise(evidence: Evidence, model: Model, why: str) -> None:
+    """A textbook rule keeps the gains from its own kind of model, and gets true figures."""
+    assert evidence.fit and evidence.record
+    outdated = evidence.fit.warnings
+    evidence.warnings = [each for each in evidence.warnings if each not in outdated]
+    if not evidence.revised:
+        evidence.warnings.append(
+            f"{why}. The model given is a fit to the plant's frequency response, measured with "
+            "small steps and no added noise. A real plant would need a longer test to show it."
+        )
+    evidence.fit, evidence.revised = _fit_of(model, evidence.record), True
+    if evidence.task.spec.rule == "robust":
+        evidence.design, evidence.basis = None, None
+        stages.design(evidence)
+    else:
+        assert evidence.spec and evidence.design
+        verdict.require_stable(model, evidence.spec, evidence.design)
+
+
+def _fit_of(model: Model, record: Record) -> Fit:
+    """The model's answer to the record's inputs, with a fitted offset and initial state."""
+    loops, time = range(len(record.outputs)), record.time - record.time[0]
+    plant = LinearPlant(model, loops, loops, [each.name for each in record.outputs])
+    # Equal steps must be equal to the last bit, or each would be discretised anew.
+    steps = np.diff(time).astype(np.float32).tolist()
+    inputs = (record.u - record.u[0]).tolist()
+    predicted = np.array([plant.outputs, *map(plant.advance, inputs, steps)])
+    for row, elements in enumerate(model.elements):
+        poles = np.concatenate([roots(element)[1] for element in elements])
+        lasting = poles[poles.real * time[-1] > -1]
+        modes = np.exp(np.outer(time, lasting) - time[-1] * lasting.real.clip(0))
+        free = np.column_stack([np.ones_like(time), modes.real, modes.imag])
+        left = record.y[:, row] - predicted[:, row]
+        predicted[:, row] += free @ np.linalg.lstsq(free, left)[0]
+    return Fit(model, predicted, tuple((record.y - predicted).std(axis=0).tolist()))

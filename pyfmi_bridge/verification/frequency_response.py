@@ -1,0 +1,183 @@
+"""A simulated plant's measured frequency response, and what it says of a model and its loop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..analysis.frequency import diagonal, inverse, plant_matrix
+from ..analysis.nyquist import close
+from ..analysis.step_spectrum import ringing_frequencies, transfer_at
+from ..core.arrays import Array, ComplexArray
+from ..core.controller import Controller
+from ..core.model import Model, TransferFunction
+from ..identification.frequency_fit import fit_response
+from .small_steps import (
+    ABOVE_CROSSOVER,
+    BELOW_CROSSOVER,
+    RADIANS_SEEN,
+    Bench,
+    SmallStep,
+    small_step,
+)
+
+_SHARES = (1e-5, 1e-3)
+"""Of an input's range. The second is for a plant whose solver or precision hides the first."""
+_OTHER_SIZE = -3.0
+_LINEAR = 0.02
+"""Steps of two sizes must give the same response to within this share of its size so far."""
+_SHORTEST = 5.0
+"""Radians at the crossover. A response that is linear for less shows too little of the loop."""
+_PER_DECADE = 35
+_FORGOTTEN = 7.0
+"""exp(−Re s·t) weighs the end of a run down by e⁷, a thousand, against its start."""
+_SAME_PEAK = 0.03
+_SAME_LOOP = 0.5
+"""Return differences that differ by less than their size encircle the origin equally often."""
+_UNFELT = 0.03
+"""Of the plant's gain at the crossover. Errors in a smaller gain hardly move the loop."""
+_KINK = 20.0
+"""A spline misses the kink after a delay by about (ω·dt)²/10: twenty times a close fit's error."""
+
+
+@dataclass(frozen=True, eq=False)
+class FrequencyResponse:
+    """The plant at ``s = σ + jω``, where σ is as small as the length of the run allows."""
+
+    s: ComplexArray
+    values: ComplexArray
+    """Indexed by frequency, output and input."""
+    band: tuple[float, float]
+    steps: tuple[SmallStep, ...]
+    bench: Bench
+    growth: float
+    """No pole of the plant has a larger real part."""
+
+    def peaks(self, model: Model, controllers: Sequence[Controller], period: float) -> Array:
+        """The measured Ms and Mt: two rows, with a column for each loop."""
+        return _peaks(self._return_differences(model, controllers, period)[0])
+
+    def confirms(self, model: Model, controllers: Sequence[Controller], period: float) -> bool:
+        """Whether the plant's loop is as stable as the model's, and has the same peaks."""
+        measured, expected = self._return_differences(model, controllers, period)
+        ratios = np.linalg.eigvals(inverse(expected) @ measured)
+        same_peaks = np.abs(_peaks(measured) / _peaks(expected) - 1).max() <= _SAME_PEAK
+        return bool(same_peaks and np.abs(ratios - 1).max() <= _SAME_LOOP)
+
+    def encircles_alike(
+        self, model: Model, controllers: Sequence[Controller], period: float
+    ) -> bool:
+        """Nyquist's criterion, relative to the model's loop: the phase never gains half a turn."""
+        measured, expected = self._return_differences(model, controllers, period)
+        angles = np.angle(np.linalg.det(inverse(expected) @ measured))
+        return bool(np.abs(np.unwrap(angles[::-1])).max() < 0.75 * np.pi)
+
+    def fitted(self) -> Model:
+        """The simplest transfer functions that follow the measurement."""
+        near = np.abs(np.log(self.s.imag / max(self.bench.crossovers))) < 1
+        size = len(self.steps)
+
+        def element(row: int, column: int) -> TransferFunction:
+            values, step = self.values[:, row, column], self.steps[column]
+            floor = _UNFELT * np.median(np.abs(values[near]))
+            sizes = np.abs(step.y[:, row])
+            onset = int(np.argmax(sizes > 0)) - 1, int(np.argmax(sizes > 1e-6 * floor))
+            delays = step.time[max(onset[0], 0)], step.time[max(onset[1], 1)]
+            floor += _KINK * np.abs(values * (self.s * step.time[1]) ** 2)
+            if step.feedback is not None and size > 1:  # Other loops may carry the step sooner.
+                delays = delays[0], delays[1] + 1 / min(self.bench.crossovers)
+            return fit_response(self.s, values, floor, delays, self.growth)
+
+        return Model(tuple(tuple(element(i, j) for j in range(size)) for i in range(size)))
+
+    def _return_differences(
+        self, model: Model, controllers: Sequence[Controller], period: float
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """``I + P·C`` of the plant and of the model. Sampling folds the model's error back too."""
+        loop, s = close(model, controllers, period), self.s
+        hold = -np.expm1(-s * period) / (s * period) if period else np.ones(len(s))
+        error = (self.values - plant_matrix(loop.model, s)) * hold[:, None, None]
+        expected = np.eye(loop.size) + loop.gain(s)
+        return expected + error * loop.feedback(s)[:, None, :], expected
+
+
+def _peaks(return_difference: ComplexArray) -> Array:
+    own = diagonal(inverse(return_difference))
+    return np.abs([own, 1 - own]).max(axis=1)
+
+
+def measure(bench: Bench) -> FrequencyResponse | None:
+    """From one step in each input; None if an output did not answer. Run it within ``isolated``."""
+    return _measured(bench, _SHARES[0], False)
+
+
+def measure_twice(bench: Bench) -> FrequencyResponse | None:
+    """As far as steps of two sizes agree; None if the plant is not linear for small signals."""
+    return next(filter(None, (_measured(bench, share, True) for share in _SHARES)), None)
+
+
+def _measured(bench: Bench, share: float, twice: bool) -> FrequencyResponse | None:
+    def steps_on(bench: Bench) -> list[SmallStep]:
+        inputs = range(len(bench.rig.loops))
+        steps = [small_step(bench, index, share) for index in inputs]
+        if twice:
+            others = (small_step(bench, index, _OTHER_SIZE * share) for index in inputs)
+            return list(map(_common_part, steps, others))
+        return steps
+
+    opened = replace(bench, holding=None)
+    steps = steps_on(opened)
+    response = _transformed(opened, steps)
+    if bench.holding and any(step.ran_away for step in steps):
+        closed = _transformed(bench, steps_on(bench))
+        if closed and not (response and response.growth < closed.growth):
+            return replace(closed, growth=response.growth if response else max(bench.crossovers))
+    return response
+
+
+def _common_part(step: SmallStep, other: SmallStep) -> SmallStep:
+    """The first of two steps, up to where they differ."""
+    shared = np.flatnonzero(np.isin(step.time.astype(np.float32), other.time.astype(np.float32)))
+    time = step.time[shared]
+    second = np.column_stack([np.interp(time, other.time, column) for column in other.y.T])
+    sizes = np.maximum.accumulate(np.abs(step.y), axis=0)
+    # The start is judged against the response at about the crossover.
+    sizes = np.maximum(sizes[shared], sizes[: 2 * 240][-1])
+    # An output that an input does not reach may still move with its square.
+    differs = np.abs(step.y[shared] - second) > _LINEAR * sizes + 1e-3 * sizes.max(axis=1)[:, None]
+    wrong = np.flatnonzero(differs.any(axis=1))
+    return step.until(shared[max(wrong[0] - 1, 0)] + 1) if len(wrong) else step
+
+
+def _transformed(bench: Bench, steps: Sequence[SmallStep]) -> FrequencyResponse | None:
+    slowest, duration = min(bench.crossovers), min(step.time[-1] for step in steps)
+    if duration * slowest < _SHORTEST or not all(step.y.any() for step in steps):
+        return None
+    growth = max(_damping(step, slowest) for step in steps)
+    low = max(slowest / BELOW_CROSSOVER, RADIANS_SEEN / duration)
+    high = min(ABOVE_CROSSOVER * max(bench.crossovers), 1 / steps[0].time[1])
+    lowest = min(low, slowest) / 4
+    omega = np.geomspace(lowest, high, round(_PER_DECADE * np.log10(high / lowest)) + 2)
+    peaks = np.concatenate([ringing_frequencies(step.time, step.y) for step in steps])
+    s = growth + 1j * np.union1d(omega, peaks[(lowest < peaks) & (peaks < high)])
+    values = np.stack([transfer_at(step.time, step.y, s) for step in steps], axis=-1)
+    if bench.holding:
+        applied = np.stack([_held_input(step, s) for step in steps], axis=-1)
+        values = values @ inverse(np.eye(len(steps)) + applied)
+    return FrequencyResponse(s, values, (float(low), float(high)), tuple(steps), bench, growth)
+
+
+def _damping(step: SmallStep, crossover: float) -> float:
+    """The real part of s at which what follows the end of the run has no weight."""
+    sizes = np.abs(step.y).max(axis=1)
+    early = sizes[step.time <= _SHORTEST / crossover / 2].max() or sizes.max()
+    return float((_FORGOTTEN + np.log(sizes.max() / early)) / step.time[-1])
+
+
+def _held_input(step: SmallStep, s: ComplexArray) -> ComplexArray:
+    """A held signal is, but for its ripple, the line through the middles of its steps."""
+    assert step.feedback is not None
+    before, after = np.diff(step.time)[:-1, None], np.diff(step.time)[1:, None]
+    held = step.feedback
+    inner = (held[:-2] * after + held[1:-1] * before) / (before + after)
+    return transfer_at(step.time[:-1], np.vstack([held[0], inner]), s)

@@ -1,0 +1,177 @@
+"""A simulated plant's response to a very small step, from far above a crossover to far below.
+
+Two copies of the plant run without added noise, and only one gets the step. Their difference is
+the response, whatever loads act on both. The time step doubles whenever nothing rings at it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from operator import add
+
+import numpy as np
+
+from ..controllers.pid import SampledPid
+from ..core.arrays import Array
+from ..core.controller import Controller
+from ..core.errors import PlantError
+from ..core.model import Model
+from ..core.rig import Rig
+from ..plants.opening import open_plant
+from ..plants.protocol import Plant
+from .expectation import Expectation
+from .steps import settle
+
+Approach = tuple[Model, Sequence[Controller]]
+"""A model, and controllers that take the plant to its setpoints."""
+
+ABOVE_CROSSOVER, BELOW_CROSSOVER = 100.0, 3000.0
+"""How far the band reaches to either side of the crossover frequencies."""
+RADIANS_SEEN = 20.0
+"""A run shows the frequencies that turn by at least this much in it."""
+_FIRST_STEPS, _STEPS = 240, 40
+"""Between decisions on the time step. The first stretch covers any delay of a working loop."""
+_RESOLVED = 0.5
+"""Radians in a step. A spline follows twice that to 0.2%, so the step may then double."""
+_NEGLIGIBLE = 1e-7
+"""Ringing of this share of the response moves the loop gain by 1% at a damping of 1e-4."""
+_MOST_STEPS = 25_000
+"""Follows a mode to its end down to a damping of 0.001."""
+_GROWTH = 3e5
+"""Of the response beyond its size at the crossover. An integrator stays below it to the end."""
+_SILENCE = 100.0
+"""A plant that has not answered after this many radians at its crossover will not."""
+_SOLVER_STEPS = 20_000
+"""Of an FMU's solver, past the loop's own settling: sampled parts and loads cannot be skipped."""
+
+
+@dataclass(frozen=True, eq=False)
+class SmallStep:
+    """All outputs after a step in one input, from time 0, divided by its size."""
+
+    time: Array
+    y: Array
+    feedback: Array | None
+    """What the controllers added to the inputs from each time on; None with the loops open."""
+    ran_away: bool = False
+    """It was cut short while it grew faster than any power of time that integrators explain."""
+
+    def until(self, count: int) -> "SmallStep":
+        feedback = None if self.feedback is None else self.feedback[:count]
+        return replace(self, time=self.time[:count], y=self.y[:count], feedback=feedback)
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Where and how the steps are made."""
+
+    rig: Rig
+    crossovers: tuple[float, ...]
+    approach: Approach | None = None
+    """Needed if the rig has setpoints."""
+    holding: Approach | None = None
+    """Controllers that stay closed around a plant which would run away without them."""
+
+    @contextmanager
+    def at_working_point(self) -> Iterator[tuple[Plant, list[float]]]:
+        """The plant, and its steady inputs."""
+        rig = self.rig.with_perfect_sensors()
+        with open_plant(rig) as plant:
+            inputs = [loop.u0 for loop in rig.loops]
+            if self.approach and any(loop.setpoint is not None for loop in rig.loops):
+                inputs = list(settle(plant, rig, *self.approach))
+            yield plant, inputs
+
+
+def small_step(bench: Bench, index: int, share: float) -> SmallStep:
+    """Step one input by this signed share of its range, or the other way if there is no room."""
+    loops, slowest = bench.rig.loops, min(bench.crossovers)
+    loop, bounds = loops[index], np.array([each.max_deviation or np.inf for each in loops])
+    with bench.at_working_point() as (still, inputs), bench.at_working_point() as (moved, _):
+        size = share * (loop.u_max - loop.u_min)
+        size = size if loop.u_min <= inputs[index] + size <= loop.u_max else -size
+        pair = _Pair(bench, still, moved, inputs, index, size)
+        dt, coarsest = _time_steps(bench, still.fixed_step)
+        floor, scale, budget = 100 * np.array(still.resolution()), np.zeros(len(loops)), math.inf
+        count, stopped = _FIRST_STEPS, False
+        while not stopped and pair.time[-1] * slowest < RADIANS_SEEN * BELOW_CROSSOVER:
+            start = np.array(still.outputs)
+            stopped = True
+            with suppress(PlantError):  # What came before it failed still counts.
+                stopped = not pair.run(count, dt, np.minimum(bounds / 2, _limit(scale)))
+            if stopped:
+                break
+            recent, radians = np.array(pair.y[-_STEPS:]), pair.time[-1] * slowest
+            if radians < 10 or not scale[index]:
+                scale = np.maximum(scale, np.abs(pair.y[-count:]).max(axis=0))
+            if radians > 30:
+                budget = min(budget, pair.solver_steps + _SOLVER_STEPS)
+            silent = radians > _SILENCE and not scale.any()
+            stopped = silent or len(pair.y) > _MOST_STEPS or pair.solver_steps > budget
+            # Each copy's solver errs by a share of how far its own plant moves.
+            error = floor + 1e-3 * np.abs(still.outputs - start) / count + 1e-13 * np.abs(start)
+            reached = np.maximum(scale, 1e-3 * np.abs(recent).max(axis=0))
+            if 2 * dt <= coarsest and not _rings(recent, _NEGLIGIBLE * reached + error):
+                dt *= 2
+            count = _STEPS
+    time, y = np.array(pair.time), np.array(pair.y) / size
+    late, early = (np.abs(y[time <= end * time[-1]]).max(axis=0) for end in (1, 0.5))
+    feedback = np.array(pair.feedback) / size if bench.holding else None
+    return SmallStep(time, y, feedback, stopped and bool((late > 10 * early).any()))
+
+
+def _limit(scale: Array) -> Array:
+    """Only a loop's own output has a scale early on, so the largest stands in for the others."""
+    return np.full(len(scale), _GROWTH * scale.max() or np.inf)
+
+
+def _time_steps(bench: Bench, grid: float | None) -> tuple[float, float]:
+    """The first and the longest."""
+    first, coarsest = 2 * _RESOLVED / (ABOVE_CROSSOVER * max(bench.crossovers)), math.inf
+    if bench.holding:
+        coarsest = Expectation(replace(bench.rig, sample_time=None), *bench.holding).coarsest_step
+    return (grid * max(1, math.floor(first / grid)) if grid else first), coarsest
+
+
+def _rings(y: Array, negligible: Array) -> bool:
+    """At θ radians in a step, the fourth difference is θ² times the second."""
+    second, fourth = (np.abs(np.diff(y, order, axis=0)).max(axis=0) for order in (2, 4))
+    return bool((fourth > np.maximum(_RESOLVED**2 * second, negligible)).any())
+
+
+class _Pair:
+    """The two copies in step. Holding controllers act on their difference."""
+
+    def __init__(
+        self, bench: Bench, still: Plant, moved: Plant, inputs: list[float], index: int, size: float
+    ) -> None:
+        self._still, self._moved, self._inputs = still, moved, inputs
+        self._stepped = [u + size * (number == index) for number, u in enumerate(inputs)]
+        controllers = bench.holding[1] if bench.holding else ()
+        self._pids = [SampledPid(each.law, -math.inf, math.inf, 0.0) for each in controllers]
+        self.time, self.y = [0.0], [[0.0] * len(inputs)]
+        self.feedback = [[pid.update(0.0, 0.0, 0.0) for pid in self._pids]]
+
+    @property
+    def solver_steps(self) -> int:
+        return sum(getattr(plant, "solver_steps", 0) for plant in (self._still, self._moved))
+
+    def run(self, count: int, dt: float, bounds: Array) -> bool:
+        """False if an output has left its bound."""
+        start, inputs, limits = self.time[-1], self._stepped, bounds.tolist()
+        for number in range(1, count + 1):
+            if self._pids:
+                inputs = list(map(add, self._stepped, self.feedback[-1]))
+            pairs = zip(
+                self._moved.advance(inputs, dt), self._still.advance(self._inputs, dt), strict=True
+            )
+            y = [moved - still for moved, still in pairs]
+            self.time.append(start + number * dt)
+            self.y.append(y)
+            if self._pids:
+                pids = zip(self._pids, y, strict=True)
+                self.feedback.append([pid.update(0.0, each, dt) for pid, each in pids])
+            if any(abs(each) > limit for each, limit in zip(y, limits, strict=True)):
+                return False
+        return True
