@@ -77,7 +77,8 @@ def singular_reason(model: Model) -> str | None:
         if _static(model) is None:
             return (
                 "The output returns to where it was after a step in the input, so no controller "
-                "can hold it at a setpoint: choose another input or output."
+                "can hold it at a setpoint: choose another input or output, or damp it with "
+                "--controller p."
             )
         return None
     low, high = corner_band(model)

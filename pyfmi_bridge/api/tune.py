@@ -114,7 +114,8 @@ def tune(
     sequential, pairing
         Excite several loops one at a time; choose their pairing with ``"auto"``.
     controller, ms, rule
-        ``"pid"`` or ``"pi"``; the bound on Ms and Mt (1.4); the tuning rule (``"robust"``).
+        ``"pid"``, ``"pi"``, ``"pd"`` or ``"p"``, for all loops or for each; the bound on Ms and Mt
+        (1.4); the tuning rule (``"robust"``).
     phase_margin, gain_margin_db
         The least margins of the design, in degrees and in dB both up and down.
     objective, alpha, max_gain

@@ -120,7 +120,7 @@ _LOOPS = (
 )
 _TEXTBOOK_RULES = "amigo, simc, lambda, ziegler-nichols, tyreus-luyben, huang"
 _DESIGN = (
-    ("--controller", "pid|pi", "default: pid"),
+    ("--controller", "KIND", "pid (default), pi, pd or p *"),
     ("--ms", "MS", "bound on the peaks of S and T; lower is more robust (default: 1.4)"),
     ("--phase-margin", "DEG", "the least phase margin"),
     ("--gain-margin-db", "DB", "the least gain margin, both up and down"),

@@ -1,14 +1,15 @@
 """The PID, and what is asked of its design."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 from ..controllers.pid import PidLaw
 from .arrays import Array, ComplexArray
 from .python_control import import_control
 
+KINDS = ("pid", "pi", "pd", "p")
 FILTER_RATIO = 10.0
 """td/tf: ``Nd`` of the Modelica Standard Library's ``LimPID``."""
 
@@ -58,6 +59,7 @@ class Spec:
 
     rule: str = "robust"
     controller: str = "pid"
+    """``pid``, ``pi``, ``pd`` or ``p``; or one of these for each loop, joined by commas."""
     ms: float = 1.4
     """The bound on the peaks of both S and T."""
     sample_time: float = 0.0
@@ -72,6 +74,22 @@ class Spec:
     """The least that the design may have, in degrees."""
     gain_margin_db: float | None = None
     """The least that the design may have, both up and down."""
+
+    def kinds(self, loops: int) -> tuple[str, ...]:
+        """Each loop's kind of controller."""
+        kinds = tuple(self.controller.split(","))
+        return kinds * loops if len(kinds) == 1 else kinds
+
+    @property
+    def all_integrate(self) -> bool:
+        return all("i" in kind for kind in self.kinds(1))
+
+    def with_kinds(self, kinds: Sequence[str]) -> Self:
+        return replace(self, controller=kinds[0] if len(set(kinds)) == 1 else ",".join(kinds))
+
+    def with_integral(self) -> Self:
+        """The spec in which every P is a PI, and every PD a PID."""
+        return self.with_kinds(["pid" if "d" in kind else "pi" for kind in self.kinds(1)])
 
 
 @dataclass(frozen=True)

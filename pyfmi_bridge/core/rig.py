@@ -42,6 +42,10 @@ class Rig:
     cascades: tuple[int, ...] = ()
     """With cascades, each actuator's number of stages. ``loops`` then has every stage, innermost
     first. An outer stage's input, with its limits, is the setpoint of the stage before it."""
+    fmu_digest: str | None = None
+    """The SHA-256 of the FMU that a result is of."""
+    signature: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
+    """That FMU's outputs under a fixed test, by which to tell that it still answers as it did."""
 
     @property
     def chains(self) -> tuple[range, ...]:
@@ -53,11 +57,6 @@ class Rig:
     def actuators(self) -> tuple[Loop, ...]:
         """The loops that drive the plant's own inputs."""
         return tuple(self.loops[chain[0]] for chain in self.chains)
-
-    fmu_digest: str | None = None
-    """The SHA-256 of the FMU that a result is of."""
-    signature: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
-    """That FMU's outputs under a fixed test, by which to tell that it still answers as it did."""
 
     def with_perfect_sensors(self) -> Self:
         """Without the noise and the quantisation that are added to the outputs."""

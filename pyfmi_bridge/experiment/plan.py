@@ -58,7 +58,8 @@ def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[st
         "u_const": u0,
         "u_init": u0,
         "timeScale": probe.time_scale,
-        "controllerType": plan.spec.controller,
+        # The block's own controller has to hold the working point, so it always integrates.
+        "controllerType": plan.spec.with_integral().kinds(len(pretest.probes))[index],
         "Ms": plan.spec.ms,
         "y_maxdev": loop.max_deviation or 0.0,
         "maxTime": plan.max_time or 0.0,

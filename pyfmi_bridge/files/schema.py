@@ -35,7 +35,9 @@ SCHEMA = {
     "Loop": _stored(
         rig.Loop, "input output u_min u_max u0 setpoint max_deviation noise quantization"
     ),
-    "Rig": _stored(rig.Rig, "plant loops values sample_time seed lead_time fmu_digest signature"),
+    "Rig": _stored(
+        rig.Rig, "plant loops values sample_time seed lead_time cascades fmu_digest signature"
+    ),
     "Experiment": _stored(result.Experiment, "start duration switches max_deviation"),
     "BlockAnswer": _stored(result.BlockAnswer, "model controller reason"),
     "Prediction": _stored(

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from ..core.controller import Spec
+from ..core.controller import KINDS, Spec
 from ..core.errors import InputError, unknown_name
 from ..core.rig import Value
 from ..design.rules import RULES
@@ -44,6 +44,7 @@ class TuneOptions:
     experiment: str = "short"
     rule: str = "robust"
     controller: str = "pid"
+    """One kind for all loops, or one for each, joined by commas."""
     ms: float = 1.4
     phase_margin: float | None = None
     gain_margin_db: float | None = None
@@ -76,7 +77,12 @@ class TuneOptions:
         """The flag's value for each loop, or None for each if it was not given."""
         return spread(flag_of(name), getattr(self, name), loops) or (None,) * loops
 
+    def kinds(self, loops: int) -> tuple[str, ...]:
+        """Each loop's kind of controller."""
+        return spread("--controller", tuple(self.controller.split(",")), loops)
+
     def spec(self, loops: int) -> Spec:
+        self.kinds(loops)  # Refuses a wrong count.
         max_gain = spread("--max-gain", self.max_gain, loops) or None
         period = self.sample_time or 0.0
         return Spec(
@@ -174,6 +180,11 @@ def _choice(kind: str, known: Iterable[str]) -> Callable[[str, Any], str]:
     return read
 
 
+def _kinds(flag: str, value: Any) -> str:
+    words = [word for each in _several(value) or [""] for word in _text(flag, each).split(",")]
+    return ",".join(_choice("controller", KINDS)(flag, word) for word in words)
+
+
 def _switch(flag: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{flag} takes true or false, not {value!r}.")
@@ -227,7 +238,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "seed": whole_number,
     "experiment": _choice("experiment", tuple(EXPERIMENTS)),
     "rule": _choice("rule", RULES),
-    "controller": _choice("controller", ("pid", "pi")),
+    "controller": _kinds,
     "ms": _number(above=1, least=1.01, most=100),
     "phase_margin": _number(above=0, most=120),
     "gain_margin_db": _number(above=0, most=60),

@@ -3,6 +3,7 @@
 ``stages`` does each step, ``retry`` says when to try again, and ``verdict`` says what is ``ok``.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..core.errors import TuningError
@@ -63,6 +64,7 @@ def _attempt(task: Task, session: Session, rig: Rig, plan: Plan) -> Evidence:
         stages.experiment(evidence, session, pretest, plan)
         if retry.missed_working_point(evidence, plan):
             # A controller for where the plant is takes it to where it should be tuned.
+            evidence.task = replace(task, spec=task.spec.with_integral())
             stages.identify(evidence)
             stages.design(evidence)
             stages.verify_on_model(evidence)

@@ -135,7 +135,8 @@ def _pair(evidence: Evidence) -> None:
     record, fit = evidence.record, evidence.fit
     assert record and fit
     evidence.interaction = interaction(fit.model)
-    verdict.require_independent_outputs(fit.model)
+    if evidence.task.spec.all_integrate:
+        verdict.require_independent_outputs(fit.model)
     spec = spec_for_record(evidence.task.spec, record, fit)
     if evidence.task.pairing != "auto":
         evidence.warnings.append(pairing_warning(fit.model, spec, record.inputs, record.outputs))

@@ -191,7 +191,7 @@ def verification_blocks(result: Result) -> Iterator[Block]:
     rows = tuple(
         (
             loop_name(loop),
-            measured(seen.iae),
+            measured(seen.iae) if seen.iae < np.inf else "offset",
             measured(seen.peak),
             measured(seen.effort),
             quantity(seen.rise_time, time_unit(result)),

@@ -1,6 +1,7 @@
 """The gains to paste."""
 
 from collections.abc import Iterator
+from math import inf
 
 from ..core.controller import Controller
 from ..core.record import UNKNOWN_TIME_UNIT
@@ -43,7 +44,9 @@ def forms(controller: Controller, title: str) -> Gains:
     def settings(names: str, *values: float) -> tuple[tuple[str, str], ...]:
         pairs = zip(names.split(), values, strict=True)
         return tuple(
-            (name, number(value, _DIGITS)) for name, value in pairs if value or name == "b"
+            (name, number(value, _DIGITS))
+            for name, value in pairs
+            if 0 < abs(value) < inf or name == "b"
         )
 
     series = to_series(controller)
@@ -66,9 +69,12 @@ def _limpid(result: Result, index: int, controller: Controller) -> str:
 
 def _legend(result: Result) -> str:
     derivative = any(controller.td for controller in result.controllers)
-    law = "u = K (b r - y + (r - y)/(Ti s)" + (" - Td s/(1 + Tf s) y)" if derivative else ")")
+    integral = any(controller.law.has_integral for controller in result.controllers)
+    law = f"u = K (b r - y{' + (r - y)/(Ti s)' * integral}{' - Td s/(1 + Tf s) y' * derivative})"
     unit = "the log's own unit" if time_unit(result) == UNKNOWN_TIME_UNIT else time_unit(result)
     text = f"Standard form: {law}. Times are in {unit}."
+    if not all(controller.law.has_integral for controller in result.controllers):
+        text += " Without an integral, add the input at the working point to u."
     if result.spec.sample_time:
         text += f" Designed for a sample time of {number(result.spec.sample_time, _DIGITS)}."
     return text

@@ -25,6 +25,8 @@ _CRAMPED, _CLEARANCE = 0.02, 0.1
 """An input within the first share of its range from a limit is moved in to the second."""
 _AT_REST = 1e-4
 """Of the deviation that a step will cause: a twentieth of the band in which it must settle."""
+_MOST_RESETS = 12
+"""Secant steps towards a setpoint. Three or four usually reach it."""
 _MOST_POINTS = 1500
 """Kept of each response, for plots. The figures are taken before the thinning."""
 
@@ -127,6 +129,33 @@ def _reach_working_point(settler: Settler) -> None:
         if not settler.detect_own_noise():
             raise
         settler.run(expected, approaching=True)
+    _reset_regulators(settler)
+
+
+def _reset_regulators(settler: Settler) -> None:
+    """Take out the offsets of loops with no integral, as an operator does by manual reset."""
+    feedback, expectation = settler.feedback, settler.expectation
+    aims = {
+        index: loop.setpoint
+        for index, (loop, pid) in enumerate(zip(feedback.loops, feedback.pids, strict=True))
+        if loop.setpoint is not None and not pid.law.has_integral
+    }
+    gains = {index: expectation.steps["setpoint", index].deviation[index] for index in aims}
+    for _ in range(_MOST_RESETS if aims else 0):
+        near = expectation.scales(settler.inputs, settler.outputs.tolist())
+        offsets = {index: aim - settler.outputs[index] for index, aim in aims.items()}
+        if all(abs(offset) <= near[index] for index, offset in offsets.items()):
+            return
+        before = settler.outputs
+        for index, offset in offsets.items():
+            feedback.setpoints[index] += offset / gains[index]
+        settler.run(expectation.duration, approaching=True)
+        for index, offset in offsets.items():
+            if abs(offset) > near[index]:  # A secant step follows a nonlinear plant.
+                gains[index] *= np.clip((settler.outputs - before)[index] / offset, 0.3, 3)
+    if aims:
+        names = " and ".join(repr(feedback.loops[index].output.name) for index in aims)
+        raise NotSettledError(f"no steady input within the limits holds {names} at its setpoint")
 
 
 def _move_off_limits(settler: Settler) -> None:

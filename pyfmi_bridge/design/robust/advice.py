@@ -87,7 +87,7 @@ def shortfall(solution: Solution, search: Search) -> str:
 
 
 def _names(models: Sequence[Model], spec: Spec) -> tuple[str, str]:
-    name = spec.controller.upper()
+    name = "/".join(dict.fromkeys(spec.controller.upper().split(",")))
     return (
         f"set of {name} controllers" if models[0].shape[0] > 1 else name,
         "all of these plants" if len(models) > 1 else "this plant",
@@ -95,7 +95,7 @@ def _names(models: Sequence[Model], spec: Spec) -> tuple[str, str]:
 
 
 def _other_cures(models: Sequence[Model], spec: Spec) -> list[str]:
-    cures = ["--controller pid"] if spec.controller == "pi" else []
+    cures = [f"--controller {spec.controller}d"] if spec.controller in ("p", "pi") else []
     return cures + (["--pairing auto"] if models[0].shape[0] > 1 else [])
 
 

@@ -5,7 +5,8 @@ For several loops it is the sum over the loops of
     log IAE[i, i] + log Σ_j sqrt(IAE[i, j]·IAE[j, i] / (IAE[i, i]·IAE[j, j]))
 
 where ``IAE[i, j]`` is that of output i after a load at input j. A change of units only adds a
-constant to this.
+constant to this. A loop without an integral is left with an offset, and so has no IAE. Its term is
+log(1/|k|), since that offset falls as k rises.
 """
 
 from dataclasses import replace
@@ -24,8 +25,8 @@ _MOST_POINTS = 8192
 
 
 def integral_gain_cost(gains: Gains) -> tuple[float, Array]:
-    """Soltesz's objective, the greatest ``ki``."""
-    slope = np.tile([-1.0, 1.0, 0.0], len(gains.logs))
+    """Soltesz's objective, the greatest ``ki``; without an integral, the greatest ``k``."""
+    slope = np.column_stack([-np.ones(len(gains.logs)), gains.integral, 0 * gains.integral]).ravel()
     return float(slope @ gains.logs.ravel()), slope
 
 
@@ -35,7 +36,7 @@ class LoadCost:
     def __init__(self, loop: ClosedLoop) -> None:
         self._size = loop.size
         crossovers = loop.crossovers
-        horizon = max(30 / min(crossovers), *(4 * c.ti for c in loop.controllers))
+        horizon = max(30 / min(crossovers), *(4 * c.ti for c in loop.controllers if c.ti < np.inf))
         horizon = max(horizon, 3 * loop.delays.max())
         window = Window(10 / max(crossovers), 512 if loop.size == 1 else 256, sharpness=4)
         self._windows: list[Window] = []
@@ -57,13 +58,15 @@ class LoadCost:
         feedback = gains.response(self._s) * self._hold
         load = inverse(np.eye(self._size) + self._plant * feedback[:, None, :]) @ self._plant
         errors = self._invert(load / self._s[:, None, None])
-        k, ti, _ = gains.values
+        own = gains.integral > 0
+        integrated = np.where(own, gains.signs * np.exp(gains.weakness), 0.0)
         # The integrated error is ti/k in a load's own loop and 0 in the others. What the windows
         # have not seen of it is a slow tail, which would otherwise cost nothing.
         pairs = list(zip(self._windows, errors, strict=True))
-        tail = np.diag(ti / k) - sum(error @ window.weights for window, error in pairs)
+        tail = np.diag(integrated) - sum(error @ window.weights for window, error in pairs)
         iae = np.abs(tail) + sum(np.abs(error) @ window.weights for window, error in pairs)
-        cost, by_iae = _combine(iae)
+        by_iae = np.zeros_like(iae)
+        cost, by_iae[np.ix_(own, own)] = _combine(iae[np.ix_(own, own)])
 
         by_tail = by_iae * np.sign(tail)
         adjoints = [
@@ -75,8 +78,9 @@ class LoadCost:
         adjoint = np.concatenate(adjoints, axis=-1).T
         by_feedback = -diagonal(load @ adjoint @ load) * self._hold / self._s[:, None]
         slope = np.einsum("fl,flp->lp", by_feedback, gains.slopes(self._s)).real
-        slope += (np.diag(by_tail) * ti / k)[:, None] * [-1.0, 1.0, 0.0]
-        return cost, slope.ravel()
+        slope += (np.diag(by_tail) * integrated)[:, None] * [-1.0, 1.0, 0.0]
+        slope[~own, 0] -= 1
+        return cost + gains.weakness[~own].sum(), slope.ravel()
 
     def _invert(self, transform: ComplexArray) -> list[Array]:
         parts = np.split(np.moveaxis(transform, 0, -1), self._cuts, axis=-1)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...controllers.pid import difference_operators, sampled_filter_time
 from ...core.arrays import Array, ComplexArray
@@ -15,12 +16,33 @@ class Gains:
     """All loops' PIDs. The search changes ``logs``; signs and structure stay as they are."""
 
     logs: Array
-    """For each loop the logarithms of |k|, ti and td/ti. A PI loop ignores the last."""
+    """For each loop the logarithms of |k|, ti and td/ti. A PI loop ignores the last.
+
+    Without an integral, ti is only the unit of td."""
     signs: Array
     derivative: Array
     """For each loop 1 or 0."""
     filter_share: float = 1 / FILTER_RATIO
     """tf/td."""
+    regulators: tuple[bool, ...] = (False,)
+    """Whether a loop has no integral: one for all loops, or one for each."""
+
+    @property
+    def integral(self) -> Array:
+        """For each loop 1 or 0."""
+        return np.ones(len(self.logs)) - self.regulators
+
+    @property
+    def free(self) -> NDArray[np.bool_]:
+        """Which of the flattened ``logs`` a search may change."""
+        return (
+            np.column_stack([np.ones(len(self.logs)), self.integral, self.derivative]).ravel() > 0
+        )
+
+    @property
+    def weakness(self) -> Array:
+        """Each loop's log(ti/|k|), the integrated error after a load; or log(1/|k|), its offset."""
+        return self.integral * self.logs[:, 1] - self.logs[:, 0]
 
     def moved_to(self, logs: Array) -> Self:
         return replace(self, logs=logs)
@@ -35,7 +57,11 @@ class Gains:
     def values(self) -> tuple[Array, Array, Array]:
         """k, ti and td."""
         size, ti, ratio = np.exp(self.logs).T
-        return self.signs * size, ti, self.derivative * ratio * ti
+        return (
+            self.signs * size,
+            np.where(self.regulators, np.inf, ti),
+            self.derivative * ratio * ti,
+        )
 
     @property
     def amplification(self) -> Array:

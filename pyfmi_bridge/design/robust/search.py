@@ -130,7 +130,8 @@ class Search:
             for model, loops, points in zip(self.models, cases, self.points, strict=True)
             for loop in loops
         ]
-        costs = [LoadCost(loops[0]) for loops in cases] if self.spec.objective == "iae" else []
+        by_iae = self.spec.objective == "iae" and gains.integral.any()
+        costs = [LoadCost(loops[0]) for loops in cases] if by_iae else []
         bounds = [
             MarginBounds(loops[-1], self.spec, points)
             for loops, points in zip(cases, self.points, strict=True)
@@ -151,7 +152,7 @@ class _Round:
     ) -> None:
         self._peaks, self._costs, self._bounds = peaks, costs, bounds
         self._loops = len(start.logs)
-        self._free = np.column_stack([np.ones((self._loops, 2)), start.derivative]).ravel() > 0
+        self._free = start.free
         self._start = start
         self._at: bytes | None = None
         self._stalled = 0
@@ -174,7 +175,7 @@ class _Round:
             [
                 limits.gain / start.amplification,
                 np.inf * limits.gain,
-                limits.ratio + 0 * limits.gain,
+                np.where(start.integral, limits.ratio, np.inf),
             ]
         )
         low, high = (

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...analysis.frequency import (
     all_elements,
@@ -60,6 +61,7 @@ class GridSearch:
         self._model, self._spec, self._limits = model, spec, limits
         self._filter_share = filter_share
         self._size = model.shape[0]
+        self._kinds = spec.kinds(self._size)
         lags = delays(model) + spec.sample_time / 2
         elements = all_elements(model)
         resonances = np.concatenate([finite_roots(element) for element in elements])
@@ -83,20 +85,22 @@ class GridSearch:
         """The most promising stable controller of one loop, robust enough if there is one."""
         return self._stable_choice(self._open(), 0, [derivative])
 
-    def several(self, derivative: bool) -> list[Gains]:
+    def several(self) -> list[Gains]:
         """Stable sets of controllers, from different guesses at how the loops see each other."""
-        kinds = [False, True] if derivative else [False]
+        kinds = [self._derivatives(loop) for loop in range(self._size)]
         starts: list[Gains | None] = []
         reach = max(self._tops)
         # Modes slower than ``reach`` are left for the other loops to mend, until that fails.
         while reach > self._bottom:
             alone = self._open()
             for loop in range(self._size):
-                alone = alone.with_loop(loop, self._local_choice(self._open(), loop, kinds, reach))
+                alone = alone.with_loop(
+                    loop, self._local_choice(self._open(), loop, kinds[loop], reach)
+                )
             together = alone
             for loop in range(self._size):
                 together = together.with_loop(
-                    loop, self._local_choice(together, loop, kinds, reach)
+                    loop, self._local_choice(together, loop, kinds[loop], reach)
                 )
             starts += [self._detuned(alone), self._detuned(together)]
             if together.signs.all() and self._is_stable(together):
@@ -104,16 +108,19 @@ class GridSearch:
             reach = min(reach, 1 / np.exp(together.logs[:, 1]).min()) / 5
         return [start for start in starts if start]
 
-    def cautious(self, derivative: bool) -> list[Gains]:
+    def cautious(self) -> list[Gains]:
         """Sets that are stable at every stage as the loops are closed in turn, in either order."""
         order = np.argsort(self._tops).tolist()
         starts = []
         for loops in (order[::-1], order):
             gains: Gains | None = self._open()
             for loop in loops:
-                gains = gains and self._stable_choice(gains, loop, sorted({False, derivative}))
+                gains = gains and self._stable_choice(gains, loop, self._derivatives(loop))
             starts += [gains] if gains else []
         return starts
+
+    def _derivatives(self, loop: int) -> list[bool]:
+        return [False, True] if "d" in self._kinds[loop] else [False]
 
     def _top(self, loop: int, lag: float, breaks: Array) -> float:
         """A frequency above which this loop's crossover cannot lie."""
@@ -127,7 +134,8 @@ class GridSearch:
 
     def _open(self) -> Gains:
         zeros = np.zeros(self._size)
-        return Gains(np.zeros((self._size, 3)), zeros, zeros, self._filter_share)
+        regulators = tuple("i" not in kind for kind in self._kinds)
+        return Gains(np.zeros((self._size, 3)), zeros, zeros, self._filter_share, regulators)
 
     def _is_stable(self, gains: Gains) -> bool:
         closed = np.flatnonzero(gains.signs).tolist()
@@ -167,24 +175,30 @@ class GridSearch:
         self, loop: int, kinds: Sequence[bool], seen: ComplexArray
     ) -> Iterator[tuple[Gains, Array]]:
         """From the top, an octave or so at a time: controllers, and the crossovers meant."""
+        integral = "i" in self._kinds[loop]
+        integral_times = _INTEGRAL_TIMES if integral else (max(_DERIVATIVE_TIMES),)
         shapes = [
             (sign, ti, td)
-            for sign, ti, derivative in product((1.0, -1.0), _INTEGRAL_TIMES, kinds)
+            for sign, ti, derivative in product((1.0, -1.0), integral_times, kinds)
             for td in (_DERIVATIVE_TIMES if derivative else (0.0,))
             if td <= self._limits.ratio * ti
         ]
         signs, ti, td = np.tile(shapes, (_PER_BATCH, 1)).T
-        shape = np.abs(1 + 1 / (1j * ti) + 1j * td / (1 + 1j * td * self._filter_share))
+        shape = np.abs(1 + integral / (1j * ti) + 1j * td / (1 + 1j * td * self._filter_share))
         steps = np.repeat(_STEP ** -np.arange(_PER_BATCH), len(shapes))
         size = np.log(np.abs(seen) + 1e-300)
-        top = self._tops[loop]
+        top, ceiling = self._tops[loop], np.log(self._limits.gain[loop])
         while top > self._bottom:
             crossover = top * steps
             gain = -np.interp(np.log(crossover), np.log(self._omega), size) - np.log(shape)
             times = np.log(np.maximum(ti / crossover, self._limits.shortest_ti[loop]))
             logs = np.column_stack([gain, times, np.log(np.where(td > 0, td / ti, 1.0))])
-            batch = Gains(logs, signs, 1.0 * (td > 0), self._filter_share)
+            batch = Gains(logs, signs, 1.0 * (td > 0), self._filter_share, (not integral,))
             logs[:, 0] = np.minimum(gain, np.log(self._limits.gain[loop] / batch.amplification))
+            if not integral:
+                # The best P may never take the loop gain to 1, so the gain falls on by itself.
+                logs[:, 0] = np.minimum(logs[:, 0], ceiling + np.log(steps))
+                ceiling = logs[-len(shapes) :, 0].max() - np.log(_STEP)
             yield batch, crossover
             top /= _STEP**_PER_BATCH
 
@@ -199,23 +213,35 @@ class GridSearch:
         """Lower is better: near the bound by integral gain, beyond it by the excess."""
         distance = np.min(np.abs(1 + gain) / np.maximum(1.0, np.abs(gain)), axis=1)
         excess = np.maximum(1 - 1.03 * min(self._spec.ms, _LOOSEST_START) * distance, 0.0)
-        return np.where(
-            excess < 0.98, _EXCESS_WEIGHT * excess + _log_integrated_error(batch), np.inf
-        )
+        return np.where(excess < 0.98, _EXCESS_WEIGHT * excess + batch.weakness, np.inf)
+
+    def _harmful(self, batch: Gains, loop: int, seen: ComplexArray) -> NDArray[np.bool_]:
+        """Which candidates leave a load step a greater squared error than no control at all.
+
+        A P of the wrong sign does so, and is still stable and robust if its gain is low.
+        """
+        if batch.integral.all():
+            return np.zeros(len(batch.logs), bool)
+        power = np.abs(seen) ** 2 * np.gradient(self._omega) / self._omega**2
+        closed = np.abs(1 + self._loop_gains(batch, loop, seen, slice(None))) ** -2.0 @ power
+        # An unstable plant needs its loop gain to start below −1.
+        needed = (batch.signs * np.exp(batch.logs[:, 0]) * seen[0]).real < -1
+        return np.asarray((closed >= power.sum()) & ~needed)
 
     def _local_choice(self, gains: Gains, loop: int, kinds: Sequence[bool], reach: float) -> Gains:
         """One loop's best controller, if modes below ``reach`` and its crossover may diverge."""
         best, least = _one(gains, loop), np.inf
         seen = self._seen(gains, loop)
         for batch, crossover in self._candidates(loop, kinds, seen):
-            if least < _log_integrated_error(batch).min():
+            if least < batch.weakness.min():
                 break
             above = slice(int(np.searchsorted(self._omega, crossover.min() / 3)), None)
             gain = self._loop_gains(batch, loop, seen, above)
             merit = self._merit(batch, gain)
             # A candidate whose gain the limit has cut does not cross over where it was meant to.
             reached = np.abs(gain) * (self._omega[above] >= crossover[:, None] / 1.5)
-            merit[reached.max(axis=1) < 0.7] = np.inf
+            merit[(reached.max(axis=1) < 0.7) & (batch.integral > 0)] = np.inf
+            merit[self._harmful(batch, loop, seen)] = np.inf
             promising = np.flatnonzero(merit < least)
             if not len(promising):
                 continue
@@ -239,12 +265,15 @@ class GridSearch:
         marginal: list[tuple[float, tuple[float, int], Gains, int]] = []
         seen = self._seen(gains, loop)
         for batch, _ in self._candidates(loop, kinds, seen):
-            if least < _log_integrated_error(batch).min():
+            if least < batch.weakness.min():
                 break
             gain = self._loop_gains(batch, loop, seen, slice(None))
             merit = self._merit(batch, gain)
-            robust = merit - _log_integrated_error(batch) < 0.3 * _EXCESS_WEIGHT
-            origin = np.angle((1 + gain[:, 0]) / (batch.signs * seen[0] * -1j))
+            merit[self._harmful(batch, loop, seen)] = np.inf
+            robust = merit - batch.weakness < 0.3 * _EXCESS_WEIGHT
+            lowest = batch.signs * seen[0] * np.where(batch.integral, -1j, 1)
+            lowest[(batch.integral == 0) & (np.abs(gain[:, 0]) < 1)] = 1.0
+            origin = np.angle((1 + gain[:, 0]) / lowest)
             turns = (_turn(1 + gain) + origin - np.angle(1 + gain[:, -1])) / np.pi
             for at in np.argsort(merit)[: np.sum(merit < least)]:
                 family = (batch.signs[at], int(np.floor(turns[at] + 0.75)))
@@ -269,11 +298,6 @@ class GridSearch:
         return None
 
 
-def _log_integrated_error(batch: Gains) -> Array:
-    """The logarithm of the integrated error, below which no IAE can be."""
-    return batch.logs[:, 1] - batch.logs[:, 0]
-
-
 def _turn(values: ComplexArray) -> Array:
     return np.angle(values[:, 1:] * values[:, :-1].conj()).sum(axis=1)
 
@@ -285,4 +309,5 @@ def _some(batch: Gains, at: Indices) -> Gains:
 
 
 def _one(batch: Gains, index: int | np.intp) -> Gains:
-    return _some(batch, np.array([index]))
+    regulator = (not batch.integral[index],)
+    return replace(_some(batch, np.array([index])), regulators=regulator)

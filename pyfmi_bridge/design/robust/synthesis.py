@@ -14,7 +14,7 @@ from ...analysis.interaction import singular_reason
 from ...analysis.nyquist import close
 from ...analysis.transient import transients
 from ...analysis.uncertainty import sigma_models
-from ...core.controller import FILTER_RATIO, Controller, Design, Spec
+from ...core.controller import FILTER_RATIO, KINDS, Controller, Design, Spec
 from ...core.errors import InputError, TuningError
 from ...core.model import Model
 from .advice import no_stable_start, shortfall, warnings_for
@@ -81,10 +81,11 @@ def optimum(models: tuple[Model, ...], spec: Spec, filtered: bool) -> tuple[Solu
 def _check(models: Sequence[Model], spec: Spec) -> None:
     if not 1 < spec.ms < np.inf:
         raise InputError(f"--ms must be above 1, not {spec.ms:g}; 1.2 to 2 is usual.")
-    if spec.objective not in ("iae", "ki") or spec.controller not in ("pi", "pid"):
-        raise InputError("The objective is iae or ki, and the controller is pi or pid.")
+    kinds = spec.kinds(models[0].shape[0])
+    if spec.objective not in ("iae", "ki") or not set(kinds) <= set(KINDS):
+        raise InputError("The objective is iae or ki, and the controller is pid, pi, pd or p.")
     for model in models:
-        if reason := singular_reason(model):
+        if spec.all_integrate and (reason := singular_reason(model)):
             raise TuningError(reason)
         for i, row in enumerate(model.elements):
             if row[i].is_zero:
@@ -96,7 +97,7 @@ def _check(models: Sequence[Model], spec: Spec) -> None:
 
 def _stable_on_all(starts: Sequence[Gains | None], search: Search, keep: int) -> list[Solution]:
     """The best of these starts, each detuned as far as it takes to suit every model."""
-    ordered = sorted((s for s in starts if s), key=lambda s: np.sum(s.logs[:, 0] - s.logs[:, 1]))
+    ordered = sorted((s for s in starts if s), key=lambda s: -s.weakness.sum())
     solutions = []
     for start in ordered[: _MOST_SCANNED if len(search.models) > 1 else None]:
         for step in np.log([1, 2, 4, 10, 30]):
@@ -110,7 +111,7 @@ def _one_loop(
     models: Sequence[Model], spec: Spec, limits: Limits, share: float
 ) -> tuple[Solution, Search] | None:
     """The best of a PID, a PI and a PID that notches out a resonance, the simplest if close."""
-    kinds = [(True, limits, _WORTH_A_DERIVATIVE)] if spec.controller == "pid" else []
+    kinds = [(True, limits, _WORTH_A_DERIVATIVE)] if "d" in spec.controller else []
     kinds.append((False, limits, 0.0))
     if spec.controller == "pid" and any(resonance(model.elements[0][0]) for model in models):
         notching = replace(limits, ratio=_NOTCH_RATIO, shortest_ti=np.zeros(1))
@@ -139,7 +140,7 @@ def _several_loops(
     grids = [GridSearch(model, spec, limits, share) for model in models]
     solutions: list[Solution] = []
     for guess in (GridSearch.several, GridSearch.cautious):
-        starts = [start for grid in grids for start in guess(grid, spec.controller == "pid")]
+        starts = [start for grid in grids for start in guess(grid)]
         distinct = {np.round(start.logs, 1).tobytes(): start for start in starts}
         best_starts = _stable_on_all([*distinct.values()], search, 2)
         solutions += filter(None, (search.run(start.gains) for start in best_starts))
@@ -173,11 +174,13 @@ def _with_setpoint_weights(
     models: Sequence[Model], controllers: Sequence[Controller], sample_time: float
 ) -> tuple[Controller, ...]:
     """The greatest ``b`` up to 1 that overshoots by 5% at most, or by little more than 0 does."""
-    unweighted = [replace(controller, b=0.0) for controller in controllers]
+    unweighted = [replace(c, b=0.0) if c.law.has_integral else c for c in controllers]
     weights = [1.0] * len(controllers)
     for model in models:
         steps = transients(close(model, unweighted, sample_time))
         for i, controller in enumerate(controllers):
+            if not controller.law.has_integral:
+                continue  # With no integral, b sets the final value.
             load, setpoint = steps.y[:, i, i]
             added = controller.k * load  # The weight acts like a load of k·b.
             ceiling = max(1 + _OVERSHOOT, setpoint.max() + _OVERSHOOT / 2)

@@ -2,13 +2,15 @@
 
 Each public module here is one rule, named after the module. It has a docstring and a function
 ``tune(plant: TransferFunction, derivative: bool) -> Controller`` that raises ``Misfit`` for a
-plant outside the rule's reach. Adding such a module is all it takes to add a rule.
+plant outside the rule's reach. Adding such a module is all it takes to add a rule. A rule
+with a P and a PD of its own gives them from a second such function, ``proportional``.
 """
 
 import math
 from dataclasses import replace
 from importlib import import_module
 from pkgutil import iter_modules
+from types import ModuleType
 
 from ...core.controller import Controller, Design, Spec
 from ...core.errors import TuningError, unknown_name
@@ -35,9 +37,10 @@ def design(model: Model, spec: Spec) -> Design:
         return design_robust(model, spec)
 
     loops = len(model.elements)
+    kinds = spec.kinds(loops)
     controllers = tuple(
-        _apply(model.elements[i][i], spec, f"loop {i + 1}" if loops > 1 else "this plant")
-        for i in range(loops)
+        _apply(model.elements[i][i], spec, kind, f"loop {i + 1}" if loops > 1 else "this plant")
+        for i, kind in enumerate(kinds)
     )
     warnings = []
     if loops > 1:
@@ -45,20 +48,30 @@ def design(model: Model, spec: Spec) -> Design:
             f"The {spec.rule} rule tunes each loop as if the others were in manual. "
             "--rule robust designs them together."
         )
-    if spec.controller == "pid" and not all(controller.td for controller in controllers):
+    if any("i" not in kind for kind in kinds) and not hasattr(_rule(spec), "proportional"):
+        warnings.append(
+            f"The {spec.rule} rule has no P or PD of its own, so this is its PI or PID without "
+            "the integral."
+        )
+    if any("d" in kind and not c.td for kind, c in zip(kinds, controllers, strict=True)):
         warnings.append(f"The {spec.rule} rule gives no derivative action on a model like this.")
     return Design(controllers, tuple(warnings))
 
 
-def _apply(plant: TransferFunction, spec: Spec, subject: str) -> Controller:
-    rule = import_module(f".{_MODULES[spec.rule]}", __name__)
+def _rule(spec: Spec) -> ModuleType:
+    return import_module(f".{_MODULES[spec.rule]}", __name__)
+
+
+def _apply(plant: TransferFunction, spec: Spec, kind: str, subject: str) -> Controller:
+    rule = _rule(spec)
     held = replace(plant, delay=plant.delay + spec.sample_time / 2)
     try:
-        controller: Controller = rule.tune(held, spec.controller == "pid")
+        tune = rule.tune if "i" in kind else getattr(rule, "proportional", rule.tune)
+        controller: Controller = tune(held, "d" in kind)
         if not (math.isfinite(controller.k) and controller.k and controller.ti > 0):
             raise Misfit("it has no lag, and the rule then gives integral action alone")
     except Misfit as misfit:
         raise TuningError(
             f"The {spec.rule} rule does not fit {subject}: {misfit}. Use --rule robust."
         ) from None
-    return controller
+    return controller if "i" in kind else replace(controller, ti=math.inf, b=1.0)

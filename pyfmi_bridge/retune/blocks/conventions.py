@@ -84,6 +84,12 @@ class Setting:
         return self._can_be("PI") or self._can_be("PID")
 
     @property
+    def can_drop_integral(self) -> bool:
+        if "controllerType" in self.values:
+            return self._can_be("P") or self._can_be("PD")
+        return "useI" in self.values and self.pid.can_set("useI")
+
+    @property
     def can_differentiate(self) -> bool:
         return self.pid.can_set(self.pid.names.td) and self._can_be("PID")
 
@@ -126,15 +132,17 @@ class Setting:
         controller = self.realised(controller)
         sign = math.copysign(1.0, controller.k) if switch and pid.can_set(switch) else self.sign
         k = float(f"{sign * controller.k * values.get('r', 1.0):.5g}")
-        kind = "PID" if controller.td or not self._can_be("PI") else "PI"
+        kind, integrates = controller.law.kind, controller.law.has_integral
+        kind += "D" * (not controller.td and not self._can_be(kind))
         texts = {}
         if "controllerType" in values:
             choices = pid.component.children["controllerType"].class_names[0]
             texts["controllerType"] = f"{choices}.{kind}"
-        if not values.get("useI", 1):
-            texts["useI"] = "true"
-        texts |= dict(zip(self.gain_names, (f"{k:.5g}", f"{controller.ti:.5g}"), strict=True))
-        if pid.names.td and (kind == "PID" or "controllerType" not in values):
+        if bool(values.get("useI", integrates)) != integrates:
+            texts["useI"] = str(integrates).lower()
+        gains = (f"{k:.5g}", f"{controller.ti:.5g}")[: 1 + integrates]
+        texts |= dict(zip(self.gain_names, gains, strict=False))
+        if pid.names.td and ("D" in kind or "controllerType" not in values):
             texts[pid.names.td] = f"{controller.td:.5g}"
         if switch:
             texts[switch] = str((sign > 0) == _SWITCHES[switch]).lower()
@@ -171,6 +179,7 @@ class Setting:
             integral + self.sign * (values.get("wp", 1.0) - 1) * setpoint
         )
         starts = {state: bias / k - sign * (float(f"{controller.b:.5g}") - 1) * setpoint + 0.0}
+        starts = starts if controller.law.has_integral else {}
         if controller.td and self.pid.can_set("wd"):
             starts["xd_start"] = -sign * self.first_measurement + 0.0
         return starts

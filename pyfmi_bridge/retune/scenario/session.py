@@ -164,7 +164,8 @@ class Session:
         """Another type has other equations, so it takes a build of its own."""
         setup, changes, notes = self.setup, dict[str, str](), []
         for index in members if "controller" in self.options.given else ():
-            setting, kind = setup.bench.settings[index], self.options.controller.upper()
+            setting = setup.bench.settings[index]
+            kind = self.options.kinds(len(setup.bench.settings))[index].upper()
             own = retyped(setting, self.parameters.tunables[index], kind, measurements[index])
             if own is None:
                 notes.append(

@@ -94,13 +94,19 @@ def _check(
         error = np.interp(time, runs[0]["time"], whole_error)
         response = np.interp(time, runs[1]["time"], loaded_error) - error
         peak, left = np.abs(response).max(), np.abs(response[late]).max()
-        if not (peak and is_steady(response[late], peak, _SETTLED, target=0.0)):
+        integrates = each.controller.law.has_integral
+        if not (
+            peak and is_steady(response[late], peak, _SETTLED, target=0 if integrates else None)
+        ):
             return Check(
                 f"With the new gains in the model, the loop of {path} does not settle after a load "
                 f"step: its error is still {left:.3g}, of a peak of {peak:.3g}."
             )
         remaining = np.abs(error[late]).max()
-        if not is_steady(error[late], peak, _SETTLED, target=0.0):
+        if not integrates:
+            if remaining > _SETTLED * peak:
+                warnings.append(f"With no integral, {path} ends with an error of {remaining:.3g}.")
+        elif not is_steady(error[late], peak, _SETTLED, target=0.0):
             warnings.append(
                 f"The model's own signals keep the error of {path} at up to {remaining:.3g} as "
                 f"late as time {stop:.6g}. The loop is stable: a load step on top of them dies out."

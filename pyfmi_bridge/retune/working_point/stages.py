@@ -90,8 +90,9 @@ class Stages:
         model, source = self.model, self.model.sources.model
         settings = [self._settings[index] for index in members]
         options = _for_loops(self._options, members, len(model.pids))
-        if not all(setting.can_differentiate for setting in settings):
-            options = replace(options, controller="pi")
+        asked = self._options.kinds(len(model.pids))
+        kinds = [_possible_kind(self._settings[index], asked[index]) for index in members]
+        options = replace(options, controller=",".join(kinds))
         fmu = model.cut_fmu(self.modifiers)
         try:
             point = self._working_point(fmu) if self.modifiers else self._first_point
@@ -193,6 +194,15 @@ class Stages:
         note = f"The limits of {path} were taken as {low:g} to {high:g}. Give {missing}."
         loop = Loop(*signals, low, high, u0, setpoint, flag["max_deviation"], *imperfections)
         return loop, note if missing else None
+
+
+def _possible_kind(setting: Setting, kind: str) -> str:
+    if "i" not in kind and not setting.can_drop_integral:
+        raise InputError(
+            f"{setting.pid.path} always integrates, so it cannot be a {kind.upper()}. "
+            "Use --controller pi or pid."
+        )
+    return kind if setting.can_differentiate else kind.removesuffix("d")
 
 
 def untuned(ports: Ports) -> LoopResult:
