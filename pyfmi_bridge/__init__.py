@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from . import report  # noqa: F401  (lets a result show itself in a notebook)
 
 if TYPE_CHECKING:
+    from .api.check import check
     from .api.compare import compare
     from .api.doctor import doctor
     from .api.export import export
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .core.result import (
         BlockAnswer,
         Candidate,
+        Check,
         Comparison,
         Experiment,
         Interaction,
@@ -43,6 +45,7 @@ __all__ = [
     "CampaignResult",
     "Candidate",
     "CaseResult",
+    "Check",
     "Choice",
     "Comparison",
     "Controller",
@@ -68,6 +71,7 @@ __all__ = [
     "TuningError",
     "Verification",
     "campaign",
+    "check",
     "compare",
     "design_controller",
     "doctor",
@@ -79,6 +83,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "api.check": "check",
     "api.compare": "compare",
     "api.doctor": "doctor",
     "api.export": "export",
@@ -91,7 +96,7 @@ _MODULES = {
     "core.errors": "Failure InputError TuningError",
     "core.model": "Model TransferFunction",
     "core.record": "Fit Record Signal",
-    "core.result": "BlockAnswer Candidate Comparison Experiment Interaction LoopResult "
+    "core.result": "BlockAnswer Candidate Check Comparison Experiment Interaction LoopResult "
     "Performance Prediction Response Result Verification",
     "core.retuning": "Choice RetunedPid ScenarioFigures",
     "core.rig": "Loop Rig",

@@ -39,11 +39,13 @@ def margins(
     gain: ComplexArray | None = None,
     *,
     any_phase: NDArray[np.bool_] | None = None,
+    within: tuple[float, float] = (1e-9, 1e9),
 ) -> Margins:
     """The margins of a stable loop. ``omega`` must resolve L, whose values there are ``gain``.
 
     ``any_phase`` marks the frequencies at which L counts as lying on the real axis: where a delay
-    turns it faster than the grid follows, and at a sampled loop's Nyquist frequency.
+    turns it faster than the grid follows, and at a sampled loop's Nyquist frequency. A gain margin
+    has no limit unless |L| lies ``within`` these sizes there.
     """
     gain = gain_at(omega) if gain is None else gain
     on_axis = np.zeros(len(omega), bool) if any_phase is None else any_phase.copy()
@@ -52,7 +54,10 @@ def margins(
     on_axis[0] |= abs(gain[0].imag) < 0.05 * abs(gain[0].real) and _is_flat(omega, gain)
     turns = _zeros(gain_at, lambda x: np.sin(np.angle(x)), omega[followed], gain[followed])[1]
     real = np.concatenate([turns.real, gain[on_axis].real])
-    inside, outside = real[(real < -1e-9) & (real > -1)], real[(real < -1) & (real > -1e9)]
+    inside, outside = (
+        real[(real < -within[0]) & (real > -1)],
+        real[(real < -1) & (real > -within[1])],
+    )
     factor = float(-1 / inside.min()) if len(inside) else None
     up = decibels(factor) if factor else None
     down = decibels(float(-outside.max())) if len(outside) else None

@@ -145,26 +145,33 @@ def tune(
 
 def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
     """All of ``tune`` but writing the result and the reports."""
-    preset: set[str] = set()
-    if is_system(plant):
-        plant, model, libraries, values = from_system(plant)
-        preset = values.keys() - options.set.keys()
-        options = dataclasses.replace(
-            options,
-            model=model,
-            library=(*map(str, libraries), *options.library),
-            set={**values, **options.set},
-        )
     if options.replace:
         from ..retune.run import tune_in_model
 
-        result = tune_in_model(plant, options, out)
+        result = tune_in_model(*_unwrapped(plant, options)[:2], out)
         return signed(dataclasses.replace(result, rig=result.rig and _with_digest(result.rig)))
-    if options.given & {"names", "max_travel"}:
-        raise InputError("--names and --max-travel apply to a PID that is named with --replace.")
+    rig, options, source, notes = wired(plant, options)
+    return signed(warned(tune_rig(rig, options, source, out), *notes))
+
+
+def wired(plant: Any, options: TuneOptions) -> tuple[Rig, TuneOptions, str, tuple[str, ...]]:
+    """The rig, the options with what the plant brought, its name, and what had to be assumed."""
+    plant, options, preset = _unwrapped(plant, options)
     loaded, source = _load(plant, options)
     rig, notes = wire(loaded, options, preset)
-    return signed(warned(tune_rig(_with_digest(rig), options, source, out), *notes))
+    return _with_digest(rig), options, source, notes
+
+
+def _unwrapped(plant: Any, options: TuneOptions) -> tuple[Any, TuneOptions, set[str]]:
+    """An OMPython system as its file and its flags, with the names that only it sets."""
+    if not is_system(plant):
+        return plant, options, set()
+    plant, model, libraries, values = from_system(plant)
+    library = (*map(str, libraries), *options.library)
+    merged = dataclasses.replace(
+        options, model=model, library=library, set={**values, **options.set}
+    )
+    return plant, merged, values.keys() - options.set.keys()
 
 
 def _with_digest(rig: Rig) -> Rig:

@@ -5,11 +5,13 @@ import time
 import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 from ..analysis.loop import is_stable, predict
+from ..api.check import measure
 from ..api.tune import run
-from ..core.campaign import FREQUENCY_FIGURES, CaseResult, LoopFigures
+from ..core.campaign import CaseResult, LoopFigures, loop_figures
 from ..core.controller import Controller
 from ..core.errors import Failure, InputError, TuningError
 from ..core.requirements import complaints
@@ -62,19 +64,24 @@ class CaseJob:
         if working_point_keys(case) and "max_travel" not in flags:
             # A schedule needs a model at each point, which only a relay experiment there gives.
             flags.setdefault("experiment", TuneOptions.experiment)
-        result = run(case.plant, TuneOptions.parse(**flags), self.folder)
+        options = TuneOptions.parse(**case.flags)
+        result: Result
+        if case.pid is None or options.replace:
+            result = run(case.plant, options, self.folder)
+        else:
+            result = measure(case.plant, options, case.pid, {})
         result = replace(result, source=case.flags.get("model", case.source))
-        judged, reason = _own(result) if case.pid is None else _fixed(result, case.pid)
-        if case.pid is not None and judged:
-            result = replace(result, candidates=(*result.candidates, judged))
+        judged = _tuned(result) if case.pid is None else result
+        if case.pid is not None and options.replace:
+            result, judged = _in_model(result, case.pid)
         if case.report:
             write_reports(result, self.folder)
         else:
             write_text(self.folder / "report.txt", result_text(result))
         write_result(result, self.folder)
-        if reason and result.failure == Failure.PLANT_ERROR:
-            return {"error": reason}
-        return {"reason": reason, "loops": list(_figures(result, judged))}
+        if judged.reason and result.failure == Failure.PLANT_ERROR:
+            return {"error": judged.reason}
+        return {"reason": judged.reason, "loops": list(_figures(judged))}
 
 
 def judge(case: Case, facts: Facts, folder: str, report: str | None) -> CaseResult:
@@ -95,52 +102,44 @@ def judge(case: Case, facts: Facts, folder: str, report: str | None) -> CaseResu
     )
 
 
-def _own(result: Result) -> tuple[Candidate | None, str | None]:
-    """The tuned controllers, with Ms taken on the plant's transfer function if that is known."""
-    if not result.ok:
-        return None, result.reason
+def _tuned(result: Result) -> Result:
+    """The result, with its figures taken on the plant's transfer function if that is known."""
     controllers, sample_time = result.controllers, result.spec.sample_time
-    predicted = tuple(loop.predicted for loop in result.loops if loop.predicted)
-    if plant := known_plant(result):
-        if not is_stable(plant, controllers, sample_time):
-            return Candidate("tuned", controllers, False), "The tuned loop is unstable."
-        predicted = predict(plant, controllers, sample_time)
-    return Candidate("tuned", controllers, True, predicted, result.verification), None
+    if not (result.ok and (plant := known_plant(result))):
+        return result
+    if not is_stable(plant, controllers, sample_time):
+        return _with(result, Candidate("", controllers, False), "The tuned loop is unstable.")
+    predicted = predict(plant, controllers, sample_time)
+    return _with(result, Candidate("", controllers, True, predicted, result.verification), None)
 
 
-def _fixed(
-    result: Result, pid: str | tuple[Controller, ...]
-) -> tuple[Candidate | None, str | None]:
-    """The user's controllers. That the tuner found none of its own does not count against them."""
+def _in_model(result: Result, pid: str | tuple[Controller, ...]) -> tuple[Result, Result]:
+    """Gains for a PID that ``replace`` names are scored on the plant that tuning cut out.
+
+    Gives the result with them beside its own, and a result that has them in place of its own.
+    """
     name, controllers = read_gains(pid, len(result.loops))
-    if not (known_plant(result) or (result.fit and not result.fit.rejection_reason)):
-        return None, f"There is no model on which to judge the controller. {result.reason}"
+    if not result.fit or result.fit.rejection_reason:
+        reason = f"There is no model on which to judge the controller. {result.reason}"
+        return result, replace(result, reason=reason)
     candidate = score(result, name, controllers)
-    if not candidate.stable:
-        return candidate, candidate.note or "The loop is unstable with this controller."
-    return candidate, candidate.note
+    unstable = None if candidate.stable else "The loop is unstable with this controller."
+    beside = replace(result, candidates=(*result.candidates, candidate))
+    return beside, _with(result, candidate, candidate.note or unstable)
 
 
-def _figures(result: Result, judged: Candidate | None) -> Iterator[LoopFigures]:
-    for index, loop in enumerate(result.loops):
-        deviation = loop.experiment.max_deviation if loop.experiment else None
-        figures = LoopFigures(loop.input.name, loop.output.name, deviation=deviation)
-        if judged:
-            figures = replace(figures, controller=judged.controllers[index])
-        if judged and judged.predicted:
-            names = ("ms", "mt", *FREQUENCY_FIGURES)
-            figures = replace(figures, **{n: getattr(judged.predicted[index], n) for n in names})
-        if judged and judged.verification and judged.verification.performance:
-            seen = judged.verification.performance[index]
-            figures = replace(
-                figures,
-                iae=seen.iae,
-                overshoot=seen.overshoot,
-                rise_time=seen.rise_time,
-                peak=seen.peak,
-                settling_time=seen.settling_time,
-            )
-            if figures.ms and judged.verification.ms and not known_plant(result):
-                # A plant that is less kind than its model must not pass on the model's figure.
-                figures = replace(figures, ms=max(figures.ms, judged.verification.ms[index]))
-        yield figures
+def _with(result: Result, candidate: Candidate, reason: str | None) -> Result:
+    loops = tuple(
+        replace(loop, controller=controller, predicted=predicted)
+        for loop, controller, predicted in zip_longest(
+            result.loops, candidate.controllers, candidate.predicted
+        )
+    )
+    return replace(result, loops=loops, verification=candidate.verification, reason=reason)
+
+
+def _figures(result: Result) -> Iterator[LoopFigures]:
+    seen = result.verification.ms if result.verification and not known_plant(result) else ()
+    for figures, ms in zip_longest(loop_figures(result), seen):
+        # A plant that is less kind than its model must not pass on the model's figure.
+        yield replace(figures, ms=max(figures.ms, ms)) if figures.ms and ms else figures

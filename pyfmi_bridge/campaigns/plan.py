@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -27,7 +28,7 @@ from ..plants.fmi.description import describe
 _SOURCE_SUFFIXES = (".py", ".mo", ".c", ".h", ".json", ".npz")
 
 
-def plan(file: Path) -> list[tuple[Case, str]]:
+def plan(file: Path | Mapping[str, Any]) -> list[tuple[Case, str]]:
     """Each case, checked, with the digest of all that bears on its result."""
     text = CampaignText(file)
     plants: dict[Any, tuple[str, bool]] = {}
@@ -100,6 +101,11 @@ def _check(case: Case, is_readable: bool) -> None:
             loops = len(wire(case.plant, options)[0].loops)
     check_ranges(case.require)
     if case.pid is not None:
+        if options.pairing == "auto":
+            raise InputError(
+                'pid cannot go with pairing = "auto": fixed gains belong to one pairing. Name '
+                "that with input and output."
+            )
         read_gains(case.pid, loops or None)
     if not loops:
         return

@@ -1,10 +1,11 @@
 """``relaytune campaign``: many cases, with requirements, in worker processes."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ _MOST_WORKERS = 1024
 
 
 def campaign(
-    file: str | os.PathLike[str],
+    file: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
     workers: int | str | None = None,
@@ -43,7 +44,8 @@ def campaign(
     Parameters
     ----------
     file
-        The TOML file. All of it is checked before anything runs.
+        The TOML file, or a dict with the same content, whose paths start at the working
+        directory. All of it is checked before anything runs.
     out
         The folder for campaign.json, summary.csv, junit.xml, index.html and each case's files.
     workers
@@ -57,8 +59,12 @@ def campaign(
         raise InputError(f"--workers must be from 1 to {_MOST_WORKERS}, not {workers!r}.")
     if workers and scheduler:
         raise InputError("With --scheduler the cluster has the workers. Leave --workers out.")
-    progress.step(f"Checking {file}")
-    planned, out = plan(expanded(file)), expanded(out).absolute()
+    source = "campaign" if isinstance(file, Mapping) else os.fspath(file)
+    progress.step(f"Checking {source}")
+    planned, out = (
+        plan(file if isinstance(file, Mapping) else expanded(file)),
+        expanded(out).absolute(),
+    )
     output_folder(out)
     with store.reserved(out), _runner(workers, scheduler) as run:
         # If this run is cut short, nothing may pass for its verdict.
@@ -66,7 +72,7 @@ def campaign(
             (out / name).unlink(missing_ok=True)
         cases, reused = _run_cases(planned, out, run, is_local=not scheduler)
         schedules = _run_schedules(planned, cases, out, run)
-        result = CampaignResult(os.fspath(file), cases, schedules, reused)
+        result = CampaignResult(source, cases, schedules, reused)
         progress.step("Writing the summary")
         write_campaign_reports(result, out)
         store.write_campaign(result, out)

@@ -58,6 +58,16 @@ def _tune(flags: Flags) -> Outcome:
     return _into_folder(flags, tune, result_text, "result.json", "report.html")
 
 
+def _check(flags: Flags) -> Outcome:
+    from ..api.check import check
+    from ..report.text import result_text
+
+    if "pid" not in flags:
+        raise InputError("check needs the gains to judge. Give them as --pid K,TI,TD.")
+    flags = {"plant": None, "controller": "/".join(flags.pop("pid")), **flags}
+    return _into_folder(flags, check, result_text, "result.json", "report.html")
+
+
 def _identify(flags: Flags) -> Outcome:
     from ..api.identify import identify
     from ..report.text import result_text
@@ -97,6 +107,7 @@ def _doctor(flags: Flags) -> Outcome:
 
 _COMMANDS: dict[str, Callable[[Flags], Outcome]] = {
     "tune": _tune,
+    "check": _check,
     "identify": _identify,
     "compare": _compare,
     "campaign": _campaign,

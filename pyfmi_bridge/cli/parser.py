@@ -65,6 +65,7 @@ def _parser() -> tuple[_Parser, dict[str, _Parser]]:
     for name, text, fill in (
         ("tune", "run a relay experiment, identify, design, verify and report", _tune),
         ("identify", "the same from a recorded log", _identify),
+        ("check", "measure fixed gains in closed loop, and hold them to requirements", _check),
         ("compare", "controllers side by side on the first result's plant", _compare),
         ("campaign", "many cases, with pass/fail requirements", _campaign),
         ("export", "write the AutoTuner, or any model, as an FMU", _export),
@@ -134,6 +135,27 @@ _MODELICA = (
     ("--model", "NAME", "the Modelica class"),
     ("--library", "PATH", "a further Modelica library to load +"),
 )
+_PLANT = (
+    *_LOOPS,
+    ("--u0", "U", "the working point, by its input (default: the start value) *"),
+    ("--setpoint", "Y", "the working point, by its output *"),
+    ("--set", "NAME=VALUE", "a parameter of the plant +"),
+    *_MODELICA,
+)
+_EXPERIMENT = (
+    ("--experiment", "KIND", "short (default), limit-cycle or atv"),
+    ("--max-deviation", "Y", "how far the output may stray *"),
+    ("--sample-time", "T", "period at which the output is measured and the input may change"),
+    ("--start-time", "T", "excite no earlier than this"),
+    ("--time-scale", "T", "a rough response time, to spare the probe *"),
+    ("--max-time", "T", "give up after this much plant time"),
+    ("--sequential", "", "with several loops, run one relay at a time with the others closed"),
+    ("--tuner", "NAME=VALUE", "a parameter of the AutoTuner block +"),
+    ("--noise", "SIGMA", "add white noise to each measurement *"),
+    ("--quantization", "STEP", "round each measurement *"),
+    ("--seed", "N", "of the noise (default: 0)"),
+)
+_RELAY_ONLY = ("--experiment", "--sequential", "--tuner")
 
 
 def _tune(parser: argparse.ArgumentParser) -> None:
@@ -149,11 +171,7 @@ def _tune(parser: argparse.ArgumentParser) -> None:
     _flags(
         parser,
         "plant",
-        *_LOOPS,
-        ("--u0", "U", "the working point, by its input (default: the start value) *"),
-        ("--setpoint", "Y", "the working point, by its output *"),
-        ("--set", "NAME=VALUE", "a parameter of the plant +"),
-        *_MODELICA,
+        *_PLANT,
         ("--replace", "PATH|all", "retune the PID at this instance path of a closed-loop model +"),
         ("--names", "k=K,ti=TI,...", "with --replace: the names in a PID block that is not known"),
         (
@@ -162,22 +180,23 @@ def _tune(parser: argparse.ArgumentParser) -> None:
             "with --replace: actuator movement over the present (default: 2)",
         ),
     )
+    _flags(parser, "experiment", *_EXPERIMENT)
+    _flags(parser, "design", *_DESIGN)
+
+
+def _check(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s PLANT --pid K,TI,TD [--require BOUND] [--out DIR] [more flags]"
+    parser.epilog = f"{_PER_LOOP} Exit status: 0 passed; 1 did not; 2 wrong call or bad input."
+    parser.add_argument("plant", metavar="PLANT", nargs="?", help="as for tune")
+    _output(parser, "result.json")
     _flags(
         parser,
-        "experiment",
-        ("--experiment", "KIND", "short (default), limit-cycle or atv"),
-        ("--max-deviation", "Y", "how far the output may stray *"),
-        ("--sample-time", "T", "period at which the output is measured and the input may change"),
-        ("--start-time", "T", "excite no earlier than this"),
-        ("--time-scale", "T", "a rough response time, to spare the probe *"),
-        ("--max-time", "T", "give up after this much plant time"),
-        ("--sequential", "", "with several loops, run one relay at a time with the others closed"),
-        ("--tuner", "NAME=VALUE", "a parameter of the AutoTuner block +"),
-        ("--noise", "SIGMA", "add white noise to each measurement *"),
-        ("--quantization", "STEP", "round each measurement *"),
-        ("--seed", "N", "of the noise (default: 0)"),
+        "check",
+        ("--pid", "K,TI,TD", "the gains; join several loops' with /, or give each its own +"),
+        ("--require", "BOUND", "such as 'phase_margin>=45' or 'ms<=1.6' +"),
     )
-    _flags(parser, "design", *_DESIGN)
+    _flags(parser, "plant", *_PLANT)
+    _flags(parser, "measurement", *(row for row in _EXPERIMENT if row[0] not in _RELAY_ONLY))
 
 
 def _identify(parser: argparse.ArgumentParser) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .controller import Controller
+from .result import Result
 
 FREQUENCY_FIGURES = ("phase_margin", "gain_margin_db", "delay_margin", "crossover", "bandwidth")
 FIGURES = (
@@ -19,6 +20,7 @@ FIGURES = (
     "settling_time",
 )
 """What a requirement can bound."""
+_STEP_FIGURES = ("iae", "overshoot", "rise_time", "peak", "settling_time")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +45,20 @@ class LoopFigures:
     crossover: float | None = None
     bandwidth: float | None = None
     settling_time: float | None = None
+
+
+def loop_figures(result: Result) -> tuple[LoopFigures, ...]:
+    """What a result holds of each loop's figures."""
+    steps = result.verification.performance if result.verification else ()
+    loops = []
+    for index, loop in enumerate(result.loops):
+        figures = {"deviation": loop.experiment.max_deviation} if loop.experiment else {}
+        if loop.predicted:
+            figures |= {n: getattr(loop.predicted, n) for n in ("ms", "mt", *FREQUENCY_FIGURES)}
+        if loop.controller and index < len(steps):
+            figures |= {name: getattr(steps[index], name) for name in _STEP_FIGURES}
+        loops.append(LoopFigures(loop.input.name, loop.output.name, loop.controller, **figures))
+    return tuple(loops)
 
 
 @dataclass(frozen=True, slots=True)

@@ -29,6 +29,8 @@ class Failure(StrEnum):
     NOT_SETTLED = "not_settled"
     MS_EXCEEDED = "ms_exceeded"
     RETUNED_MODEL_FAILED = "retuned_model_failed"
+    UNSTABLE = "unstable"
+    REQUIREMENT_NOT_MET = "requirement_not_met"
     OTHER = "other"
 
 

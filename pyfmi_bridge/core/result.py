@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .arrays import Array
+from .arrays import Array, ComplexArray
 from .controller import Controller, Spec
 from .display import Displayed
 from .errors import Failure
@@ -193,6 +193,31 @@ class Result(Displayed):
     def controllers(self) -> tuple[Controller, ...]:
         """One for each loop; none after a failure."""
         return tuple(loop.controller for loop in self.loops if loop.controller)
+
+
+@dataclass(frozen=True, eq=False)
+class LoopGains:
+    """Measured frequency responses: each loop's gain, with the other loops closed."""
+
+    omega: Array
+    gains: ComplexArray
+    """Indexed by frequency and loop."""
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Result):
+    """The outcome of ``check``. It is true if ``ok``, and keeps its controllers in any case."""
+
+    require: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """The bounds, under keys such as ``phase_margin.min``."""
+    loop_gains: LoopGains | None = None
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        """Short, since a failed assertion shows it."""
+        return f"<{self.source}: {self.reason or 'passed'}>"
 
 
 @dataclass(frozen=True)

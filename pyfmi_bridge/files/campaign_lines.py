@@ -2,10 +2,16 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..core.controller import Controller
 from ..core.errors import InputError
+from ..core.model import TransferFunction
 from .text import MEGABYTE, read_text
 
 _MAX_BYTES = 10 * MEGABYTE
@@ -20,8 +26,29 @@ Section = int | str | None
 """A case's index, ``"defaults"``, or None for the whole file."""
 
 
+def _as_in_toml(value: Any, depth: int = 0) -> Any:
+    """Python's values in the types that a file would give. None means that a key is not given."""
+    if depth > _MOST_KEY_PARTS:
+        raise InputError("The campaign is nested too deeply, or contains itself.")
+    if isinstance(value, Controller | TransferFunction):
+        value = {key: each for key, each in value.to_dict().items() if key != "kind"}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {
+            str(k): _as_in_toml(each, depth + 1) for k, each in value.items() if each is not None
+        }
+    if isinstance(value, list | tuple | range):
+        return [_as_in_toml(each, depth + 1) for each in value]
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
 class CampaignText:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | Mapping[str, Any]) -> None:
+        self.tables: dict[str, Any]
+        if isinstance(path, Mapping):
+            self.path, self._text, self.tables = Path("campaign"), "", _as_in_toml(path)
+            return
         self.path = path
         text = read_text(path, _MAX_BYTES)
         # Pasted from a web page, a file has no-break spaces, which TOML takes only inside quotes.
@@ -32,7 +59,7 @@ class CampaignText:
                 f"{path}, line {line}: a key may have {_MOST_KEY_PARTS} dotted parts at most."
             )
         try:
-            self.tables: dict[str, Any] = tomllib.loads(text)
+            self.tables = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise self._syntax_error(str(error), text) from None
         except (RecursionError, ValueError):

@@ -16,7 +16,7 @@ from ..core.errors import InputError
 from ..core.model import Model, TransferFunction
 from ..core.paths import expanded
 from ..core.record import Fit, Record, Signal
-from ..core.result import Candidate, Comparison, LoopResult, Performance, Prediction, Result
+from ..core.result import Candidate, Check, Comparison, LoopResult, Performance, Prediction, Result
 from . import kept_fmus
 from .archive import read_archive, with_extras, write_archive
 from .atomic import remove, together, writing
@@ -49,6 +49,8 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         and {key: getattr(result.verification, key) for key in ("on", "problem", "band")},
         "candidates": [_candidate_to_dict(candidate) for candidate in result.candidates],
     }
+    if isinstance(result, Check):
+        document["require"] = result.require
     return plain({**document, **result.extras, **document})
 
 
@@ -139,7 +141,7 @@ def _loop_to_dict(result: Result, index: int) -> dict[str, Any]:
         "block": loop.block,
         "model": loop.model,
         "residual_std": residuals[index] if index < len(residuals) else None,
-        "controller": loop.controller if result.ok else None,
+        "controller": loop.controller if result.ok or isinstance(result, Check) else None,
         "predicted": loop.predicted,
         "verified": performance[index] if index < len(performance) else None,
     }

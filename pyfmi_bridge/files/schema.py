@@ -71,3 +71,5 @@ SCHEMA = {
         "block_comparison candidates extras failure stages atv retuned",
     ),
 }
+SCHEMA["LoopGains"] = _stored(result.LoopGains, "omega gains")
+SCHEMA["Check"] = _stored(result.Check, "require loop_gains", **SCHEMA["Result"].attributes)

@@ -1,24 +1,27 @@
 """The user's own gains: ``--pid`` of ``compare``, and ``pid`` of a campaign's case."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, replace
+from typing import Any
 
-from ..core.controller import Controller
+from ..core.controller import FILTER_RATIO, Controller
 from ..core.errors import InputError
 from .flags import LARGEST_NUMBER, as_float
 
-Gains = str | Controller | Sequence[Controller] | Sequence[float]
+Gains = str | Controller | Mapping[str, Any] | Sequence[Any]
 
 
 def read_gains(gains: Gains, loops: int | None) -> tuple[str, tuple[Controller, ...]]:
     """The name of their row, and a controller for each loop. ``loops`` is None if not yet known."""
-    parts: list = [gains] if isinstance(gains, str | Controller) else list(gains)
-    if all(isinstance(part, Controller) for part in parts):
+    single = isinstance(gains, str | Mapping) or not isinstance(gains, Iterable)
+    parts: list[Any] = [gains] if single else list(gains)  # type: ignore[arg-type]
+    parts = [_from_table(part) if isinstance(part, Mapping) else part for part in parts]
+    if parts and all(isinstance(part, Controller) for part in parts):
         name = "/".join(f"{part.k:.4g},{part.ti:.4g},{part.td:.4g}" for part in parts)
         controllers = parts
     else:
-        name = ",".join(map(str, parts))
+        name = ("/" if all("," in str(part) for part in parts) else ",").join(map(str, parts))
         controllers = [_parse(text, name) for text in name.split("/")]
     if loops is not None and len(controllers) != loops:
         raise InputError(
@@ -36,6 +39,17 @@ def read_gains(gains: Gains, loops: int | None) -> tuple[str, tuple[Controller, 
                 "For no integral action, give inf as TI."
             )
     return name, tuple(controllers)
+
+
+def _from_table(entry: Mapping[str, Any]) -> Controller:
+    """With the keys of result.json. Without ``tf``, the derivative has the usual filter."""
+    try:
+        pid = Controller.from_dict(entry)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{dict(entry)} is not a PID. It needs the numbers k and ti, and may have td, tf and b."
+        ) from None
+    return pid if "tf" in entry else replace(pid, tf=pid.td / FILTER_RATIO)
 
 
 def _parse(text: str, word: str) -> Controller:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 
-from ..core.result import Candidate, Result
+from ..core.result import Candidate, Check, Result
 from ..design.forms import to_parallel, to_series
 from .document import Block, Bullets, Table
 from .wording import (
@@ -21,7 +21,7 @@ from .wording import (
 def own_candidate(result: Result) -> Candidate:
     """The result's controllers, as a row among others."""
     predicted = tuple(loop.predicted for loop in result.loops if loop.predicted)
-    name = "tuned" if result.ok else "tried"
+    name = "checked" if isinstance(result, Check) else "tuned" if result.ok else "tried"
     return Candidate(name, result.controllers, True, predicted, result.verification)
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from ..core.errors import Failure
-from ..core.result import Comparison, Result
+from ..core.result import Check, Comparison, Result
 from . import evidence
 from .candidates import all_candidates, candidate_blocks, form_blocks
+from .check import check_document
 from .document import Block, Bullets, Document, Section
 from .gains import gain_blocks
 from .scenario import scenario_document
@@ -15,6 +16,8 @@ _PLACES = {"plant": "the plant itself", "model": "the model"}
 
 
 def result_document(result: Result) -> Document:
+    if isinstance(result, Check):
+        return check_document(result)
     if result.retuned is not None:
         return scenario_document(result)
     place = _PLACES.get(result.verification.on, "the plant") if result.verification else ""

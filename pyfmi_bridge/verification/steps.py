@@ -81,7 +81,7 @@ def verify(
         problem = f"{when}, {seen}"
     except PlantError as error:
         problem = f"{when}, the plant failed: {str(error).rstrip('.')}"
-    shown = tuple(map(_thinned, responses))
+    shown = tuple(map(thinned, responses))
     if problem:
         return Verification("plant", shown, (), problem)
     loads, setpoints = responses[::2], responses[1::2]
@@ -208,6 +208,6 @@ def _step(settler: Settler, kind: str, index: int, responses: list[Response], ba
         settler.run(1.3 * expected)
 
 
-def _thinned(response: Response) -> Response:
+def thinned(response: Response) -> Response:
     every = slice(None, None, math.ceil(len(response.time) / _MOST_POINTS))
     return replace(response, time=response.time[every], u=response.u[every], y=response.y[every])

@@ -1,0 +1,1 @@
+"""Fixed gains, judged in closed loop on the plant itself, with no model."""

@@ -1,0 +1,256 @@
+"""A small load step at each actuator, followed until the loops are seen to settle or not to.
+
+Each step has its own copy of the closed loop, and one more copy runs undisturbed. The differences
+are the responses, whatever else acts on the plant. All copies keep the same time steps, which
+start far below the plant's time scale and double as the responses slow down.
+"""
+
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...analysis.step_spectrum import ringing_frequencies, transfer_at
+from ...core import progress
+from ...core.arrays import Array
+from ...core.errors import Failure, PlantError, TuningError
+from ...core.model import Model
+from ...core.result import Response
+from ..feedback import Feedback
+from .approach import Loops, on_grid
+from .trend import Trend
+
+_USUAL_SHARE, _SMALLER = 0.01, 0.01
+"""A step's share of its actuator's range, and the factor on that if it meets a limit."""
+_HEADROOM_USED = 0.2
+_FIRST_STEP = 1e-4
+"""Of the pre-test's time scale: enough for a loop that is a thousand times faster than that."""
+_RESOLUTION = 100
+"""A time step is at most this part of the time so far."""
+_SMOOTH = 1e-6
+"""The fourth difference, over the load, below which the time step may double."""
+_SETTLED, _ROUGHLY_SETTLED = 1e-5, 3e-3
+"""What may be left of a response: at first, and in the end, since a solver's error never fades."""
+_HOLD_ERROR = 0.15
+"""The bound on |T|·ω·dt/2. By the small-gain theorem, below 1 the hold cannot change stability."""
+_DIVERGED = 100.0
+"""The controller's answer over the load. A stable loop would need an Mt above this."""
+_ENDLESS = 100
+"""Crossings in a quarter of the run: fifty cycles that do not shrink will not end."""
+_MOST_STEPS = 150_000
+_REFINEMENTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The responses, indexed by time, step and loop."""
+
+    time: Array
+    u: Array
+    """What the controllers asked for, without the load."""
+    y: Array
+    stepped: tuple[int, ...]
+    """The loop of each step."""
+    sizes: Array
+    schedule: tuple[tuple[int, float], ...]
+    """The counts and the lengths of the time steps."""
+    working_point: tuple[Array, Array]
+    """The inputs and the outputs before the steps."""
+    outcome: str = "settled"
+    """Or ``slow``, ``noisy``, ``strayed``, ``saturated``, ``diverges`` or ``oscillates``."""
+    rate: float = 0.0
+
+    @property
+    def stable(self) -> bool:
+        return self.outcome in ("settled", "slow", "noisy")
+
+    def responses(self, kind: str) -> list[Response]:
+        return [
+            Response(kind, loop, float(size), self.time, self.u[:, step], self.y[:, step])
+            for step, (loop, size) in enumerate(zip(self.stepped, self.sizes, strict=True))
+        ]
+
+
+def load_steps(loops: Loops) -> Steps:
+    """Steps whose verdict depends neither on the limits nor on the time step."""
+    share, longest = _USUAL_SHARE, math.inf
+    steps = _follow(loops, share, longest)
+    for _ in range(3):
+        if steps.outcome == "strayed" or (steps.outcome == "saturated" and share == _USUAL_SHARE):
+            share *= _SMALLER if steps.outcome == "saturated" else math.sqrt(_SMALLER)
+            steps = _follow(loops, share, longest)
+    for _ in range(_REFINEMENTS):
+        # The time step that counts is the one at which most of the movement took place.
+        path = np.abs(np.diff(steps.u / steps.sizes[:, None], axis=0)).sum(axis=(1, 2)).cumsum()
+        dt = float(np.diff(steps.time)[np.searchsorted(path, 0.8 * path[-1])])
+        if dt < 1.5 * steps.time[1] or steps.outcome == "strayed":
+            break
+        if steps.stable and (error := _speed(steps, dt) * dt / 2) < 1:
+            break
+        longest = dt * 0.5 / error if steps.stable else dt / 4
+        earlier, steps = steps, _follow(loops, share, longest)
+        # An instability that the hold caused would have shrunk with it.
+        if not (earlier.stable or steps.stable) and steps.rate > earlier.rate / 2:
+            break
+    return steps
+
+
+def setpoint_steps(loops: Loops, loads: Steps) -> Steps:
+    """A step in each outermost setpoint, which moves the inputs about as far as the loads did."""
+    stepped = tuple(chain[-1] for chain in loops.rig.chains)
+    sizes = []
+    for step, chain in enumerate(loops.rig.chains):
+        gain = math.prod(abs(loops.controllers[index].k) for index in chain)
+        sizes.append(min(np.abs(loads.y[:, step, chain[-1]]).max(), loads.sizes[step] / gain))
+    with ExitStack() as stack:
+        copies = _Copies(loops, stack)
+        for feedback, index, size in zip(copies.moved, stepped, sizes, strict=True):
+            feedback.setpoints[index] += size
+        for count, dt in loads.schedule:
+            copies.run(count, dt)
+        return copies.steps(stepped, np.array(sizes))
+
+
+@dataclass
+class _Copies:
+    loops: Loops
+    stack: ExitStack
+    schedule: list[tuple[int, float]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        rig = self.loops.rig
+        self.moved = [self.stack.enter_context(self.loops.started()) for _ in rig.chains]
+        at_rest = isinstance(rig.plant, Model) and not any(loop.u0 for loop in rig.loops)
+        self.still: Feedback | None = None
+        if self.loops.approach[0] or not at_rest:
+            self.still = self.stack.enter_context(self.loops.started())
+        first = self.moved[0]
+        self.working_point = np.array([p.u for p in first.pids]), np.array(first.plant.outputs)
+        self.limits = np.array([(loop.u_min, loop.u_max) for loop in rig.loops]).T
+        self.saturated, self.elapsed = False, 0.0
+        self._parts: list[tuple[Array, Array, Array]] = []
+
+    def run(self, count: int, dt: float) -> None:
+        traces = [feedback.run(count, dt) for feedback in self.moved]
+        u, y = np.stack([t.u for t in traces], axis=1), np.stack([t.y for t in traces], axis=1)
+        for inputs in u, u + np.array([feedback.loads for feedback in self.moved]):
+            self.saturated |= bool(((inputs <= self.limits[0]) | (inputs >= self.limits[1])).any())
+        if self.still:
+            base = self.still.run(count, dt)
+            u, y = u - base.u[:, None], y - base.y[:, None]
+        self._parts.append((self.elapsed + dt * np.arange(count), u, y))
+        self.schedule.append((count, dt))
+        self.elapsed += count * dt
+
+    def steps(self, stepped: tuple[int, ...], sizes: Array) -> Steps:
+        time, u, y = map(np.concatenate, zip(*self._parts, strict=True))
+        self._parts = [(time, u, y)]
+        return Steps(time, u, y, stepped, sizes, tuple(self.schedule), self.working_point)
+
+
+def _follow(loops: Loops, share: float, longest: float) -> Steps:
+    stepped = tuple(chain[0] for chain in loops.rig.chains)
+    with ExitStack() as stack:
+        copies = _Copies(loops, stack)
+        sizes = _sizes(loops, copies.working_point[0], share)
+        for feedback, index, size in zip(copies.moved, stepped, sizes.tolist(), strict=True):
+            feedback.loads[index] = size
+        plant = copies.moved[0].plant
+        first = max(_FIRST_STEP * min(loops.time_scales), 1e-11 * abs(plant.time))
+        dt = loops.rig.sample_time or on_grid(min(first, longest), plant.fixed_step)
+        since, roughness, count = 0, math.inf, 2 * _RESOLUTION
+        while True:
+            progress.step("Measuring the closed loop")
+            try:
+                copies.run(count, dt)
+            except PlantError:
+                # Only a loop that was already running away may be blamed for it.
+                if not copies.schedule or not _grows(steps := copies.steps(stepped, sizes)):
+                    raise
+                return replace(steps, outcome="diverges")
+            steps, since = copies.steps(stepped, sizes), since + count
+            if ended := _ended(loops, steps, copies.saturated):
+                return ended
+            before, roughness = (
+                roughness,
+                _roughness(steps, min(since, int(steps.time[-1] / dt / 3))),
+            )
+            # What never dies away, as a solver's error, must not hold the time step back for ever.
+            allowed = min(_SMOOTH * (1 + since / 200) ** 2, 0.05) if roughness < before else _SMOOTH
+            if roughness <= allowed and 2 * dt <= min(longest, copies.elapsed / _RESOLUTION):
+                if _speed(steps, dt) * dt <= _HOLD_ERROR:
+                    dt, since, roughness = 2 * dt, 0, math.inf
+                else:
+                    longest = dt
+            count = max(_RESOLUTION // 2, since // 4)
+
+
+def _sizes(loops: Loops, inputs: Array, share: float) -> Array:
+    sizes = []
+    for chain in loops.rig.chains:
+        loop, u = loops.rig.loops[chain[0]], inputs[chain[0]]
+        span, room = loop.u_max - loop.u_min, min(loop.u_max - u, u - loop.u_min)
+        if room <= 0 and not loops.approach[0]:
+            raise TuningError(
+                f"{loop.input.name!r} is at its limit, so the loop cannot be measured here. Give a "
+                "working point inside the limits with --u0 or --setpoint.",
+                Failure.NO_HEADROOM,
+            )
+        sizes.append(share * min(span, _HEADROOM_USED / _USUAL_SHARE * room or span))
+    return np.array(sizes)
+
+
+def _scaled_inputs(steps: Steps) -> Array:
+    """Each actuator's response to each step, over that actuator's own load."""
+    return (steps.u[:, :, steps.stepped] / steps.sizes).reshape(len(steps.time), -1)
+
+
+def _roughness(steps: Steps, count: int) -> float:
+    return float(np.abs(np.diff(_scaled_inputs(steps)[-count:], 4, axis=0)).max())
+
+
+def _own_answers(steps: Steps) -> Array:
+    """−T's step response, for each actuator."""
+    return steps.u[:, np.arange(len(steps.stepped)), steps.stepped] / steps.sizes
+
+
+def _grows(steps: Steps) -> bool:
+    return bool(np.abs(_own_answers(steps)).max() > 3)
+
+
+def _speed(steps: Steps, dt: float) -> float:
+    """The greatest ω·|T| where the loop gain is high enough for its phase to matter."""
+    answers = _own_answers(steps)
+    if np.abs(answers).max() < 0.2:
+        return 0.0
+    low, high = 2 / steps.time[-1], 1 / dt
+    peaks = ringing_frequencies(steps.time, answers)
+    omega = np.append(np.geomspace(low, high, 40), peaks[(peaks > low) & (peaks < high)])
+    transfer = np.abs(values := transfer_at(steps.time, answers, 1j * omega))
+    return float((omega[:, None] * transfer * (transfer > 0.7 * np.abs(1 + values))).max())
+
+
+def _ended(loops: Loops, steps: Steps, saturated: bool) -> Steps | None:
+    """The steps with their outcome, or None if it is too early to tell."""
+    count, peaks = len(steps.time), np.abs(steps.y).max(axis=(0, 1))
+    outputs = steps.y / np.where(peaks > 0, peaks, 1.0)
+    signals = np.hstack([_scaled_inputs(steps), outputs.reshape(count, -1)])
+    trend = Trend.of(steps.time, signals, outputs[:, :, loops.integrating])
+    left = min(_SETTLED * (1 + count / 5000) ** 2, _ROUGHLY_SETTLED)
+    begun = steps.time[-1] > 4 * max(loops.time_scales)
+    if np.abs(_own_answers(steps)).max() > _DIVERGED:
+        outcome = "diverges"
+    elif saturated:
+        outcome = "saturated"
+    elif (peaks > [0.7 * (loop.max_deviation or np.inf) for loop in loops.rig.loops]).any():
+        outcome = "strayed"
+    elif begun and peaks.any() and max(trend.moved, trend.error) <= left and trend.shrinks:
+        outcome = "settled"
+    elif begun and trend.crossings > _ENDLESS and trend.moved > max(trend.moved_before, _SETTLED):
+        outcome = "noisy" if trend.noisy and max(trend.moved, trend.error) < 0.3 else "oscillates"
+    elif count > _MOST_STEPS:
+        outcome = "slow" if trend.shrinks else "oscillates" if trend.crossings > 2 else "diverges"
+    else:
+        return None
+    return replace(steps, outcome=outcome, rate=trend.rate)

@@ -1,0 +1,107 @@
+"""Fixed gains, measured in closed loop, against the exact analysis of the same plants."""
+
+import json
+import math
+
+import pytest
+from plant_fmu import build_plant_fmu
+
+from pyfmi_bridge import Controller, Failure, InputError, campaign, check, read_result
+from pyfmi_bridge.analysis.loop import predict
+from pyfmi_bridge.cli.main import main
+from pyfmi_bridge.files.plants import plant_from_table, read_plant
+
+pytestmark = pytest.mark.slow
+
+THESIS = "exp(-s)/(0.7*s+1)^2"
+LIMITS = {"u_min": -10, "u_max": 10}
+FIGURES = (
+    "ms mt gain_margin_up_db gain_margin_down_db phase_margin delay_margin crossover bandwidth"
+)
+
+
+def assert_as_on(model, result, period=0.0):
+    assert result
+    for loop, exact in zip(result.loops, predict(model, result.controllers, period), strict=True):
+        for name in FIGURES.split():
+            seen, true = getattr(loop.predicted, name), getattr(exact, name)
+            assert seen == (true and pytest.approx(true, rel=0.02)), name
+
+
+@pytest.mark.parametrize(
+    ("plant", "pid", "period"),
+    [
+        ("1/(s+1)^3", Controller(7.5, math.inf), 0),  # Ms 40
+        ("exp(-0.2*s)/(s-1)", Controller.pid(2.5, 2, 0.05), 0),  # A gain margin downwards
+        ("exp(-s)", Controller(0.2, 0.5), 0),  # A gain that never falls off
+        ("1/s", Controller(1.8, 30), 1.0),  # It rings at the Nyquist frequency
+        ("exp(-0.1*s)/((s+1)*(s^2/100+0.002*s+1))", Controller(0.1, 1), 0),  # A sharp resonance
+        ("1e4*exp(-2e-4*s)/(1e-3*s+1)", Controller(2e-6, 0.01), 0),  # Sluggish, in other units
+    ],
+)
+def test_the_figures_are_the_true_ones(plant, pid, period):
+    result = check(plant, pid, sample_time=period or None, **LIMITS)
+    assert_as_on(read_plant(plant), result, period)
+
+
+def test_each_of_two_loops_is_measured_with_the_other_closed():
+    rows = [[(12.8, 16.7, 1), (-18.9, 21, 3)], [(6.6, 10.9, 7), (-19.4, 14.4, 3)]]
+    column = {
+        "elements": [[{"num": [k], "den": [t, 1], "delay": d} for k, t, d in r] for r in rows]
+    }
+    result = check(column, ["0.375,8.29", "-0.075,23.6"], **LIMITS)
+    assert_as_on(plant_from_table(column, "The plant"), result)
+
+
+@pytest.mark.parametrize(
+    ("plant", "pid"),
+    [
+        ("1/(s+1)^3", Controller(8.1, math.inf)),  # The limit is 8
+        (THESIS, Controller(-0.5, 2)),
+        ("1/(s+1) - 1.5/(300*s+1)", Controller(1, 1)),  # It looks settled for a long time
+        ("exp(-0.2*s)/(s-1)", Controller(0.9, math.inf)),
+    ],
+)
+def test_an_unstable_loop_fails(plant, pid):
+    result = check(plant, pid, **LIMITS)
+    assert not result and result.failure == Failure.UNSTABLE
+    assert result.loops[0].predicted is None
+
+
+def test_an_fmu_is_measured_at_its_setpoint_though_a_load_strikes_meanwhile(tmp_path):
+    fmu = build_plant_fmu(tmp_path / "plant.fmu")
+    values = {"gain": 2, "lag2": 0.3, "offset": 293, "load": 0.5, "loadTime": 19}
+    result = check(fmu, {"k": 1, "ti": 0.8}, setpoint=295, set=values, sample_time=0.1)
+    assert_as_on(read_plant("2/((s+1)*(0.3*s+1))"), result, 0.1)
+    beyond = check(fmu, "1,0.8", setpoint=400, set=values, sample_time=0.1)
+    assert beyond.failure == Failure.WORKING_POINT_NOT_REACHED
+
+
+def test_the_command_exits_as_a_campaign_does_and_leads_with_the_verdict(tmp_path, capsys):
+    words = ["check", THESIS, "--pid", "0.69,1.49,0.51", "--out", str(tmp_path), "--require"]
+    assert main([*words, "phase_margin>=75"]) == 1
+    assert capsys.readouterr().out.startswith(f"FAILED: {THESIS}\nThe phase margin is 67.5")
+    document = json.loads((tmp_path / "result.json").read_text())
+    assert document["failure"] == "requirement_not_met"
+    # Table 4.2 of the thesis, whose derivative has no filter.
+    assert document["loops"][0]["verified"]["iae"] == pytest.approx(2.21, rel=0.01)
+    assert "Nichols" in (tmp_path / "report.html").read_text("utf-8")
+    stored = read_result(tmp_path)
+    assert not stored and stored.loop_gains.gains.shape[1] == 1
+    with pytest.raises(AssertionError, match=r"phase margin is 67\.5\d deg, below the bound of 75"):
+        assert stored
+    assert main([*words, "phase_margin=75"]) == main(words[:2]) == 2
+
+
+def test_a_campaign_from_a_dict_checks_fixed_gains_with_no_relay(tmp_path):
+    case = {"name": "a", "plant": THESIS, "pid": Controller.pid(0.69, 1.49, 0.51), "report": False}
+    strict = case | {"name": "b", "require": {"gain_margin_db": {"min": 12}, "settling_time": 8}}
+    defaults = {"u_min": 0, "u_max": 1, "require": {"ms": 1.6}}
+    first, second = campaign(
+        {"defaults": defaults, "case": [case, strict]}, tmp_path, workers=1
+    ).cases
+    assert first.status == "passed" and first.loops[0].ms == pytest.approx(1.51, abs=0.01)
+    assert second.reason.startswith("The gain margin is 9.8") and "settling" not in second.reason
+    assert read_result(tmp_path / first.result).record is None
+    with pytest.raises(InputError, match="pid cannot go with pairing"):
+        campaign({"case": [case | {"pairing": "auto"}]}, tmp_path)
