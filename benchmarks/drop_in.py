@@ -1,19 +1,16 @@
 """SelfTuningPID in the place of each LimPID of a list of other people's models.
 
-    python benchmarks/drop_in.py LIST LIBRARIES OUT
+    python benchmarks/models.py LIST --library FOLDER --block
 
-LIST is a JSON list of ``{"model", "pid"}``, and LIBRARIES the folder that holds their libraries.
-Only the PID's class is changed, in omc's memory. A second run with the same OUT builds only what
-is missing or outdated.
+Only the PID's class is changed, in omc's memory. A second run with the same --out repeats only
+what a change of our library has outdated.
 """
 
-import argparse
 import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -49,7 +46,7 @@ class Run:
         return int((self.time > start).sum())
 
 
-def build(folder: Path, libraries: Path, model: str, pid: str, block: str | None) -> str:
+def build(folder: Path, libraries: Sequence[Path], model: str, pid: str, block: str | None) -> str:
     """Build the model with ``block`` as its PID's class, and return the class that it had."""
     stamp = folder / "stamp.json"
     ours = Package(library_path() / "package.mo", without=("Examples", "UsersGuide"))
@@ -57,9 +54,10 @@ def build(folder: Path, libraries: Path, model: str, pid: str, block: str | None
     if stamp.exists() and (stored := json.loads(stamp.read_text()))["key"] == key:
         return stored["class"]
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "simulation").unlink(missing_ok=True)
+    for outdated in ("simulation", "run.log"):
+        (folder / outdated).unlink(missing_ok=True)
     calls = [
-        *gather(None, model, [libraries]).load_calls(),
+        *gather(None, model, libraries).load_calls(),
         Call('setEnvironmentVar("MAKEFLAGS", "OMC_CFLAGS_OPTIMIZATION=-O0")'),
         Call(f"getComponents({model})"),
     ]
@@ -74,24 +72,19 @@ def build(folder: Path, libraries: Path, model: str, pid: str, block: str | None
     return declared[1] if declared else ""
 
 
-def simulate(folder: Path, pid: str, repeats: int) -> Run | None:
+def simulate(folder: Path, pid: str) -> Run | None:
     if not (folder / "simulation").exists():
         return None
-    experiment = next(ElementTree.parse(folder / "simulation_init.xml").iter("DefaultExperiment"))
-    start, stop = (float(experiment.attrib[key]) for key in ("startTime", "stopTime"))
-    flags = ["-noEquidistantTimeGrid", f"-stopTime={start + repeats * (stop - start)}", "-r=r.mat"]
-    run = run_program(
-        [folder / "simulation", *flags],
-        cwd=folder,
-        env=require_compiler().environment(),
-        timeout=60,
-    )
-    (folder / "run.log").write_text(run.output)
-    if run.status != 0:
+    log = folder / "run.log"
+    if not log.exists():
+        command = [folder / "simulation", "-noEquidistantTimeGrid", "-r=r.mat"]
+        environment = require_compiler().environment()
+        log.write_text(run_program(command, cwd=folder, env=environment, timeout=200).output)
+    if "The simulation finished successfully" not in log.read_text():
         return None
     values = read_trajectories(folder / "r.mat")
     error = values[f"{pid}.u_s"] - values[f"{pid}.u_m"]
-    return Run(values["time"], error, values.get(f"{pid}.state"), run.output)
+    return Run(values["time"], error, values.get(f"{pid}.state"), log.read_text())
 
 
 def compare(original: Run, ours: Run) -> list[str]:
@@ -115,7 +108,7 @@ def compare(original: Run, ours: Run) -> list[str]:
     ]
 
 
-def main(listed: Path, libraries: Path, out: Path, only: Sequence[str] = ()) -> None:
+def main(listed: Path, libraries: Sequence[Path], out: Path, only: Sequence[str] = ()) -> None:
     print("| Model | Outcome | Attempts | Hand-over, s | IAE | Steps | Largest error |")
     print("|---" * 7 + "|")
     for entry in json.loads(listed.read_text()):
@@ -123,22 +116,11 @@ def main(listed: Path, libraries: Path, out: Path, only: Sequence[str] = ()) -> 
         name = model.rpartition(".")[2]
         if only and name not in only:
             continue
-        folder = out.resolve() / name
-        declared = build(folder / "original", libraries.resolve(), model, pid, None)
-        library = "Modelica" if "Blocks." in declared else "Buildings"
-        if not declared.endswith("LimPID"):
+        folder = out / "block" / name
+        declared = build(folder / "original", libraries, model, pid, None)
+        if not (block := REPLACEMENTS.get(declared)):
             continue
-        block = next(new for old, new in REPLACEMENTS.items() if old.startswith(library))
-        build(folder / "block", libraries.resolve(), model, pid, block)
-        original, ours = (simulate(folder / each, pid, 1) for each in ("original", "block"))
+        build(folder / "block", libraries, model, pid, block)
+        original, ours = (simulate(folder / each, pid) for each in ("original", "block"))
         cells = compare(original, ours) if original and ours else ["does not simulate"]
         print("| " + " | ".join([name, *cells]) + " |", flush=True)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    for argument in ("list", "libraries", "out"):
-        parser.add_argument(argument, type=Path)
-    parser.add_argument("--only", action="append", default=[], help="a model's last name")
-    given = parser.parse_args()
-    main(given.list, given.libraries, given.out, given.only)

@@ -1,6 +1,6 @@
 """Retunes a list of other people's closed loops with no flags, and scores them in plain omc.
 
-    python benchmarks/models.py LIST --library FOLDER [--out DIR] [--only NAME]
+    python benchmarks/models.py LIST --library FOLDER [--out DIR] [--only NAME] [--block]
 
 LIST is a JSON list of {"model", "pid"}. An entry may have "error" and "time", the block's names
 for its two inputs and its integral time; "signals", the actuator and the error; and "best" with
@@ -15,6 +15,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import drop_in
 import numpy as np
 from model_scoring import cpu_of, figures, linear_ms, run, simulate
 
@@ -123,5 +124,7 @@ if __name__ == "__main__":
     parser.add_argument("--library", type=Path, action="append", required=True)
     parser.add_argument("--out", type=Path, default=Path("out/models"))
     parser.add_argument("--only", action="append", default=[], help="a model's last name")
+    parser.add_argument("--block", action="store_true", help="put SelfTuningPID in their place")
     given = parser.parse_args()
-    main(given.list, [each.resolve() for each in given.library], given.out.resolve(), given.only)
+    run = drop_in.main if given.block else main
+    run(given.list, [each.resolve() for each in given.library], given.out.resolve(), given.only)

@@ -18,6 +18,7 @@ class BlockLoop:
         self.plant = LinearPlant(read_plant(plant), [0], [0], ["y"])
         self.info_file = folder / f"info_file_{name}.txt"
         self.load, self.sensor, self.rows = 0.0, lambda y: y, []
+        self.actuator = lambda u: u
         self._set, self._get = block.setter(["y"]), block.getter(["u", "y_model"])
         self._state = block.getter(["state"])
         self.u = self["u"]
@@ -32,7 +33,7 @@ class BlockLoop:
         """Returns what happened in this stretch."""
         first = len(self.rows)
         for _ in range(round(duration / self.dt)):
-            (y,) = self.plant.advance([self.u + self.load], self.dt)
+            (y,) = self.plant.advance([self.actuator(self.u) + self.load], self.dt)
             self._set([self.sensor(y)])
             self.block.do_step(len(self.rows) * self.dt, self.dt)
             self.u, y_model = self._get()

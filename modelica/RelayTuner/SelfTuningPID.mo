@@ -100,7 +100,7 @@ protected
   discrete Real pulse(start=0, fixed=true) "What the experiment adds";
   discrete Types.Time period(start=if sampled then samplePeriod else 1e-3*Ti, fixed=true)
     "To the next sample";
-  Boolean asleep(start=false, fixed=true) "The wait is for the actuator to leave its limit";
+  Boolean asleep(start=false, fixed=true) "No samples until the actuator leaves its limit";
   Integer releases(start=0, fixed=true) "How often it has done so";
   Boolean oscillating(start=false, fixed=true) = oscillationWatch.oscillating "See there";
 
@@ -193,7 +193,7 @@ equation
       else 0;
     asleep = sequencer.tuning and state == State.Initiation and experiment.limited;
     period = if sampled then samplePeriod
-      elseif not sequencer.tuning then 1e60
+      elseif asleep or not sequencer.tuning then 1e60
       elseif state <> phase and state <> State.On and state <> State.Off then experiment.finest
       else experiment.period;
   end when;

@@ -249,6 +249,30 @@ def test_a_load_step_in_the_experiment_still_ends_in_sound_gains(tmp_path, time,
     assert abs(load) < 1 or State.INITIATION in states
 
 
+@pytest.mark.parametrize("slope", [0.01, -0.03])
+def test_it_tunes_under_a_load_that_drifts(tmp_path, slope):
+    with block_loop(THESIS, tmp_path, dt=0.04) as loop:
+        loop.actuator = lambda u: u + slope * loop.plant.time
+        loop.run(120)
+        assert loop["tuned"] and true_ms(THESIS, loop.controller) == approx(1.4, abs=0.15)
+
+
+def test_it_tunes_behind_a_rate_limit_and_then_takes_a_large_step(tmp_path):
+    position = [0.0]
+
+    def slewing(u):
+        position[0] += np.clip(u - position[0], -0.02 / 30, 0.02 / 30)
+        return position[0]
+
+    values = {"uMin": -0.5, "uMax": 0.5}
+    with block_loop("1/(0.1*s+1)", tmp_path, dt=0.02, **values) as loop:
+        loop.actuator = slewing
+        loop.run(60)
+        assert loop["tuned"]
+        loop["y_s"] = 0.3
+        assert loop.run(100).y[-1000:] == approx(0.3, abs=0.003)
+
+
 def test_a_spoilt_experiment_that_may_not_be_repeated_gives_no_gains(tmp_path):
     states, tuned, controller, text = disturbed(tmp_path, 3, -2, attempts=1)
     assert State.FAILED in states and State.CONTROL not in states

@@ -13,6 +13,8 @@ from pyfmi_bridge.openmodelica.sources.library import library_path
 from pyfmi_bridge.openmodelica.syntax import quoted
 from pyfmi_bridge.openmodelica.toolchain.session import Call, run_calls
 
+pytestmark = pytest.mark.slow
+
 
 def example(name, folder, stop_time=None, **overrides):
     model = f"RelayTuner.Examples.{name}"
@@ -34,6 +36,15 @@ def test_the_generated_code_has_none_of_omcs_traps(tmp_path, model):
     assert "type: ALGORITHM" in code
     assert "$START" not in code, "a variable is reset at every tick"
     assert not re.search("type: (NON)?LINEAR", code), "there is an algebraic loop"
+
+
+def test_the_drop_in_follows_its_step_about_as_fast_as_the_fan_can(tmp_path):
+    values = example("DropIn", tmp_path)
+    late = values["time"] >= 300
+    assert values["pid.tuned"][late].all()
+    iae = np.trapezoid(np.abs(values["pid.controlError"][late]), values["time"][late])
+    # At its full rate the fan leaves 0.4 * 12 s / 2. The starting PI leaves 0.4 * Ti / k = 12.
+    assert 2.4 < iae < 5
 
 
 def test_first_tuning_follows_its_setpoint(tmp_path):

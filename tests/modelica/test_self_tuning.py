@@ -157,12 +157,14 @@ def test_a_tuned_loop_that_begins_to_oscillate_gets_its_starting_gains_back(run)
     seen = run(400, 0.1, 2, L=0.5, gainFactor=6, gainTime=150)
     assert seen.tuned[seen.time < 150][-1] and seen.failure == "Oscillated"
     assert seen.k_now[-1] == 0.1 and seen.error[-1] < 1e-4
+    again = run(600, 0.1, 2, L=0.5, gainFactor=6, gainTime=150, againAt=400)
+    assert again.tuned[-1] and true_ms(again, gain=6, L=0.5) < 2
 
 
 def test_it_waits_at_a_limit_with_few_events_and_says_so(run):
     values = {"setpoint": -1, "step": 1.5, "every": 1e5, "pid_yMin": 0}
     stuck = run(9e4, 0.1, 2, **values)
-    assert set(stuck.state) == {State.INITIATION} and len(stuck.time) < 3000
+    assert set(stuck.state) == {State.INITIATION} and len(stuck.time) < 1000
     assert "The simulation ended" in stuck.info and "leave its limit" in stuck.info
     assert 1e5 < run(1.01e5, 0.1, 2, **values).over < 1e5 + 100
 

@@ -21,6 +21,11 @@ equation
       then pre(swings) + 1 else 0;
     last = time;
     setpoint = pre(r);
+  elsewhen not active then
+    side = 0;
+    swings = 0;
+    last = -1e60;
+    setpoint = 0;
   end when;
   annotation (Documentation(info="<html>
 <p>Gains that were sound where they were tuned may be too high elsewhere, as with an equal-percentage

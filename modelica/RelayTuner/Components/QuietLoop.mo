@@ -21,9 +21,10 @@ protected
   constant Real tolerable = 0.7 "Share of the largest error that leaves enough for the experiment";
   constant Real patience = 4 "Response times after which a transient need not be over";
   Boolean wasActive(start=false, fixed=true) "At the tick before";
+  Boolean wasLimited(start=false, fixed=true) "At the tick before, which may be long ago";
   Boolean interrupted(start=false, fixed=true) "A setpoint step has come before the loop settled";
   Integer n(start=0, fixed=true) "Samples in this window";
-  discrete Types.Time began(start=0, fixed=true) "Start of the watch";
+  discrete Types.Time began(start=0, fixed=true) "Start of the watch, or the release from a limit";
   discrete Types.Time upset(start=0, fixed=true) "Latest step or limit, or else that start";
   discrete Types.Time opened(start=0, fixed=true) "Start of this window";
   discrete Real low(start=0, fixed=true) "Least e since the upset";
@@ -52,9 +53,10 @@ algorithm
       began := time;
       interrupted := false;
     end if;
-    if active and (not wasActive or stepped or limited) then
-      interrupted := interrupted or stepped and wasActive;
-      period := if limited then max(scale/50, (time - began)/10) else scale/50;
+    if active and (not wasActive or stepped or limited or wasLimited) then
+      interrupted := interrupted or stepped and wasActive and not wasLimited;
+      began := if limited or wasLimited then time else began;
+      period := scale/50;
       upset := time;
       low := e;
       high := e;
@@ -100,6 +102,7 @@ algorithm
       end if;
     end if;
     wasActive := active;
+    wasLimited := limited;
   end when;
   annotation (Documentation(info="<html>
 <p>Time is cut into windows of 24 samples, which grow with the time since the latest setpoint step

@@ -8,6 +8,7 @@ function cautiousModel "The model to design on: the fit, with dead time for what
   output Real cautious[5] "The model";
 algorithm
   // An experiment says little about frequencies far above its own, the less so the worse the fit.
-  // Noise counts less than a wrong structure does, since the fit averages it over many bins.
-  cautious := addDelay(process, samplePeriod/2 + (0.3*misfit + 0.2*error)*halfPeriod, halfPeriod/50);
+  // Noise counts less, since the fit averages it; up to 3% it moves Ms by a hundredth or two.
+  cautious := addDelay(process, samplePeriod/2 + max(0.5*misfit, 0.25*(error - 0.03))*halfPeriod,
+    halfPeriod/50);
 end cautiousModel;

@@ -7,7 +7,9 @@
 
 #include "RelayTuner/loop.h"
 
+/* Td / Ti goes up to 0.4. Beyond that the zeros are so poorly damped that the model must be exact. */
 enum { RT_TIMES = 60, RT_RATIOS = 9 };
+#define RT_RATIO_STEP 0.05
 
 typedef struct {
     double low, high;
@@ -103,6 +105,23 @@ static void rt_try(const RtTask *task, double ti, double td, RtCandidate *best)
     best->load_error = RT_MIN(load_error, best->load_error);
 }
 
+/* Near a double integrator the good controllers lie on a ridge narrower than the grid, so search
+   around the best on ever finer ones. step is the ratio of neighbours in Ti. */
+static void rt_refine(const RtTask *task, double step, RtCandidate *best)
+{
+    double width = RT_RATIO_STEP;
+    int pass, i, j;
+    for (pass = 0; pass < 6; pass++, step = pow(step, 0.7), width *= 0.7) {
+        const double ti = best->ti, ratio = best->td / best->ti;
+        for (i = -3; i <= 3; i++)
+            for (j = -2; j <= 2; j++) {
+                const double new_ti = ti * pow(step, i / 2.0), new_ratio = ratio + j * width / 2;
+                if (ratio > 0 ? new_ratio > 0 && new_ratio < (RT_RATIOS - 0.99) * RT_RATIO_STEP : j == 0)
+                    rt_try(task, new_ti, new_ratio * new_ti, best);
+            }
+    }
+}
+
 /* The greatest b with which the response to the setpoint has no resonance above 2%. */
 static double rt_setpoint_weight(const RtTask *task, const RtCandidate *pid)
 {
@@ -146,12 +165,16 @@ void relayTunerDesign(const double *model, double half_period, double ms, double
         for (i = 0; i < RT_TIMES; i++) {
             const double rising = shortest * pow(longest / shortest, i / (RT_TIMES - 1.0));
             const double falling = shortest * longest / rising;
-            rt_try(&task, integral ? rising : 0, integral ? 0.05 * j * rising : j * falling, &own);
+            if (integral)
+                rt_try(&task, rising, RT_RATIO_STEP * j * rising, &own);
+            else
+                rt_try(&task, 0, j * falling, &own);
         }
         /* More derivative action must earn its noise. */
         if (own.load_error < 0.99 * best.load_error) best = own;
     }
     if (!(best.k > 0)) return;
+    if (integral) rt_refine(&task, pow(longest / shortest, 1 / (RT_TIMES - 1.0)), &best);
     gains[RT_K] = model[RT_GAIN] > 0 ? best.k : -best.k;
     gains[RT_TI] = best.ti;
     gains[RT_TD] = best.td;
