@@ -9,24 +9,38 @@ from .data.excitation import CONFOUNDED, independence
 from .data.samples import prepare
 from .estimation.elements import row_of
 from .estimation.levenberg_marquardt import refine
+from .estimation.output_error import Trial
 from .estimation.prediction import predict
 from .multiloop.rows import fit_row
+from .selection.criteria import is_explained
+from .selection.noise_model import fit_with_noise_model, may_mimic_disturbance
 from .selection.single_input import fit_single
-from .selection.validation import Row, rejection_reasons, require_fittable, warnings
+from .selection.validation import Row, misfit, rejection_reasons, require_fittable, warnings
+
+_SLIGHT_MISFIT, _CLEARLY_WORSE = 0.05, 1.5
+"""A misfit that any real plant's nonlinearity leaves is no random disturbance. A model of the
+noise must then not cost half as much residual again, which it does by giving up the slow response.
+"""
 
 
-def fit_record(record: Record) -> Fit:
+def fit_record(record: Record, *, noise_model: bool = True) -> Fit:
     """Fit each output to all the inputs, with the simplest structure that the data support.
 
-    The result's ``doubt`` says why no controller should rest on it, if there is such a reason.
-    Raises TuningError if no model at all can be made.
+    With ``noise_model``, a random disturbance of a single loop gets a model too. A simulated
+    plant has none, so there it would only hide what the plant's model lacks.
+    The result's ``rejection_reason`` says why no controller should rest on it, if there is such a
+    reason. Raises TuningError if no model at all can be made.
     """
     require_fittable(record)
-    rows = [_fit_output(record, output) for output in range(len(record.outputs))]
+    # A wild starting point may overflow. Its loss is then infinite, and it is dropped.
+    with np.errstate(all="ignore"):
+        rows = [_fit_output(record, output) for output in range(len(record.outputs))]
+        if noise_model and len(record.inputs) == len(rows) == 1:
+            rows = [_with_noise_model(record, rows[0])]
     return Fit(
         Model(tuple(row.elements for row in rows), tuple(row.covariance for row in rows)),
         np.column_stack([row.predicted for row in rows]),
-        tuple(_residual_std(record, output, row) for output, row in enumerate(rows)),
+        tuple(row.residual_std for row in rows),
         next(rejection_reasons(record, rows), None),
         tuple(warnings(record, rows)),
     )
@@ -41,17 +55,30 @@ def _fit_output(record: Record, output: int) -> Row:
     name = record.outputs[output].name
     progress.step(f"Fitting a model of {name}", output / len(record.outputs))
     samples = prepare(record, output)
-    # A wild starting point may overflow. Its loss is then infinite, and it is dropped.
-    with np.errstate(all="ignore"):
-        best = fit_single(samples) if len(samples.inputs) == 1 else fit_row(samples)
-        best = refine(best, finely=True)
-    return Row(
-        name, samples, best, *row_of(best, samples.scales), predict(record, output, samples, best)
-    )
+    best = fit_single(samples) if len(samples.inputs) == 1 else fit_row(samples)
+    return _row(record, output, refine(best, finely=True))
 
 
-def _residual_std(record: Record, output: int, row: Row) -> float:
-    counted = row.samples.valid
-    if not row.samples.is_excerpt:
-        counted = counted & (record.time >= row.samples.scales.start)
-    return float(np.std((record.y[:, output] - row.predicted)[counted]))
+def _with_noise_model(record: Record, plain: Row) -> Row:
+    """The prediction-error fit, where the output-error fit may be biased by a disturbance."""
+    blocks, suspect = plain.trial.blocks, may_mimic_disturbance(plain.trial)
+    if (is_explained(plain.trial) and not suspect) or any(b.structure.unstable for b in blocks):
+        return plain
+    progress.step(f"Fitting a model of what disturbs {plain.name}")
+    best = fit_with_noise_model(prepare(record, 0, even=True), plain.trial)
+    if best is None:
+        return plain
+    row = _row(record, 0, best, max((c.degree for b in blocks for c in b.channels), default=0))
+    if any(rejection_reasons(record, [plain])):
+        # Of two refusals, the plain fit's says more about the cause.
+        return plain if any(rejection_reasons(record, [row])) else row
+    is_close = misfit(plain.trial) < _SLIGHT_MISFIT and not suspect
+    return plain if is_close and row.residual_std > _CLEARLY_WORSE * plain.residual_std else row
+
+
+def _row(record: Record, output: int, trial: Trial, drift_degree: int = 0) -> Row:
+    samples, name = trial.problem.samples, record.outputs[output].name
+    predicted = predict(record, output, samples, trial, drift_degree)
+    counted = samples.valid & (samples.is_excerpt | (record.time >= samples.scales.start))
+    residual_std = float(np.std((record.y[:, output] - predicted)[counted]))
+    return Row(name, samples, trial, *row_of(trial, samples.scales), predicted, residual_std)

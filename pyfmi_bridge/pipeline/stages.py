@@ -88,7 +88,7 @@ def identify(evidence: Evidence) -> None:
     """Fit a model to the record."""
     assert evidence.record
     progress.step("Fitting a model")
-    evidence.fit = fit_record(evidence.record)
+    evidence.fit = fit_record(evidence.record, noise_model=_is_log(evidence))
     evidence.warnings += evidence.fit.warnings
     verdict.require_model(evidence.fit)
 
@@ -123,6 +123,11 @@ def design_basis(
         verdict.require_model(own)
         return own, figures
     return fit, None
+
+
+def _is_log(evidence: Evidence) -> bool:
+    """Whether the record was measured elsewhere, and not by an experiment of ours."""
+    return not (evidence.rig or any(loop.experiment for loop in evidence.loops))
 
 
 def _realised_design(task: Task, model: Model, spec: Spec) -> Design:

@@ -16,7 +16,7 @@ _QUIET_POINTS, _FEWEST_POINTS, _MOST_POINTS = 500, 1000, 4000
 """How many points of the output are fitted. A fit's time grows with these, and with the moves."""
 _QUIET = 1e-3
 """With less noise than this, more points teach nothing."""
-_MOST_MOVES = 6000
+_MOST_MOVES = 10_000
 _MOST_GAPS = 12
 
 
@@ -142,8 +142,11 @@ def _gaps(time: Array) -> tuple[float, ...]:
     return tuple(time[longest + 1] - 1e-3 * np.median(steps))
 
 
-def prepare(record: Record, output: int) -> Samples:
-    """The samples of one output. Each input must move, and the output must vary."""
+def prepare(record: Record, output: int, *, even: bool = False) -> Samples:
+    """The samples of one output. Each input must move, and the output must vary.
+
+    ``even`` keeps them evenly spaced, if the rows are, as a model of the noise needs them.
+    """
     values = record.y[:, output]
     valid = valid_samples(values)
     moving = moves(record)
@@ -174,6 +177,9 @@ def prepare(record: Record, output: int) -> Samples:
         starts, holds = np.arange(0, len(time) - 1, width), np.diff(time)[:, None]
         u = np.add.reduceat(u[:-1] * holds, starts) / np.add.reduceat(holds, starts)
         time = time[starts]
+        if even:  # A mean of the input must not hold a controller's answer to a later point.
+            at_starts = np.isin(seen_at, time)
+            seen_at, seen = seen_at[at_starts], seen[at_starts]
     inputs = held_inputs(time, u, scales)
 
     seen_at = (seen_at - scales.start) / scales.span
@@ -192,7 +198,10 @@ def prepare(record: Record, output: int) -> Samples:
         width = _widest_bin(seen, -(-len(seen) // count), exact=True)
         seen_at, seen = _means(seen_at, width), _means(seen, width)
         noise, step = noise / width**0.5, step * width
-    if len(seen) > 1.5 * count:
+    if even:
+        stride = -(-len(seen) // _MOST_MOVES)
+        seen_at, seen, step = seen_at[::stride], seen[::stride], step * stride
+    elif len(seen) > 1.5 * count:
         chosen = _spread(seen_at, inputs, count)
         seen_at, seen = seen_at[chosen], seen[chosen]
     is_excerpt = (rows.start, rows.stop) != (first, len(values))

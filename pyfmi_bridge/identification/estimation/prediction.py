@@ -10,13 +10,18 @@ from ..data.held import Held
 from ..data.samples import Samples, held_inputs
 from .blocks import Block, Channel, Role
 from .output_error import Trial
+from .prediction_error import WhitenedProblem
+from .simulation import Drift
 
 
 def _columns(block: Block, channel: Channel, signal: Held, time: Array) -> Array:
     return block.respond(replace(channel, signal=signal), time).columns(block.powers(channel))
 
 
-def predict(record: Record, output: int, samples: Samples, trial: Trial) -> Array:
+def predict(
+    record: Record, output: int, samples: Samples, trial: Trial, drift_degree: int
+) -> Array:
+    """The output at each row. A fit with a noise model gets a drift of this degree beside it."""
     scales = samples.scales
     time = (record.time - scales.start) / scales.span
     inputs = held_inputs(record.time, record.u, scales)
@@ -26,20 +31,20 @@ def predict(record: Record, output: int, samples: Samples, trial: Trial) -> Arra
             predicted += trial.gains[place] @ _columns(block, channel, inputs[channel.input], time)
         elif not samples.is_excerpt:
             predicted += trial.gains[place] @ _columns(block, channel, channel.signal, time)
-    if samples.is_excerpt:
+    if samples.is_excerpt or isinstance(trial.problem, WhitenedProblem):
         measured = (record.y[:, output] - scales.output_origin) / scales.output_size
-        predicted += _free_response(trial, time, measured - predicted, samples)
+        predicted += _free_response(trial, time, measured - predicted, samples, drift_degree)
     else:
         predicted += np.mean(samples.output - trial.gains @ trial.columns)
     return scales.output_origin + scales.output_size * predicted
 
 
-def _free_response(trial: Trial, time: Array, rest: Array, samples: Samples) -> Array:
-    """The offset and the initial state of the whole record: those of an excerpt do not serve."""
+def _free_response(trial: Trial, time: Array, rest: Array, samples: Samples, degree: int) -> Array:
+    """The offset, drift and initial state of the whole record, where the fit has not given them."""
     state = Channel(Role.STATE, Held.step(time[0], time[-1]))
     columns = np.vstack(
         [
-            np.ones(len(time)),
+            Drift(time).columns(range(degree + 1)),
             *(_columns(block, state, state.signal, time) for block in trial.blocks),
         ]
     )

@@ -9,6 +9,8 @@ from ..estimation.blocks import Role
 from ..estimation.output_error import Trial, autocorrelation
 from ..estimation.simulation import roots
 
+NOTABLE_MISFIT = 0.12
+"""Relative to the response. An error of this size at the peak moves an Ms of 1.4 by about 0.1."""
 _PENALTY = 6.0
 """What a parameter must add to twice the log-likelihood: Schwarz's log(n) for 400 samples."""
 _FEWEST_INDEPENDENT = 8
@@ -42,9 +44,12 @@ def is_filtered_noise(trial: Trial) -> bool:
     if _independent_samples(trial) < 1.5 * _FEWEST_INDEPENDENT:
         return False
     innovations = trial.residual[1:] - trial.correlation[1] * trial.residual[:-1]
-    # A smooth misfit with a few sharp corners is white too, once differenced, but not Gaussian.
-    is_gaussian = np.mean(innovations**4) < 5 * np.mean(innovations**2) ** 2
-    return bool(is_gaussian) and _is_white(autocorrelation(innovations))
+    return is_gaussian(innovations) and _is_white(autocorrelation(innovations))
+
+
+def is_gaussian(values: Array) -> bool:
+    """Whether the kurtosis is near 3. A misfit's sharp corners, once whitened, give far more."""
+    return bool(np.mean(values**4) < 5 * np.mean(values**2) ** 2)
 
 
 def _is_white(correlation: Array) -> bool:

@@ -14,7 +14,8 @@ from ..data.noise import noise_level
 from ..data.samples import Samples, moves
 from ..estimation.blocks import Role
 from ..estimation.output_error import Trial
-from .criteria import is_explained
+from ..estimation.prediction_error import WhitenedProblem, disturbance_of
+from .criteria import NOTABLE_MISFIT, is_explained
 from .feedback import shows_controller
 
 _FEWEST_SAMPLES = 15
@@ -23,7 +24,7 @@ _FEWEST_DELAYS = 2.2
 """How many dead times the record must last after the input first moves."""
 _LEAST_EFFECT = 1e-3
 """The response to an input, relative to the output's whole motion."""
-_MOST_MISFIT, _NOTABLE_MISFIT = 0.35, 0.12
+_MOST_MISFIT = 0.35
 """What is neither model nor white noise, relative to the response to the inputs."""
 _MOST_UNCERTAINTY = 0.2
 """The frequency response's relative deviation, at the frequency that the input excites most."""
@@ -42,6 +43,7 @@ class Row:
     covariance: Array
     predicted: Array
     """At each of the record's rows."""
+    residual_std: float
 
 
 def require_fittable(record: Record) -> None:
@@ -79,7 +81,7 @@ def require_fittable(record: Record) -> None:
 
 def misfit(trial: Trial) -> float:
     """What is neither model nor white noise, relative to the response to the inputs."""
-    if is_explained(trial):
+    if isinstance(trial.problem, WhitenedProblem) or is_explained(trial):
         return 0.0
     driven = float(np.std(np.sum(list(trial.responses().values()), axis=0)))
     # A response that only cancels a fitted disturbance, as an integrator's may, does not count.
@@ -127,7 +129,10 @@ def _row_reasons(record: Record, row: Row, uncertainties: Array) -> Iterator[str
     strongest, share = int(uncertainties.argmin()), misfit(row.trial)
     # A controller's inverse has no dead time, so a close fit with one is the plant.
     delayed = row.elements[strongest].delay > 1.5 * row.samples.step * row.samples.scales.span
-    if not (delayed and share < _NOTABLE_MISFIT) and shows_controller(row.trial, strongest):
+    is_plant = isinstance(row.trial.problem, WhitenedProblem) or (
+        delayed and share < NOTABLE_MISFIT
+    )
+    if not is_plant and shows_controller(row.trial, strongest):
         yield (
             f"The record shows {_named(record, [strongest])} following {row.name!r}, not driving "
             "it: a controller answers disturbances, and nothing excites the plant from outside. "
@@ -176,11 +181,18 @@ def rejection_reasons(record: Record, rows: Sequence[Row]) -> Iterator[str]:
 
 def _disturbances(row: Row) -> Iterator[str]:
     trial, scales = row.trial, row.samples.scales
+    if isinstance(trial.problem, WhitenedProblem):
+        size = float(disturbance_of(trial).std())
+        if size > NOTABLE_MISFIT or row.residual_std > 2 * trial.problem.noise * scales.output_size:
+            yield (
+                f"A drift, a wandering load or a hum acts on {row.name!r}. The fit allows for it "
+                "with a model of its spectrum, and is surer of the fast response than of the slow."
+            )
     for (block, channel), place in zip(trial.channels(), trial.places, strict=True):
         size = np.std(trial.gains[place] @ trial.columns[place]) / max(trial.shares().values())
         # A step within the dead time is the input's own, from before the first row.
         is_step = channel.has_delay and channel.delay > 1.1 * block.channels[0].delay
-        if is_step and channel.role is not Role.INPUT and size > _NOTABLE_MISFIT:
+        if is_step and channel.role is not Role.INPUT and size > NOTABLE_MISFIT:
             yield (
                 f"Near time {scales.start + channel.delay * scales.span:.4g}, a disturbance seems "
                 f"to have reached {row.name!r}, or the plant behaved differently from there on. "
@@ -198,10 +210,8 @@ def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
     for output, row in enumerate(rows):
         scales = row.samples.scales
         # A sharp corner of the true response can pass for a spike, and is no innovations.
-        errors = (
-            np.abs(record.y[:, output] - row.predicted)[~row.samples.valid] / scales.output_size
-        )
-        spikes = np.count_nonzero(errors > max(4 * np.sqrt(row.trial.loss), 0.1))
+        errors = np.abs(record.y[:, output] - row.predicted)[~row.samples.valid]
+        spikes = np.count_nonzero(errors > max(4 * row.residual_std, 0.1 * scales.output_size))
         if spikes:
             yield (
                 f"The fit of {row.name!r} leaves out spikes, dropouts or readings at the end of "
@@ -213,8 +223,9 @@ def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
                 f"time {scales.start:.6g} to {scales.start + scales.span:.6g}."
             )
         yield from _disturbances(row)
-        if row.trial.blocks and _NOTABLE_MISFIT < (share := misfit(row.trial)) <= _MOST_MISFIT:
+        if row.trial.blocks and NOTABLE_MISFIT < (share := misfit(row.trial)) <= _MOST_MISFIT:
             yield (
                 f"Beyond the noise, the model misses {row.name!r} by {share:.0%} of the response "
-                "to the input: the plant is disturbed or not linear. Try the controller with care."
+                "to the input: the plant is disturbed or not linear, and its true margins may be "
+                "smaller than the model's."
             )
