@@ -6,6 +6,8 @@ International Journal of Robust and Nonlinear Control 27(11), 1857-1873.
 Run it with ``python examples/soltesz_table.py``.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyfmi_bridge.core.controller import Spec
@@ -38,7 +40,7 @@ def uncertain(element: TransferFunction, covariance: np.ndarray) -> Model:
 def parallel_gains(model: Model, controller: str) -> tuple[float, ...]:
     """The paper's design: the greatest ki within Ms 1.4, with no filter on the derivative."""
     spec = Spec(controller=controller, objective="ki")
-    (pid,) = design_robust(model, spec, filtered=False).controllers
+    (pid,) = design_robust(model, replace(spec, filter=np.inf)).controllers
     return (pid.k, pid.k / pid.ti, pid.k * pid.td)[: len(controller)]
 
 

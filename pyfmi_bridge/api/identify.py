@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import asdict, replace
-from typing import Any, Never
+from typing import Any, Literal, Never
 
 import numpy as np
 
@@ -48,6 +48,7 @@ def identify(
     objective: Objective | None = None,
     alpha: Number | None = None,
     max_gain: PerLoop | None = None,
+    filter: Number | Literal["auto"] | None = None,
     **unknown: Never,
 ) -> Result:
     """Fit a model to a log, design a controller on it, and check that on the model.
@@ -69,7 +70,7 @@ def identify(
         The input with which the plant was at rest before the first row.
     u_min, u_max
         The actuator's limits, where the log holds what the controller asked for.
-    pairing, controller, ms, phase_margin, gain_margin_db, rule, objective, alpha, max_gain
+    pairing, controller, ms, phase_margin, gain_margin_db, rule, objective, alpha, max_gain, filter
         As for ``tune``.
     **unknown
         Refused, with the nearest keyword that exists.
@@ -114,7 +115,13 @@ def identify(
     record, saturation = _within_limits(record, options)
     source = "the data" if path is None else os.fspath(log)
     experiment = _experiment(origin) if origin else None
-    task = Task(source, options.spec(len(loops)), options.pairing, experiment)
+    limits = (options.per_loop(name, len(loops)) for name in ("u_min", "u_max"))
+    ranges = {
+        signal.name: high - low
+        for signal, low, high in zip(record.inputs, *limits, strict=True)
+        if None not in (low, high)
+    }
+    task = Task(source, options.spec(len(loops)), options.pairing, experiment, ranges=ranges)
     result = tune_record(Evidence(task, loops, record=record, warnings=[*warnings, saturation]))
     if origin:
         result = heeding(origin, result, RECORD)

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,6 +78,7 @@ def design_controller(
     objective: Objective | None = ...,
     alpha: Number | None = ...,
     max_gain: PerLoop | None = ...,
+    filter: Number | Literal["auto"] | None = ...,
 ) -> tuple[Controller, ...]: ...
 
 
@@ -94,6 +95,7 @@ def design_controller(
     objective: Objective | None = ...,
     alpha: Number | None = ...,
     max_gain: PerLoop | None = ...,
+    filter: Number | Literal["auto"] | None = ...,
 ) -> Controller: ...
 
 
@@ -109,6 +111,7 @@ def design_controller(
     objective: Objective | None = None,
     alpha: Number | None = None,
     max_gain: PerLoop | None = None,
+    filter: Number | Literal["auto"] | None = None,
 ) -> Controller | tuple[Controller, ...]:
     """Design on a model, with no experiment. The keywords are those of ``tune``.
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, Never
+from typing import Any, Literal, Never
 
 from ..core.errors import InputError
 from ..core.model import Model
@@ -75,6 +75,7 @@ def tune(
     objective: Objective | None = None,
     alpha: Number | None = None,
     max_gain: PerLoop | None = None,
+    filter: Number | Literal["auto"] | None = None,
     **unknown: Never,
 ) -> Result:
     """Tune the loops of a plant.
@@ -118,7 +119,7 @@ def tune(
         (1.4); the tuning rule (``"robust"``).
     phase_margin, gain_margin_db
         The least margins of the design, in degrees and in dB both up and down.
-    objective, alpha, max_gain
+    objective, alpha, max_gain, filter
         Of the robust rule: what it optimises (``"iae"``), how many standard deviations of the
         model it allows for (1), and its bound on the high-frequency gain.
     **unknown

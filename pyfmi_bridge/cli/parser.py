@@ -128,6 +128,7 @@ _DESIGN = (
     ("--rule", "NAME", f"robust (default), {_TEXTBOOK_RULES}"),
     ("--objective", "iae|ki", "least load IAE (default), or greatest integral gain"),
     ("--alpha", "N", "standard deviations of the model's uncertainty to allow for (default: 1)"),
+    ("--filter", "auto|N", "the derivative's filter is Td/N; auto optimises it (default: 10)"),
     ("--max-gain", "GAIN", "bound on the controller's high-frequency gain *"),
     ("--pairing", "auto", "with several loops, take the better pairing"),
 )

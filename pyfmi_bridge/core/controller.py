@@ -74,6 +74,8 @@ class Spec:
     """The least that the design may have, in degrees."""
     gain_margin_db: float | None = None
     """The least that the design may have, both up and down."""
+    filter: float | str = FILTER_RATIO
+    """td/tf, or ``auto`` to optimise it with the gains."""
 
     def kinds(self, loops: int) -> tuple[str, ...]:
         """Each loop's kind of controller."""

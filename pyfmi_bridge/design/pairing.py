@@ -117,11 +117,12 @@ def _spec_for_pairing(model: Model, spec: Spec, given: _Pairing, order: tuple[in
 def _evaluate(model: Model, spec: Spec, order: tuple[int, ...]) -> _Pairing:
     paired = model if order == tuple(sorted(order)) else reorder_inputs(model, order)
     try:
-        solution = optimum((paired,), spec, True)[0]
+        best = optimum((paired,), spec)
     except TuningError:
         return _Pairing(order)
-    if not solution.feasible:
+    if not (best and best[0].feasible):
         return _Pairing(order)
+    solution = best[0]
     controllers = solution.gains.controllers
     crossovers = crossover(paired, controllers)
     gains = relative_gains(paired.response(np.array([min(crossovers)]))[0])

@@ -25,7 +25,8 @@ SCHEMA = {
     "Controller": _stored(controller.Controller, "k ti td tf b"),
     "Spec": _stored(
         controller.Spec,
-        "rule controller ms sample_time objective alpha max_gain phase_margin gain_margin_db",
+        "rule controller ms sample_time objective alpha max_gain phase_margin gain_margin_db "
+        "filter",
     ),
     "TransferFunction": _stored(model.TransferFunction, "num den delay kind"),
     "Model": _stored(model.Model, "elements covariances"),

@@ -12,7 +12,7 @@ from .estimation.levenberg_marquardt import refine
 from .estimation.output_error import Trial
 from .estimation.prediction import predict
 from .multiloop.rows import fit_row
-from .selection.criteria import is_explained
+from .selection.criteria import is_explained, is_rounding
 from .selection.noise_model import fit_with_noise_model, may_mimic_disturbance
 from .selection.single_input import fit_single
 from .selection.validation import Row, misfit, rejection_reasons, require_fittable, warnings
@@ -62,7 +62,7 @@ def _fit_output(record: Record, output: int) -> Row:
 def _with_noise_model(record: Record, plain: Row) -> Row:
     """The prediction-error fit, where the output-error fit may be biased by a disturbance."""
     blocks, suspect = plain.trial.blocks, may_mimic_disturbance(plain.trial)
-    if (is_explained(plain.trial) and not suspect) or any(b.structure.unstable for b in blocks):
+    if (is_explained(plain.trial) or is_rounding(plain.trial)) and not suspect:
         return plain
     progress.step(f"Fitting a model of what disturbs {plain.name}")
     best = fit_with_noise_model(prepare(record, 0, even=True), plain.trial)

@@ -51,6 +51,7 @@ class TuneOptions:
     objective: str = "iae"
     alpha: float = Spec.alpha
     max_gain: Numbers = ()
+    filter: float | str = Spec.filter
     set: Mapping[str, Value] = field(default_factory=dict)
     tuner: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)
     pairing: str | None = None
@@ -95,6 +96,7 @@ class TuneOptions:
             max_gain,
             self.phase_margin,
             self.gain_margin_db,
+            self.filter,
         )
 
 
@@ -185,6 +187,15 @@ def _kinds(flag: str, value: Any) -> str:
     return ",".join(_choice("controller", KINDS)(flag, word) for word in words)
 
 
+def _filter(flag: str, value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    try:
+        return _number(least=1, most=1000)(flag, value)
+    except InputError:
+        raise InputError(f"{flag} takes auto, or Td/Tf from 1 to 1000, not {value!r}.") from None
+
+
 def _switch(flag: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{flag} takes true or false, not {value!r}.")
@@ -243,6 +254,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "phase_margin": _number(above=0, most=120),
     "gain_margin_db": _number(above=0, most=60),
     "objective": _choice("objective", ("iae", "ki")),
+    "filter": _filter,
     "alpha": _number(least=0, most=100),
     "set": _single_assignments,
     "tuner": _assignments,

@@ -1,6 +1,6 @@
 """What the stages are asked for, and what they have learnt so far."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -28,6 +28,8 @@ class Task:
     experiment: str | None = None
     realise: Realise = tuple
     """Gives designed controllers as their target can hold them, so that those are verified."""
+    ranges: Mapping[str, float] = field(default_factory=dict)
+    """The ranges of a log's actuators, where they are known, by the input's name."""
 
 
 @dataclass

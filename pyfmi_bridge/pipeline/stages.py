@@ -16,8 +16,10 @@ from ..core.record import Fit, Record
 from ..core.result import BlockAnswer
 from ..core.rig import Rig
 from ..design import rules
+from ..design.coarse_rows import allowing_for_rows
 from ..design.pairing import best_pairing, pairing_warning
 from ..design.robust.limits import spec_for_record
+from ..design.robust.synthesis import filter_remark
 from ..experiment.plan import Plan
 from ..experiment.pretest import PreTest
 from ..experiment.sampling import own_period
@@ -101,11 +103,14 @@ def design(evidence: Evidence) -> None:
         _pair(evidence)
     task, record, fit = evidence.task, evidence.record, evidence.fit
     assert record and fit
-    evidence.spec = spec = spec_for_record(task.spec, record, fit)
+    evidence.spec = spec = _bounded_spec(evidence)
     basis, evidence.atv = design_basis(record, fit, evidence.loops[0].block, task.experiment, spec)
     evidence.basis = basis.model
     evidence.warnings += basis.warnings
-    evidence.design = _realised_design(task, basis.model, spec)
+    evidence.design = _realised_design(task, basis.model, spec, advise=True)
+    if _is_log(evidence):
+        evidence.design = allowing_for_rows(evidence.design, fit.model, spec, record)
+    evidence.warnings.append(filter_remark(fit.model, spec))
     verdict.require_stable(fit.model, spec, evidence.design)
 
 
@@ -125,13 +130,21 @@ def design_basis(
     return fit, None
 
 
+def _bounded_spec(evidence: Evidence) -> Spec:
+    """The task's, with the bound on the gain that the record and the actuators' ranges allow."""
+    assert evidence.record and evidence.fit
+    loops = evidence.rig.loops if evidence.rig else ()
+    ranges = {loop.input.name: loop.u_max - loop.u_min for loop in loops} or evidence.task.ranges
+    return spec_for_record(evidence.task.spec, evidence.record, evidence.fit, ranges)
+
+
 def _is_log(evidence: Evidence) -> bool:
     """Whether the record was measured elsewhere, and not by an experiment of ours."""
     return not (evidence.rig or any(loop.experiment for loop in evidence.loops))
 
 
-def _realised_design(task: Task, model: Model, spec: Spec) -> Design:
-    ideal = rules.design(model, spec)
+def _realised_design(task: Task, model: Model, spec: Spec, advise: bool = False) -> Design:
+    ideal = rules.design(model, spec, advise=advise)
     return Design(task.realise(ideal.controllers), ideal.warnings)
 
 
@@ -142,7 +155,7 @@ def _pair(evidence: Evidence) -> None:
     evidence.interaction = interaction(fit.model)
     if evidence.task.spec.all_integrate:
         verdict.require_independent_outputs(fit.model)
-    spec = spec_for_record(evidence.task.spec, record, fit)
+    spec = _bounded_spec(evidence)
     if evidence.task.pairing != "auto":
         evidence.warnings.append(pairing_warning(fit.model, spec, record.inputs, record.outputs))
         return

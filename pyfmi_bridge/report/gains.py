@@ -1,12 +1,14 @@
 """The gains to paste."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 
 from ..core.controller import Controller
 from ..core.record import UNKNOWN_TIME_UNIT
 from ..core.result import Result
 from ..design.forms import to_parallel, to_series
+from ..files.logs.stamps import TIME_UNITS
 from .document import Block, Code, Gains, Paragraph
 from .wording import loop_name, number, time_unit
 
@@ -64,7 +66,12 @@ def forms(controller: Controller, title: str) -> Gains:
 def _limpid(result: Result, index: int, controller: Controller) -> str:
     loop = result.rig.loops[index] if result.rig else None
     name = f"pid{index + 1}" if len(result.loops) > 1 else "pid"
-    return controller.law.modelica(name, (loop.u_min, loop.u_max) if loop else None)
+    # Modelica's time is in seconds, whatever a log's is.
+    seconds = TIME_UNITS.get(time_unit(result), ("", 1.0))[1]
+    times = {name: getattr(controller, name) * seconds for name in ("ti", "td", "tf")}
+    return replace(controller, **times).law.modelica(
+        name, (loop.u_min, loop.u_max) if loop else None
+    )
 
 
 def _legend(result: Result) -> str:
@@ -75,6 +82,9 @@ def _legend(result: Result) -> str:
     text = f"Standard form: {law}. Times are in {unit}."
     if not all(controller.law.has_integral for controller in result.controllers):
         text += " Without an integral, add the input at the working point to u."
+    if time_unit(result) != "s":
+        known = time_unit(result) in TIME_UNITS
+        text += f" The Modelica line {'has them in' if known else 'takes them for'} seconds."
     if result.spec.sample_time:
         text += f" Designed for a sample time of {number(result.spec.sample_time, _DIGITS)}."
     return text

@@ -36,7 +36,9 @@ def tradeoff(result: Result) -> tuple[Option, ...]:
     for step in _STEPS if spec.rule == "robust" else (1.0, *_STEPS):
         bound = round(1 + step * (spec.ms - 1), 3)
         try:
-            controllers = design(model, replace(spec, rule="robust", ms=bound)).controllers
+            controllers = design(
+                model, replace(spec, rule="robust", ms=bound), advise=False
+            ).controllers
         except TuningError:
             options.append(Option(bound))
         else:

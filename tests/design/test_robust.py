@@ -15,7 +15,8 @@ from pyfmi_bridge.core.controller import Spec
 from pyfmi_bridge.core.errors import InputError, TuningError
 from pyfmi_bridge.core.model import Model, TransferFunction
 from pyfmi_bridge.core.record import Fit, Record, Signal
-from pyfmi_bridge.design.robust.synthesis import design_for_all, design_robust, spec_for_record
+from pyfmi_bridge.design.robust.limits import spec_for_record
+from pyfmi_bridge.design.robust.synthesis import design_for_all, design_robust
 
 THESIS = entry([1], [0.49, 1.4, 1], 1.0)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from disturbed_logs import drifting, humming, on_off, regulated, stepped
 from relay_records import Element, as_record, respond
 from scipy.signal import lfilter
 
@@ -182,3 +183,30 @@ def test_the_buck_converter_is_underdamped_with_a_negative_gain(shared):
     found = measured(shared, "buck-converter.csv", 0, [1], [2]).model.elements[0][0]
     assert found.num[-1] == pytest.approx((12.0 - 14.4) / 0.3, rel=0.15)
     assert np.iscomplex(np.roots(found.den)).any()
+
+
+def near_crossover(plant):
+    """The frequencies at which the phase is −100° and −150°."""
+    omega = np.geomspace(1e-3, 3, 300)
+    phase = np.unwrap(np.angle(plant.response(omega)))
+    return omega[[np.argmax(phase < -np.radians(lag)) for lag in (100, 150)]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("log", "seed"), [(on_off, 4), (drifting, 3), (humming, 1), (regulated, 1), (stepped, 1)]
+)
+def test_a_random_disturbance_does_not_bias_the_model(log, seed):
+    plant, record = log(seed)
+    fit, omega = fit_record(record), near_crossover(plant)
+    assert fit.rejection_reason is None
+    assert fit.model.response(omega)[:, 0, 0] == pytest.approx(plant.response(omega), rel=0.08)
+    assert "with a model of its spectrum" in fit.warnings[0]
+
+
+@pytest.mark.slow
+def test_a_curved_valve_is_not_taken_for_a_random_disturbance():
+    record = stepped(2, valve=lambda u: np.exp(2.5 * u) / 4, load=0)[1]
+    fit = fit_record(record)
+    assert not any("spectrum" in warning for warning in fit.warnings)
+    assert fit.rejection_reason or fit.warnings

@@ -1,6 +1,7 @@
 """What the robust rule tells the user: why it failed, or what to know about its controllers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -17,6 +18,13 @@ from .peaks import JOINT_PEAK, MOST_PHASE_ERROR
 from .search import Search, Solution
 
 _RISK_WORTH_A_WARNING, _RISK_REFUSED = 0.01, 0.1
+_MORE_GAIN = 10.0
+_MORE_MS = (1.02, 1.25)
+"""The bounds that are tried, over the best Ms found. The search is local, so the first may fail."""
+_HIGHEST_MS = 5.0
+"""A gain margin of 1.25: no bound beyond it is worth advising."""
+
+Optimum = tuple[Solution, Search]
 
 
 def warnings_for(solution: Solution, search: Search) -> tuple[str, ...]:
@@ -26,7 +34,7 @@ def warnings_for(solution: Solution, search: Search) -> tuple[str, ...]:
         f"{f'In loop {loop + 1} the' if several else 'The'} plant would allow a faster controller, "
         f"but the controller's high-frequency gain is bounded at {search.limits.gain[loop]:.4g}. "
         "Change that with --max-gain: more rejects loads faster, and moves the actuator more."
-        for loop in _at_gain_limit(solution, search)
+        for loop in at_gain_limit(solution, search)
     ]
     controllers, period = solution.gains.controllers, search.spec.sample_time
     # A peak says nothing of a test point that is unstable, so those are counted separately.
@@ -48,9 +56,7 @@ def warnings_for(solution: Solution, search: Search) -> tuple[str, ...]:
 
 def no_stable_start(models: Sequence[Model], spec: Spec) -> str:
     subject, plant = _names(models, spec)
-    cures = _other_cures(models, spec)
-    advice = f" Try {' or '.join(cures)}." if cures else ""
-    return f"No {subject} was found that makes {plant} stable.{advice}"
+    return f"No {subject} was found that makes {plant} stable."
 
 
 def shortfall(solution: Solution, search: Search) -> str:
@@ -72,18 +78,33 @@ def shortfall(solution: Solution, search: Search) -> str:
         nearest = " and ".join([f"Ms and Mt up to {solution.peak:.2f}", *missed(spec, loops)])
         return (
             f"No {subject} keeps {bounds}, with {margins}, on {plant}: the nearest found has "
-            f"{nearest}. Ask for less."
+            f"{nearest}."
         )
-    enough = max(
-        solution.peak, solution.joint_peak if solution.joint_peak > JOINT_PEAK * 1.2 else 0
-    )
-    cures = [f"--ms {np.ceil(enough * 10.2) / 10:g} if you accept less robustness"]
-    cures += ["a higher --max-gain"] if _at_gain_limit(solution, search) else []
-    cures += _other_cures(models, spec)
-    return (
-        f"No {subject} keeps {bounds} on {plant}: the best Ms found is {best}. "
-        f"Try {', or '.join(cures)}."
-    )
+    return f"No {subject} keeps {bounds} on {plant}: the best Ms found is {best}."
+
+
+def cures(spec: Spec, closest: Optimum | None, succeeds: Callable[[Spec], bool]) -> str:
+    """A sentence with the changes of the spec that were tried and gave a design; else nothing."""
+    flags = []
+    with_derivative = replace(spec, controller=f"{spec.controller}d")
+    if spec.controller in ("p", "pi") and succeeds(with_derivative):
+        flags.append(f"--controller {with_derivative.controller}")
+    if closest and at_gain_limit(*closest):
+        gains = tuple(float(f"{_MORE_GAIN * gain:.2g}") for gain in closest[1].limits.gain)
+        if succeeds(replace(spec, max_gain=gains)):
+            words = " ".join(f"--max-gain {gain:g}" for gain in gains)
+            flags.append(f"{words} if the actuator can bear the noise")
+    plain = replace(spec, phase_margin=None, gain_margin_db=None)
+    if plain != spec and succeeds(plain):
+        flags.append("asking for less margin")
+    elif closest:
+        peak, joint = closest[0].peak, closest[0].joint_peak
+        least = max(peak, joint if joint > JOINT_PEAK else 0.0)
+        bounds = dict.fromkeys(float(np.ceil(10 * least * more) / 10) for more in _MORE_MS)
+        usable = (ms for ms in bounds if ms <= _HIGHEST_MS and succeeds(replace(spec, ms=ms)))
+        if ms := next(usable, None):
+            flags.append(f"--ms {ms:g} if you accept less robustness")
+    return f" Try {', or '.join(flags)}." if flags else ""
 
 
 def _names(models: Sequence[Model], spec: Spec) -> tuple[str, str]:
@@ -94,12 +115,7 @@ def _names(models: Sequence[Model], spec: Spec) -> tuple[str, str]:
     )
 
 
-def _other_cures(models: Sequence[Model], spec: Spec) -> list[str]:
-    cures = [f"--controller {spec.controller}d"] if spec.controller in ("p", "pi") else []
-    return cures + (["--pairing auto"] if models[0].shape[0] > 1 else [])
-
-
-def _at_gain_limit(solution: Solution, search: Search) -> list[int]:
+def at_gain_limit(solution: Solution, search: Search) -> list[int]:
     gain = np.exp(solution.gains.logs[:, 0]) * solution.gains.amplification
     return [int(loop) for loop in np.flatnonzero(gain > 0.99 * search.limits.gain)]
 

@@ -1,5 +1,6 @@
 """The bound on a controller's high-frequency gain, for plants that do not limit it themselves."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,15 @@ from ...core.controller import FILTER_RATIO, Spec
 from ...core.errors import InputError
 from ...core.model import Model, TransferFunction
 from ...core.record import Fit, Record
+from ...identification.data.noise import noise_level, resolution
 from .start import Limits
 
-_BEYOND_CORNERS = 10.0
-_BEYOND_EXPERIMENT = 3.0
+_ACTUATOR_NOISE = 0.03
+"""The standard deviation over the range: the actuator then jitters within ±10% of it."""
+_USUAL_SHARE_TESTED = 0.3
+"""Of an actuator's range, for a log that does not give its limits."""
+_BEYOND_CORNERS, _BEYOND_EXPERIMENT = 10.0, 3.0
+"""How far a crossover may lie above the fastest lag, and above the record's mean frequency."""
 _CLEAR_OF_NOISE = 100.0
 """The ratio of energies at which a band of frequencies counts as measured: 10% in amplitude."""
 _LEAST_NOISE = 1e-3
@@ -54,11 +60,14 @@ def resonance(element: TransferFunction) -> float:
     return float(np.abs(poles[np.abs(poles.real) < 0.55 * np.abs(poles)]).max(initial=0.0))
 
 
-def spec_for_record(spec: Spec, record: Record, fit: Fit) -> Spec:
+def spec_for_record(
+    spec: Spec, record: Record, fit: Fit, ranges: Mapping[str, float] | None = None
+) -> Spec:
     """The spec with the ``max_gain`` that the data support, unless it has one.
 
     The crossover stays below the highest frequency at which the record shows the plant, and the
-    measurement noise moves the input by less than the record's own input moved.
+    measurement noise moves each actuator by 3% of its range at most. ``ranges`` has those that are
+    known, by the input's name.
     """
     if spec.max_gain is not None or fit.model.shape[0] != fit.model.shape[1]:
         return spec
@@ -67,18 +76,19 @@ def spec_for_record(spec: Spec, record: Record, fit: Fit) -> Spec:
         fit.model.elements[i][i].is_zero or not np.ptp(_measured(record, fit, i)[1]) for i in loops
     ):
         return spec
-    return replace(spec, max_gain=tuple(_supported_gain(record, fit, i) for i in loops))
+    spans = [(ranges or {}).get(signal.name, np.inf) for signal in record.inputs]
+    return replace(spec, max_gain=tuple(_supported_gain(record, fit, i, spans[i]) for i in loops))
 
 
-def _supported_gain(record: Record, fit: Fit, loop: int) -> float:
+def _supported_gain(record: Record, fit: Fit, loop: int, span: float) -> float:
     element = fit.model.elements[loop][loop]
     u = record.u[:, loop]
     time, y, residual = _measured(record, fit, loop)
     if record.u_before is not None:
         u = np.append(record.u_before[loop], u)
     step = float(np.median(np.diff(time)))
-    # Differences leave out what the model misses slowly, which a controller does not amplify.
-    noise = float(np.std(np.diff(residual)) / np.sqrt(2))
+    # What the model misses slowly is no noise: a controller does not amplify it.
+    noise = max(noise_level(residual), min(resolution(y) / np.sqrt(12), float(residual.std())))
 
     highest = _HIGHEST_TURN / step
     omega = np.geomspace(min(np.pi / np.ptp(record.time), highest / 2), 10 * highest, 400)
@@ -95,7 +105,10 @@ def _supported_gain(record: Record, fit: Fit, loop: int) -> float:
     ahead = _gain_for_crossover(element, max(_BEYOND_EXPERIMENT * excited, omega[0]))
     if felt:
         ahead = max(ahead, 1 / _straight_line_gain(element, _BEYOND_CORNERS * max(felt)))
-    by_noise = np.ptp(u) / noise if noise and np.ptp(u) else np.inf
+    # A hum, or noise that a sensor has filtered, shows more in every second sample.
+    noise = max(noise, noise_level(residual[::2]))
+    span = span if span < np.inf else np.ptp(u) / _USUAL_SHARE_TESTED
+    by_noise = _ACTUATOR_NOISE * span / noise if noise and span else np.inf
     return float(min(_gain_for_crossover(element, top), ahead, by_noise))
 
 

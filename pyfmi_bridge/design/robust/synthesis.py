@@ -17,14 +17,12 @@ from ...analysis.uncertainty import sigma_models
 from ...core.controller import FILTER_RATIO, KINDS, Controller, Design, Spec
 from ...core.errors import InputError, TuningError
 from ...core.model import Model
-from .advice import no_stable_start, shortfall, warnings_for
+from .advice import Optimum, cures, no_stable_start, shortfall, warnings_for
 from .gains import Gains
-from .limits import limits_for, resonance, spec_for_record
+from .limits import limits_for, resonance
 from .peaks import TestPoints
 from .search import Search, Solution
 from .start import GridSearch, Limits
-
-__all__ = ["design_for_all", "design_robust", "spec_for_record"]
 
 _WORTH_A_DERIVATIVE = 0.01
 _WORTH_A_NOTCH = 0.2
@@ -33,49 +31,93 @@ _IDLE_DERIVATIVE = 0.03
 """The lead at crossover, in radians, below which a PI is tried instead."""
 _NOTCH_RATIO = 300.0
 """The greatest td/ti: it gives the PID's zeros a damping of 0.03."""
+_FILTERS = (1.0, 30.0)
+"""The range of td/tf. Below it the derivative is a mere gain; above it the IAE hardly falls."""
+_FILTER_STEP = 3.0
+_WORTH_A_FILTER, _WORTH_A_REMARK = 0.002, 0.15
+"""How much less IAE it takes to move the filter, and to tell of it when it is fixed."""
 _OVERSHOOT = 0.05
 _MOST_SCANNED = 3
 """Of the starts from several models, only the most cautious are tried on them all."""
 
 
-def design_robust(model: Model, spec: Spec, *, filtered: bool = True) -> Design:
+def design_robust(model: Model, spec: Spec, *, advise: bool = True) -> Design:
     """One controller for each loop; TuningError, with the best Ms found, if none meets the bound.
 
-    ``filtered=False`` designs the ideal PID of the textbooks, with ``tf = 0``.
+    With ``advise``, other specs are then tried, and the error names those that work.
     """
-    return _design((model,), spec, filtered)
+    return design_for_all([model], spec, advise=advise)
 
 
-def design_for_all(models: Sequence[Model], spec: Spec) -> Design:
+def design_for_all(models: Sequence[Model], spec: Spec, *, advise: bool = True) -> Design:
     """The controllers that meet the bound on every model, with the least geometric mean of IAE."""
     if not models or any(model.shape != models[0].shape for model in models):
         raise InputError("One design for several models needs models with the same loops.")
-    return _design(tuple(models), spec, True)
+    best = optimum(tuple(models), spec)
+    if best and best[0].feasible:
+        warnings = warnings_for(*best)
+        controllers = _with_setpoint_weights(models, best[0].gains.controllers, spec.sample_time)
+        return Design(controllers, warnings)
+
+    def succeeds(other: Spec) -> bool:
+        try:
+            return bool(design_for_all(models, other, advise=False))
+        except TuningError:
+            return False
+
+    reason = shortfall(*best) if best else no_stable_start(models, spec)
+    raise TuningError(reason + (cures(spec, best, succeeds) if advise else ""))
 
 
-def _design(models: tuple[Model, ...], spec: Spec, filtered: bool) -> Design:
-    solution, search = optimum(models, spec, filtered)
-    controllers = solution.gains.controllers
-    if not solution.feasible:
-        raise TuningError(shortfall(solution, search))
-    warnings = warnings_for(solution, search)
-    return Design(_with_setpoint_weights(models, controllers, spec.sample_time), warnings)
+def filter_remark(model: Model, spec: Spec) -> str | None:
+    """What ``--filter auto`` would gain on one loop, if that is much.
+
+    That takes a k which the bound on the gain denies to a PID: a slower filter then allows it.
+    """
+    if (spec.rule, spec.controller, model.shape) != ("robust", "pid", (1, 1)):
+        return None
+    own = optimum((model,), spec)
+    if spec.filter != FILTER_RATIO or not own:
+        return None
+    if abs(own[0].gains.controllers[0].k) * (1 + FILTER_RATIO) < 0.99 * own[1].limits.gain[0]:
+        return None
+    other = optimum((model,), replace(spec, filter=FILTER_RATIO / _FILTER_STEP))
+    saved = 1 - np.exp(_merit(other) - _merit(own))
+    if saved < _WORTH_A_REMARK:
+        return None
+    figure = "load IAE" if spec.objective == "iae" else "integrated error"
+    return f"--filter auto would lower the {figure} by {saved:.0%} or more, within the same bounds."
 
 
 @lru_cache(maxsize=16)
-def optimum(models: tuple[Model, ...], spec: Spec, filtered: bool) -> tuple[Solution, Search]:
+def optimum(models: tuple[Model, ...], spec: Spec) -> Optimum | None:
     """The best stable controllers found, whether or not they meet the bound."""
     _check(models, spec)
+    if isinstance(spec.filter, str):
+        return _with_best_filter(models, spec)
     limits = limits_for(list(models), spec)
-    share = 1 / FILTER_RATIO if filtered else 0.0
     with np.errstate(all="ignore"):
-        best = (_one_loop if models[0].shape == (1, 1) else _several_loops)(
-            models, spec, limits, share
-        )
-    if best is None:
-        raise TuningError(no_stable_start(models, spec))
-    solution, search = best
-    return search.confirm(solution), search
+        solve = _one_loop if models[0].shape == (1, 1) else _several_loops
+        best = solve(models, spec, limits, 1 / spec.filter)
+    return best and (best[1].confirm(best[0]), best[1])
+
+
+def _with_best_filter(models: tuple[Model, ...], spec: Spec) -> Optimum | None:
+    """A compass search over the logarithm of td/tf, with all the gains optimised at each point."""
+
+    def at(ratio: float) -> Optimum | None:
+        return optimum(models, replace(spec, filter=ratio))
+
+    best = FILTER_RATIO
+    steps = _FILTER_STEP ** np.array([1, 1, 1 / 2, 1 / 4]) if "d" in spec.controller else ()
+    for step in steps:
+        near = [float(f"{ratio:.3g}") for ratio in np.clip([best / step, best * step], *_FILTERS)]
+        best = min([best, *near], key=lambda n: _merit(at(n)) + _WORTH_A_FILTER * (n != best))
+    return at(best)
+
+
+def _merit(best: Optimum | None) -> float:
+    return best[0].merit if best else np.inf
 
 
 def _check(models: Sequence[Model], spec: Spec) -> None:
@@ -107,9 +149,7 @@ def _stable_on_all(starts: Sequence[Gains | None], search: Search, keep: int) ->
     return sorted(solutions, key=lambda solution: solution.merit)[:keep]
 
 
-def _one_loop(
-    models: Sequence[Model], spec: Spec, limits: Limits, share: float
-) -> tuple[Solution, Search] | None:
+def _one_loop(models: Sequence[Model], spec: Spec, limits: Limits, share: float) -> Optimum | None:
     """The best of a PID, a PI and a PID that notches out a resonance, the simplest if close."""
     kinds = [(True, limits, _WORTH_A_DERIVATIVE)] if "d" in spec.controller else []
     kinds.append((False, limits, 0.0))
@@ -135,7 +175,7 @@ def _one_loop(
 
 def _several_loops(
     models: Sequence[Model], spec: Spec, limits: Limits, share: float
-) -> tuple[Solution, Search] | None:
+) -> Optimum | None:
     search = Search(models, spec, limits)
     grids = [GridSearch(model, spec, limits, share) for model in models]
     solutions: list[Solution] = []

@@ -12,7 +12,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
 
-from ...core.controller import Controller, Design, Spec
+from ...core.controller import FILTER_RATIO, Controller, Design, Spec
 from ...core.errors import TuningError, unknown_name
 from ...core.model import Model, TransferFunction
 from ._factors import Misfit
@@ -27,14 +27,17 @@ TEXTBOOK_RULES = tuple(sorted(_MODULES))
 RULES = ("robust", *TEXTBOOK_RULES)
 
 
-def design(model: Model, spec: Spec) -> Design:
-    """One controller for each loop by ``spec.rule``; TuningError if the rule does not fit."""
+def design(model: Model, spec: Spec, *, advise: bool = True) -> Design:
+    """One controller for each loop by ``spec.rule``; TuningError if the rule does not fit.
+
+    A caller that will not show the error turns off ``advise``, as each cure costs a design.
+    """
     if spec.rule not in RULES:
         raise unknown_name("relaytune", "rule", spec.rule, RULES)
     if spec.rule == "robust":
         from ..robust.synthesis import design_robust
 
-        return design_robust(model, spec)
+        return design_robust(model, spec, advise=advise)
 
     loops = len(model.elements)
     kinds = spec.kinds(loops)
@@ -74,4 +77,6 @@ def _apply(plant: TransferFunction, spec: Spec, kind: str, subject: str) -> Cont
         raise TuningError(
             f"The {spec.rule} rule does not fit {subject}: {misfit}. Use --rule robust."
         ) from None
-    return controller if "i" in kind else replace(controller, ti=math.inf, b=1.0)
+    controller = controller if "i" in kind else replace(controller, ti=math.inf, b=1.0)
+    ratio = FILTER_RATIO if isinstance(spec.filter, str) else spec.filter
+    return replace(controller, tf=controller.td / ratio)

@@ -35,7 +35,9 @@ class Choice:
 
 def is_time_name(name: str) -> bool:
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    return any(map(_TIME_WORDS.fullmatch, words)) or bool(re.fullmatch(r"t([_ /]+[a-z]+)?", name))
+    return any(map(_TIME_WORDS.fullmatch, words)) or bool(
+        re.fullmatch(r"t([_ /]+[a-z]+)?|last_changed", name)
+    )
 
 
 def find_column(table: Table, name: str) -> int:
@@ -60,8 +62,10 @@ def choose_columns(
     table: Table, inputs: Sequence[str], outputs: Sequence[str], time: str | None, has_step: bool
 ) -> Choice:
     u, y = ([find_column(table, name) for name in names] for names in (inputs, outputs))
-    clock = (find_column(table, time),) if time else _evident_time(table, u + y, has_step)
-    clock = _with_date(table, clock)
+    clock = tuple(range(table.time_columns))
+    if not clock:
+        clock = (find_column(table, time),) if time else evident_time(table, u + y, has_step)
+        clock = with_date(table, clock)
     taken = [*clock, *u, *y]
     if twice := [index for index in taken if taken.count(index) > 1]:
         raise InputError(
@@ -70,7 +74,7 @@ def choose_columns(
         )
     by_order = False
     if not (u and y):
-        free = [i for i in range(len(table.titles)) if i not in taken and _is_signal(table, i)]
+        free = [i for i in range(len(table.titles)) if i not in taken and is_signal(table, i)]
         if not u and not y:
             u, y = _by_convention(table, free, _INPUT), _by_convention(table, free, _OUTPUT)
             if by_order := not u and not y and len(free) == 2:
@@ -123,7 +127,7 @@ def _holds_stamps(table: Table, index: int) -> bool:
     return sum(is_stamp(cell) and not is_number(cell) for cell in cells) > len(cells) / 2
 
 
-def _is_signal(table: Table, index: int) -> bool:
+def is_signal(table: Table, index: int) -> bool:
     cells, name = _cells(table, index), table.signals[index].name
     is_counter = index < 2 and (_COUNTER.fullmatch(name.lower()) or (index, name) == (0, "1"))
     if (is_counter or is_time_name(name)) and _rises(cells):
@@ -145,7 +149,7 @@ def _by_convention(table: Table, free: list[int], pattern: re.Pattern[str]) -> l
     return [index for _, index in numbered]
 
 
-def _evident_time(table: Table, taken: list[int], has_step: bool) -> tuple[int, ...]:
+def evident_time(table: Table, taken: list[int], has_step: bool) -> tuple[int, ...]:
     free = [index for index in range(len(table.titles)) if index not in taken]
     names = [signal.name for signal in table.signals]
     first_rises = 0 in free and not has_step and _rises(_cells(table, 0))
@@ -182,7 +186,7 @@ def _is_date(table: Table, index: int) -> bool:
     )
 
 
-def _with_date(table: Table, clock: tuple[int, ...]) -> tuple[int, ...]:
+def with_date(table: Table, clock: tuple[int, ...]) -> tuple[int, ...]:
     """Join a time of day with the date beside it."""
     if not clock or not all(re.match(r"[0-9]{1,2}:", c) for c in _cells(table, clock[0])[:5]):
         return clock

@@ -12,7 +12,9 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from .table import Cells
 
-_MISSING = re.compile(r"|-+|\?+|[-+]?(nan|inf(inity)?)|na|nat|<na>|n/a|null|none|nil|#.*[!?a]")
+_MISSING = re.compile(
+    r"|-+|\?+|[-+]?(nan|inf(inity)?)|na|nat|<na>|n/a|null|none|nil|#.*[!?a]|unavailable|unknown"
+)
 _SWITCH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 _SIGNS = str.maketrans("−–’", "--'")
 _PARTS = re.compile(

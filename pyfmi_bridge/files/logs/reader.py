@@ -11,9 +11,11 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.record import UNKNOWN_TIME_UNIT, Record, Signal
 from . import tidy
+from .angles import unwrapped
 from .clock import Clock, read_clock
 from .columns import Choice, choose_columns, find_column, is_time_name, no_choice
 from .formats import tables_in
+from .long_format import widened
 from .memory import table_in_memory
 from .numbers import Numbers, Place, decimal_marks, read_numbers
 from .table import Table, Warn
@@ -38,7 +40,7 @@ def read_log(
     ``sample_time`` is the step of a log with no time column. ``warn`` is told of whatever was
     left out or assumed.
     """
-    with _opened(source, [*inputs, *outputs], warn) as table:
+    with _opened(source, [*inputs, *outputs], time, warn) as table:
         choice = choose_columns(table, inputs, outputs, time, bool(sample_time))
         indices = [*choice.inputs, *choice.outputs]
         rows = table.load([*choice.time, *indices], warn)
@@ -67,7 +69,15 @@ def read_log(
     loops = len(choice.inputs)
     u, y = np.column_stack(columns[:loops]), np.column_stack(columns[loops:])
     samples = tidy.Samples(clock.time, u, y, np.arange(len(u))).take(np.isfinite(clock.time))
+    if table.time_columns:  # The tags may come one after the other, each with its own times.
+        samples = samples.take(np.argsort(samples.time, kind="stable"))
     samples = tidy.without_repeats(tidy.in_order(samples, place), table.simulated, warn)
+    for index, signal in enumerate(signals[loops:]):
+        samples.y[:, index], turn = unwrapped(samples.y[:, index])
+        if turn:
+            warn(f"{signal.name!r} wraps around by {turn:g}, as an angle does. It is unwrapped.")
+    if table.time_columns:
+        samples = tidy.with_readings_held(samples)
     samples = tidy.without_gaps(tidy.with_inputs_held(samples))
     if choice.by_order:
         _check_order(samples, table, choice, warn)
@@ -78,15 +88,16 @@ def read_log(
 
 
 @contextmanager
-def _opened(source: Any, names: list[str], warn: Warn) -> Iterator[Table]:
+def _opened(source: Any, names: list[str], time: str | None, warn: Warn) -> Iterator[Table]:
     """The table to use: in a workbook, the first sheet that has the named columns."""
     if not isinstance(source, str | os.PathLike):
-        yield table_in_memory(source)
+        yield widened(table_in_memory(source), names, time, warn)
         return
     with closing(tables_in(Path(source))) as tables:
         errors = []
-        for table in tables:
+        for sheet in tables:
             try:
+                table = widened(sheet, names, time, warn)
                 for name in names:
                     find_column(table, name)
             except InputError as error:

@@ -47,6 +47,8 @@ class Table:
     """The first column is the time whatever its name, provided that it rises."""
     simulated: bool = False
     """A time that is repeated marks an event, never a coarse clock."""
+    time_columns: int = 0
+    """Of a log in the long format: so many columns come before the tags, and hold the time."""
 
 
 def split_unit(title: str) -> Signal:

@@ -14,6 +14,8 @@ _INSTANT = 1e-5
 """In usual steps. A solver finds an event a hair after the grid point at which it is due."""
 _LONG_GAP = 20
 """In usual steps."""
+_POINTS_PER_CHANGE = 8
+_MOST_HELD_ROWS = 100_000
 
 
 class Samples(NamedTuple):
@@ -89,6 +91,34 @@ def with_inputs_held(samples: Samples) -> Samples:
     """An input keeps its value until the next one, as in a historian that logs changes only."""
     samples = samples._replace(u=_filled(samples.u))
     return samples.take(~np.isnan(samples.u).any(axis=1))
+
+
+def with_readings_held(samples: Samples) -> Samples:
+    """Where a coarse sensor is logged only when it changes, its held value at even times.
+
+    Each change is logged as the signal crosses to the next level, so those points alone would run
+    half a level ahead of it.
+    """
+    series = [(samples.time[np.isfinite(y)], y[np.isfinite(y)]) for y in samples.y.T]
+    coarse = [index for index, (_, values) in enumerate(series) if _is_logged_on_change(values)]
+    if not coarse:
+        return samples
+    step = min(np.median(np.diff(series[index][0])) for index in coarse) / _POINTS_PER_CHANGE
+    step = max(step, np.ptp(samples.time) / _MOST_HELD_ROWS)
+    even = np.arange(samples.time[0], samples.time[-1], step)
+    time = np.union1d(samples.time, even)
+    held = samples.take(samples.time.searchsorted(time, "right") - 1)
+    y = np.where((held.time == time)[:, None], held.y, np.nan)
+    y[:, coarse] = np.where(np.isin(time, even)[:, None], _filled(held.y), np.nan)[:, coarse]
+    return held._replace(time=time, y=y)
+
+
+def _is_logged_on_change(values: Array) -> bool:
+    """Whether nearly every reading differs from the last, most of them by the sensor's step."""
+    steps = np.abs(np.diff(values))
+    if len(steps) < 3 or np.mean(steps > 0) < 0.9:
+        return False
+    return bool(np.mean(steps < 1.01 * steps[steps > 0].min()) > 0.5)
 
 
 def without_gaps(samples: Samples) -> Samples:

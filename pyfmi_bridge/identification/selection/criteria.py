@@ -39,6 +39,11 @@ def is_explained(trial: Trial) -> bool:
     return _is_white(trial.correlation)
 
 
+def is_rounding(trial: Trial) -> bool:
+    """Whether the residual is within a fifth of the variance q²/12 of a sensor with the step q."""
+    return trial.loss < 1.2 * trial.problem.samples.resolution**2 / 12
+
+
 def is_filtered_noise(trial: Trial) -> bool:
     """Whether the residual is white noise through a lag far shorter than the record."""
     if _independent_samples(trial) < 1.5 * _FEWEST_INDEPENDENT:

@@ -18,13 +18,15 @@ from ..estimation.prediction_error import (
     refine_with_noise_model,
     regress,
 )
-from .criteria import NOTABLE_MISFIT, best_supported, is_exact, is_gaussian
+from .criteria import NOTABLE_MISFIT, best_supported, is_exact, is_explained, is_gaussian
 from .order import STABLE, select_order
 
 _FEWEST_LAGS = 4
 """Two for a hum and two for a load."""
 _LEAST_EXCITATION = 0.02
 """The share of the input's innovations that must not answer the output. Rounding gives less."""
+_AS_GOOD = 1.1
+"""The ARX model's spare parameters alone take up to 4% off its variance."""
 _SIGNIFICANT = 16.3
 """χ² with three degrees of freedom, which chance exceeds once in a thousand times."""
 
@@ -43,7 +45,9 @@ def fit_with_noise_model(samples: Samples, plain: Trial) -> Trial | None:
     hints = [
         Block(block.structure, block.den, (replace(channels[0], delay=block.channels[0].delay),))
         for block in plain.blocks
+        if not block.structure.unstable
     ]
+    arx_variance = problem.noise**2
     known = [refine(Trial(problem, [hint])) for hint in hints]
     fits = [*select_order(problem, channels, STABLE, known), *known]
     best = refine_with_noise_model(best_supported(fits, conservative=False))
@@ -52,6 +56,9 @@ def fit_with_noise_model(samples: Samples, plain: Trial) -> Trial | None:
     fits = select_order(problem, channels, STABLE, [Trial(problem, best.blocks)])
     choice = best_supported([Trial(problem, best.blocks), *fits], conservative=False)
     best = best_supported([best, refine_with_noise_model(choice)], conservative=False)
+    # Only stable plants were tried, while the ARX model covers any.
+    if len(hints) < len(plain.blocks) and best.loss > _AS_GOOD * arx_variance:
+        return None
     if not is_gaussian(best.residual) or _is_nonlinear(best):
         return None
     return best
@@ -61,7 +68,10 @@ def may_mimic_disturbance(plain: Trial) -> bool:
     """Whether the fit may owe its white residual to a disturbance.
 
     A controller passes a hum to the input, and spare poles and zeros can bring it back from there.
+    An unstable pole, being run backwards in time, can do the same for a wandering load.
     """
+    if any(block.structure.unstable for block in plain.blocks):
+        return not is_explained(plain)
     moves = len(plain.problem.samples.inputs[0].times)
     spare = any(block.structure.order + block.structure.zeros > 2 for block in plain.blocks)
     return spare and moves > len(plain.residual) / 2 and not is_exact(plain)

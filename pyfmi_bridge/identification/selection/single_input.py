@@ -12,6 +12,7 @@ from .criteria import (
     is_exact,
     is_explained,
     is_filtered_noise,
+    is_rounding,
     is_truly_unstable,
 )
 from .disturbances import drifts, with_channels, with_step, without_needless
@@ -43,12 +44,8 @@ class _Search:
         best = self.best
         if is_exact(best):
             return False
-        rounding = 1.2 * self.problem.samples.resolution**2 / 12
-        explained = (
-            best.loss < max(_MINOR_MISFIT**2, rounding)
-            or is_explained(best)
-            or is_filtered_noise(best)
-        )
+        tests = (is_rounding, is_explained, is_filtered_noise)
+        explained = best.loss < _MINOR_MISFIT**2 or any(test(best) for test in tests)
         return dipoles(best) > 0 or not explained
 
     def consider(self, fits: Sequence[Trial]) -> None:

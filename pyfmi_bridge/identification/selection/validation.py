@@ -127,11 +127,10 @@ def _row_reasons(record: Record, row: Row, uncertainties: Array) -> Iterator[str
         )
         return
     strongest, share = int(uncertainties.argmin()), misfit(row.trial)
+    has_noise_model = isinstance(row.trial.problem, WhitenedProblem)
     # A controller's inverse has no dead time, so a close fit with one is the plant.
     delayed = row.elements[strongest].delay > 1.5 * row.samples.step * row.samples.scales.span
-    is_plant = isinstance(row.trial.problem, WhitenedProblem) or (
-        delayed and share < NOTABLE_MISFIT
-    )
+    is_plant = has_noise_model or (delayed and share < NOTABLE_MISFIT)
     if not is_plant and shows_controller(row.trial, strongest):
         yield (
             f"The record shows {_named(record, [strongest])} following {row.name!r}, not driving "
@@ -150,7 +149,8 @@ def _row_reasons(record: Record, row: Row, uncertainties: Array) -> Iterator[str
             f"The record is too short: it ends soon after {row.name!r} starts to respond. "
             "Record for at least three times the dead time, or until the output levels off."
         )
-    if uncertainties[strongest] > _MOST_UNCERTAINTY:
+    # A noise model leaves no misfit to vouch for the structure, so the data must do more.
+    if uncertainties[strongest] > _MOST_UNCERTAINTY / (2 if has_noise_model else 1):
         yield (
             f"The response of {row.name!r} is lost in noise: the model is uncertain by "
             f"{min(uncertainties[strongest], 1):.0%} or more. Move the input further, or record "
