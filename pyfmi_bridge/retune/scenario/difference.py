@@ -97,9 +97,7 @@ def _before_switching(base: Trace, loaded: Trace, response: LoadResponse) -> flo
         own - others[after - 1] < others[after] - own, others[after - 1], others[after]
     )
     moved = np.abs(nearest - own) > _SAME_TIME * end
-    if not moved.any():
-        return end
-    if moved.sum() > _RIPPLE * end / response.rise_time:
+    if not moved.any() or len(own) > _RIPPLE * end / response.rise_time:
         return end
     first = np.argmax(moved)
     return float(0.99 * np.clip(nearest[first], own[first] / 2, own[first]))

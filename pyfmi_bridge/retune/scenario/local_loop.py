@@ -21,12 +21,13 @@ _FREQUENCIES = np.unique(np.r_[np.geomspace(0.1, 1e5, 360), np.arange(30.0, 400.
 """Over the response's duration. A mode that rings throughout it is about 3 wide."""
 _TAPERED_FROM = (40.0, 70.0)
 """In the same unit: where the taper takes over from the shift. It spans two cycles by then."""
-_LOWEST_TOLD = 1.0
-"""A response says little of frequencies below this, over its duration."""
+_LOWEST_TOLD, _LOWEST_TOLD_ROUGHLY = 1.0, 3.0
+"""A response that is cut short says little of frequencies below this, over its duration: with a
+good fit to carry it to the axis, and without."""
 _SAME_LAW, _SOME_PID = 0.03, 0.1
 """The share of the PID's response that its declared law, or any PID's, may leave unexplained."""
 _ORDERS = ((0, 0), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2), (1, 3), (2, 3))
-_GOOD_FIT, _USABLE_FIT = 0.01, 0.1
+_GOOD_FIT, _USABLE_FIT = 0.002, 0.1
 _INTEGRATOR = 0.1  # in σ: a root that is this near the origin may be on either side of it
 _SHIFTED_BAND = 8
 """In σ. Above it, the shift changes a lag's response by less than an eighth."""
@@ -50,6 +51,8 @@ class LocalLoop:
     omega: Array
     plant: ComplexArray
     """On the imaginary axis."""
+    lowest: float
+    """The frequency from which on that is to be trusted."""
     shifted_load_path: ComplexArray
     """G, on the shifted line."""
     shifted_sensitivity: ComplexArray
@@ -68,6 +71,11 @@ class LocalLoop:
         return self.response.has_settled or self.response.actuator.min() < 0.5
 
     @property
+    def is_complete(self) -> bool:
+        """Whether the response goes past the loop's rise, so that it shows the crossover well."""
+        return self.response.decay < 2 or self.response.actuator.min() < 0.05
+
+    @property
     def is_reversed(self) -> bool:
         """Whether the plant answers with the wrong sign, so that the PID only adds to the load."""
         return self.shifted_sensitivity[0].real > 1 and self.response.actuator.min() > 0.95
@@ -83,8 +91,7 @@ class LocalLoop:
     def peaks(self, declared: PidLaw, delay: float = 0.0, bound: float = math.inf) -> Peaks:
         """With a further ``delay``. Beyond ``bound``, stability is not looked into."""
         gain = self.loop_gain(declared, delay)
-        told = self.response.has_settled | (self.omega * self.response.time[-1] >= _LOWEST_TOLD)
-        sensitivity = 1 / (1 + gain[told])
+        sensitivity = 1 / (1 + gain[self.omega >= self.lowest])
         peaks = Peaks(max(1.0, np.abs(sensitivity).max()), np.abs(1 - sensitivity).max())
         if peaks.ms > bound or self._is_stable(declared, delay, gain):
             return Peaks(float(peaks.ms), float(peaks.mt))
@@ -127,7 +134,12 @@ def local_loop(response: LoadResponse, declared: PidLaw) -> LocalLoop | None:
         omega = np.append(omega[omega < nyquist], nyquist)
     s = response.decay / response.time[-1] + 1j * omega
     signals = np.array([response.error, response.output, *response.further])
-    error, output, *further = np.diff(signals) @ _kernel(response.time, s)
+    transforms = np.diff(signals) @ _kernel(response.time, s)
+    if not response.has_settled:  # Each signal goes on at the slope of its last twentieth.
+        end = response.time[-1]
+        earlier = np.array([np.interp(0.95 * end, response.time, each) for each in signals])
+        transforms += np.outer((signals[:, -1] - earlier) / (0.05 * end), np.exp(-s * end) / s)
+    error, output, *further = transforms
 
     told = omega * response.time[-1] >= _LOWEST_TOLD
     operator = _operator(s, response.period)
@@ -139,12 +151,15 @@ def local_loop(response: LoadResponse, declared: PidLaw) -> LocalLoop | None:
     law = replace(declared, k=declared.k * scales[0], ti=declared.ti / scales[1])
     sensitivity = 1 + law.feedback_path(operator) * error
     plant = -error / sensitivity
+    lowest = 0.0
     if not response.has_settled:
-        plant = plant * _continuation(s, plant, np.minimum(1, np.abs(sensitivity)))
+        misfit, factor = _continuation(s, plant, np.minimum(1, np.abs(sensitivity)))
+        lowest = (_LOWEST_TOLD if misfit <= _GOOD_FIT else _LOWEST_TOLD_ROUGHLY) / response.time[-1]
+        plant = plant * factor
         share = np.interp(omega * response.time[-1], _TAPERED_FROM, (0.0, 1.0))
         high = share > 0
         plant[high] += share[high] * (_tapered_plant(response, law, omega[high]) - plant[high])
-    return LocalLoop(response, omega, plant, -error, sensitivity, *scales)
+    return LocalLoop(response, omega, plant, lowest, -error, sensitivity, *scales)
 
 
 def _tapered_plant(response: LoadResponse, law: PidLaw, omega: Array) -> ComplexArray:
@@ -197,8 +212,10 @@ def _real_fit(columns: list[ComplexArray], target: ComplexArray) -> tuple[Array,
     return coefficients, float(left) / max(float(np.linalg.norm(target)), 1e-300)
 
 
-def _continuation(s: ComplexArray, plant: ComplexArray, weights: Array) -> ComplexArray:
-    """P(jω)/P(σ + jω), from the simplest rational function that fits where the shift matters.
+def _continuation(
+    s: ComplexArray, plant: ComplexArray, weights: Array
+) -> tuple[float, ComplexArray]:
+    """The misfit, and P(jω)/P(σ + jω), of the simplest fit where the shift matters.
 
     The fit is Sanathanan and Koerner's (1963). ``weights`` leave out what a tight loop hides.
     """
@@ -224,4 +241,4 @@ def _continuation(s: ComplexArray, plant: ComplexArray, weights: Array) -> Compl
             best = error, np.asarray(on_axis / shifted, complex)
         if best[0] <= _GOOD_FIT:
             break
-    return best[1]
+    return best

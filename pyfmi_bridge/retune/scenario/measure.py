@@ -96,7 +96,7 @@ def measure(bench: Bench, values: Values, loop: int, law: PidLaw, count: int) ->
     large = [each for each in bench.each(at, loads) if isinstance(each, LocalLoop)]
     return Measurement(
         small,
-        tuple(each for each in large if each.is_telling and not each.is_reversed),
+        tuple(each for each in large if _is_as_good(each, small) and not each.is_reversed),
         tuple(each.response.load.time for each in measured if each.is_reversed),
         sum(each is True for each in outcomes),
     )
@@ -110,8 +110,13 @@ def load_at(base: Trace, loop: int, moment: Moment, share: float) -> Load:
     return Load(loop, moment.time, sign * size, moment.end)
 
 
+def _is_as_good(loop: LocalLoop, others: Sequence[LocalLoop]) -> bool:
+    return loop.is_complete or (loop.is_telling and not any(each.is_complete for each in others))
+
+
 def _best_of(loops: Sequence[LocalLoop]) -> tuple[LocalLoop, ...]:
-    """Those in which the loop was seen to act, or else all in which the actuator had an effect."""
+    """Those in which the loop was seen to act most fully, of all in which it had an effect."""
     effects = [np.abs(each.response.error).max() for each in loops]
     acting = [x for x, size in zip(loops, effects, strict=True) if size > _NO_EFFECT * max(effects)]
-    return tuple([each for each in acting if each.is_telling] or acting)
+    telling = [each for each in acting if each.is_telling]
+    return tuple([each for each in telling if each.is_complete] or telling or acting)
