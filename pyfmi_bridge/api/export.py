@@ -1,25 +1,33 @@
-"""``relaytune export``: the AutoTuner, or any model, as an FMU."""
+"""``relaytune export``: the AutoTuner, or any model, as an FMU; or a controller as code."""
 
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 from ..core.errors import InputError
 from ..core.paths import expanded
+from ..core.result import Result
 from ..files.atomic import write_bytes
 from ..files.folders import output_folder
+from ..files.results import RESULT
 from ..openmodelica.export import export_model, tuner_fmu
 from ..openmodelica.sources.library import install_library as install
-from .keywords import Place
+from ..options.flags import TuneOptions
+from .keywords import Number, PerLoop, Place
 
 
 def export(
-    source: Place | None = None,
+    source: Place | Result | None = None,
     out: Place | None = None,
     *,
     model: str | None = None,
     library: Place | Sequence[Place] = (),
     install_library: bool = False,
+    as_: Literal["c", "python", "fmu"] | None = None,
+    sample_time: Number | None = None,
+    u_min: PerLoop | None = None,
+    u_max: PerLoop | None = None,
 ) -> Path:
     """Write an FMI 2.0 FMU for Model Exchange and Co-Simulation, and return its path.
 
@@ -33,7 +41,22 @@ def export(
         Further Modelica libraries to load.
     install_library
         Instead, put the RelayTuner library where OMEdit finds it, and return that folder.
+    as_
+        Instead, ``source`` is a result or its folder, and its discrete controller is written
+        into ``out`` as C, as Python or as an FMU. The main file is returned.
+    sample_time, u_min, u_max
+        With ``as_``: another period or other limits than the result's.
     """
+    options = TuneOptions.parse(sample_time=sample_time, u_min=u_min, u_max=u_max)
+    if as_ is not None:
+        from .export_controller import export_controller
+
+        if model or library or install_library:
+            raise InputError("--as exports a result, so it takes no Modelica model or library.")
+        return export_controller(source, as_, out, options)
+    is_stored = isinstance(source, str | PathLike) and (expanded(source) / RESULT).is_file()
+    if isinstance(source, Result) or is_stored or options != TuneOptions():
+        raise InputError("To export a result's controller, give --as c, --as python or --as fmu.")
     libraries = [library] if isinstance(library, str | PathLike) else list(library)
     if install_library:
         if source or out or model or libraries:

@@ -68,7 +68,7 @@ def _parser() -> tuple[_Parser, dict[str, _Parser]]:
         ("check", "measure fixed gains in closed loop, and hold them to requirements", _check),
         ("compare", "controllers side by side on the first result's plant", _compare),
         ("campaign", "many cases, with pass/fail requirements", _campaign),
-        ("export", "write the AutoTuner, or any model, as an FMU", _export),
+        ("export", "write a model as an FMU, or a result's controller as code", _export),
         ("doctor", "what was found, what is missing, where the library is", lambda _: None),
     ):
         fill(
@@ -99,7 +99,7 @@ def _flags(parser: argparse.ArgumentParser, title: str, *rows: tuple[str, str, s
             group.add_argument(flag, action="store_true", help=text)
             continue
         action = "append" if text[-1] in "*+" else "store"
-        name = "from_" if flag == "--from" else None
+        name = f"{flag[2:]}_" if flag in ("--from", "--as") else None
         text = text.replace(" +", " (repeatable)")
         group.add_argument(flag, metavar=placeholder, action=action, help=text, dest=name)
 
@@ -242,7 +242,7 @@ def _campaign(parser: argparse.ArgumentParser) -> None:
 
 
 def _export(parser: argparse.ArgumentParser) -> None:
-    text = "a .mo file or package (default: the AutoTuner)"
+    text = "a .mo file or package (default: the AutoTuner); with --as, a result's folder"
     parser.add_argument("source", metavar="MODEL", nargs="?", help=text)
     _flags(
         parser,
@@ -250,4 +250,11 @@ def _export(parser: argparse.ArgumentParser) -> None:
         ("--out", "PATH", "the .fmu file, or a folder for it (default: here)"),
         *_MODELICA,
         ("--install-library", "", "instead, put the RelayTuner library where OMEdit finds it"),
+    )
+    _flags(
+        parser,
+        "a result's controller",
+        ("--as", "c|python|fmu", "write the discrete controller that was verified into --out"),
+        ("--sample-time", "T", "another period than the result's; the loop is measured at it"),
+        *(row for row in _LOOPS if row[0].startswith("--u-")),
     )

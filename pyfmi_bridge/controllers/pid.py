@@ -67,6 +67,17 @@ class PidLaw:
         num, den = (k * (self.td + tf), k * (1 + tf * rate), k * rate), (tf, 1.0, 0.0)
         return (num, den) if self.has_integral else (num[:-1], den[:-1])
 
+    def sampled_polynomials(self, period: float) -> tuple[_Reals, _Reals]:
+        """The numerator and the denominator of ``sampled_response`` in z, highest power first."""
+        terms = [(period / (2 * self.ti) * np.ones(2), [1.0, -1.0])] * self.has_integral
+        if self.td:
+            decay = math.exp(-period / self.tf) if self.tf else 0.0
+            terms.append((self.td * (1 - decay) / period * np.array([1.0, -1.0]), [1.0, -decay]))
+        num = den = np.ones(1)
+        for top, bottom in terms:
+            num, den = np.convolve(num, bottom) + np.convolve(top, den), np.convolve(den, bottom)
+        return self.k * num, den
+
     def limpid_parameters(self) -> dict[str, float]:
         """The parameters of the Standard Library's ``LimPID`` that this law needs."""
         values = {"k": self.k}

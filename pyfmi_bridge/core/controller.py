@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from ..controllers.pid import PidLaw
 from .arrays import Array, ComplexArray
+from .errors import InputError
 from .python_control import import_control
 
 KINDS = ("pid", "pi", "pd", "p")
@@ -48,9 +49,16 @@ class Controller:
         """From ``to_dict`` or from JSON, where a ``ti`` of None means no integral."""
         return cls(**{name: math.inf if x is None else float(x) for name, x in entry.items()})
 
-    def to_control(self) -> Any:
-        """From −y to u as a python-control transfer function; ``b`` has no part in that path."""
-        return import_control().tf(*map(list, self.law.polynomials()))
+    def to_control(self, dt: float | None = None) -> Any:
+        """From −y to u as a python-control transfer function; ``b`` has no part in that path.
+
+        With a period ``dt`` it is the discrete law that is verified and exported.
+        """
+        if dt is None or dt == 0:
+            return import_control().tf(*map(list, self.law.polynomials()))
+        if isinstance(dt, bool) or not 0 < dt < math.inf:
+            raise InputError(f"dt is the controller's period, a number above 0, not {dt!r}.")
+        return import_control().tf(*self.law.sampled_polynomials(dt), dt)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from ..core.model import Model, TransferFunction
 from ..core.paths import expanded
 from ..core.record import Fit, Record, Signal
 from ..core.result import Candidate, Check, Comparison, LoopResult, Performance, Prediction, Result
+from ..core.rig import Rig
 from . import kept_fmus
 from .archive import read_archive, with_extras, write_archive
 from .atomic import remove, together, writing
@@ -99,6 +100,15 @@ def read_result(folder: str | Path, *, find_plant: bool = True) -> Result:
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path} is damaged. Run the command that wrote it again.") from error
+
+
+def stored_rig(folder: str | Path) -> Rig | None:
+    """How a stored result was wired, whether or not its plant can still be found."""
+    path = expanded(folder)
+    folder = path.parent if path.is_file() else path
+    if not (folder / ARCHIVE).is_file():
+        raise InputError(f"{folder} has no {ARCHIVE}, which holds the loops' wiring and limits.")
+    return read_archive(folder / ARCHIVE, read_document(folder / RESULT)["files"][ARCHIVE]).rig
 
 
 def point_to_fmu(folder: Path, fmu: Path) -> None:

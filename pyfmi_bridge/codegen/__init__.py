@@ -1,0 +1,1 @@
+"""A result's discrete controller as C, as Python and as an FMU."""
