@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         Prediction,
         Response,
         Result,
+        Run,
         Verification,
     )
     from .core.retuning import Choice, RetunedPid, ScenarioFigures
@@ -64,6 +65,7 @@ __all__ = [
     "Result",
     "RetunedPid",
     "Rig",
+    "Run",
     "ScenarioFigures",
     "Signal",
     "Spec",
@@ -97,7 +99,7 @@ _MODULES = {
     "core.model": "Model TransferFunction",
     "core.record": "Fit Record Signal",
     "core.result": "BlockAnswer Candidate Check Comparison Experiment Interaction LoopResult "
-    "Performance Prediction Response Result Verification",
+    "Performance Prediction Response Result Run Verification",
     "core.retuning": "Choice RetunedPid ScenarioFigures",
     "core.rig": "Loop Rig",
     "files.results": "read_result",

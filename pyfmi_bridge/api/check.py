@@ -14,7 +14,8 @@ from ..pipeline.check import check_rig, held_to
 from ..plants.signature import signed
 from ..report.write import publish
 from .keywords import Names, Number, PerLoop, Place, given_flags
-from .tune import wired
+from .provenance import pid_text, with_run
+from .tune import unwrapped, wired
 
 
 def check(
@@ -89,8 +90,15 @@ def check(
 
 def measure(plant: Any, options: TuneOptions, gains: Gains, require: Mapping[str, Any]) -> Check:
     """All of ``check`` but the judging by ``require``, and the files."""
+    subject = unwrapped(plant, options)[0]
     rig, options, source, notes = wired(plant, options)
     controllers = read_gains(gains, len(rig.loops))[1]
     check_counts(require, len(rig.loops))
     result = check_rig(rig, options, source, controllers)
+    bounds = tuple(
+        f"{key.replace('.min', '>=').replace('.max', '<=')}{'/'.join(f'{x:.12g}' for x in values)}"
+        for key, values in require.items()
+    )
+    pids = tuple(map(pid_text, controllers))
+    result = with_run(result, "check", subject, options, pid=pids, require=bounds)
     return dataclasses.replace(result, rig=signed(result).rig, warnings=(*notes, *result.warnings))

@@ -21,6 +21,7 @@ from ..pipeline.run import tune_record
 from ..pipeline.verdict import heeding
 from ..report.write import publish
 from .keywords import ControllerKind, Names, Number, Objective, Pairing, PerLoop, Place, given_flags
+from .provenance import with_run
 
 _CLEARLY_BETTER = 0.8
 """As a ratio of residuals."""
@@ -125,6 +126,9 @@ def identify(
     result = tune_record(Evidence(task, loops, record=record, warnings=[*warnings, saturation]))
     if origin:
         result = heeding(origin, result, RECORD)
+    stretch = {"time": time, "from": native(from_), "to": native(to)}
+    stretch = {name: None if value is None else str(value) for name, value in stretch.items()}
+    result = with_run(result, "identify", log, TuneOptions.parse(**flags), **stretch)
     if folder:
         publish(result, folder)
     return result

@@ -37,6 +37,7 @@ from .keywords import (
     Place,
     given_flags,
 )
+from .provenance import with_run
 
 
 def tune(
@@ -146,24 +147,27 @@ def tune(
 
 def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
     """All of ``tune`` but writing the result and the reports."""
+    subject, stated, _ = unwrapped(plant, options)
     if options.replace:
         from ..retune.run import tune_in_model
 
-        result = tune_in_model(*_unwrapped(plant, options)[:2], out)
-        return signed(dataclasses.replace(result, rig=result.rig and _with_digest(result.rig)))
-    rig, options, source, notes = wired(plant, options)
-    return signed(warned(tune_rig(rig, options, source, out), *notes))
+        result = tune_in_model(subject, stated, out)
+        result = dataclasses.replace(result, rig=result.rig and _with_digest(result.rig))
+    else:
+        rig, options, source, notes = wired(plant, options)
+        result = warned(tune_rig(rig, options, source), *notes)
+    return with_run(signed(result), "tune", subject, stated)
 
 
 def wired(plant: Any, options: TuneOptions) -> tuple[Rig, TuneOptions, str, tuple[str, ...]]:
     """The rig, the options with what the plant brought, its name, and what had to be assumed."""
-    plant, options, preset = _unwrapped(plant, options)
+    plant, options, preset = unwrapped(plant, options)
     loaded, source = _load(plant, options)
     rig, notes = wire(loaded, options, preset)
     return _with_digest(rig), options, source, notes
 
 
-def _unwrapped(plant: Any, options: TuneOptions) -> tuple[Any, TuneOptions, set[str]]:
+def unwrapped(plant: Any, options: TuneOptions) -> tuple[Any, TuneOptions, set[str]]:
     """An OMPython system as its file and its flags, with the names that only it sets."""
     if not is_system(plant):
         return plant, options, set()

@@ -91,14 +91,26 @@ class PidLaw:
                 values["Nd"] = self.td / self.tf
         return values | {"wp": self.b, "wd": self.c}
 
-    def modelica(self, name: str, limits: tuple[float, float] | None = None) -> str:
-        """The declaration of a ``LimPID`` with this law, to four digits."""
+    def modelica(
+        self, name: str, limits: tuple[float, float] | None = None, start: float | None = None
+    ) -> str:
+        """The declaration of a ``LimPID`` with this law, to four digits, that starts at ``start``.
+
+        ``LimPID`` weighs the whole setpoint by ``wp`` and differentiates from 0, so by default a
+        measurement far from 0 throws it to a limit.
+        """
         parts = [f"{key}={float(f'{x:.4g}'):.12g}" for key, x in self.limpid_parameters().items()]
         if self.kind != "PID":
             parts.insert(0, f"controllerType=Modelica.Blocks.Types.SimpleController.{self.kind}")
         if limits:
             low, high = (f"{x:.12g}".replace("inf", "Modelica.Constants.inf") for x in limits)
             parts += [f"yMin={low}", f"yMax={high}"]
+        init = "initType=Modelica.Blocks.Types.Init."
+        if start is not None and self.has_integral:
+            parts += [f"{init}InitialOutput", f"y_start={start:.12g}"]
+        elif start is not None:
+            parts += [f"{init}SteadyState"] * bool(self.td)
+            parts += ["withFeedForward=true", f"u_ff={start:.12g}"] * bool(start)
         return f"Modelica.Blocks.Continuous.LimPID {name}({', '.join(parts)});"
 
     def _path(self, b: float, c: float, integrator: _Complex, derivative: _Complex) -> _Complex:

@@ -141,6 +141,30 @@ class LoopResult:
 
 
 @dataclass(frozen=True)
+class Run:
+    """What was run."""
+
+    version: str = ""
+    command: str | None = None
+    """It repeats the run, in a POSIX shell. None if the plant or the log was a Python value."""
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the plant that were set."""
+    working_point: Mapping[str, float] = field(default_factory=dict)
+    """The loops' inputs and outputs, by name."""
+
+
+@dataclass(frozen=True)
+class InfoFile:
+    """What one block wrote, and the signals that it ran on."""
+
+    name: str
+    input: str
+    output: str
+    text: str
+
+
+@dataclass(frozen=True)
 class Result(Displayed):
     """The outcome of ``tune`` or ``identify``."""
 
@@ -171,6 +195,8 @@ class Result(Displayed):
     """What Huang's method read from the limit cycle, if the design rests on that."""
     retuned: tuple[RetunedPid, ...] | None = None
     """Old against new, for PIDs tuned in their model's own scenario; None for any other method."""
+    run: Run | None = None
+    info_files: tuple[InfoFile, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if self.reason is not None and self.failure is None:

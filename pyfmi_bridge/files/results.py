@@ -20,8 +20,9 @@ from ..core.result import Candidate, Check, Comparison, LoopResult, Performance,
 from ..core.rig import Rig
 from . import kept_fmus
 from .archive import read_archive, with_extras, write_archive
-from .atomic import remove, together, writing
+from .atomic import remove, together, write_text, writing
 from .documents import FORMAT, plain, read_document, write_document
+from .info_files import info_text
 from .kept_fmus import file_digest
 from .spreadsheet import csv_line
 
@@ -42,6 +43,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "failure": result.failure,
         "warnings": result.warnings,
         "source": result.source,
+        "run": result.run,
         "time_unit": result.record.time_unit if result.record else None,
         "spec": result.spec,
         "loops": [_loop_to_dict(result, index) for index in range(len(result.loops))],
@@ -62,6 +64,8 @@ def write_result(result: Result, folder: str | Path) -> None:
     files = document["files"] = {}
     with together(folder):
         remove(folder, lambda: _earlier_files(folder))
+        for info in result.info_files:
+            write_text(folder / Path(info.name).name, info_text(result, info))
         if result.record:
             files[RECORD] = _write_record(result.record, folder / RECORD)
         if result.rig and isinstance(result.rig.plant, Path):

@@ -66,8 +66,11 @@ SCHEMA = {
     "RetunedPid": _stored(
         retuning.RetunedPid, "path kept verdict current tuned alternatives moments rate_limit"
     ),
+    "Run": _stored(result.Run, "version command flags parameters working_point"),
+    "InfoFile": _stored(result.InfoFile, "name input output text"),
     "Result": _stored(
         result.Result,
+        "run info_files "
         "source loops reason warnings spec rig record fit interaction verification linearized "
         "block_comparison candidates extras failure stages atv retuned",
     ),

@@ -53,6 +53,13 @@ def _from_table(entry: Mapping[str, Any]) -> Controller:
 
 
 def _parse(text: str, word: str) -> Controller:
+    if "=" in text:
+        return _from_table(
+            {
+                key.strip().lower(): x
+                for key, _, x in (part.partition("=") for part in text.split(","))
+            }
+        )
     try:
         values = [as_float(part) for part in text.split(",")]
     except ValueError:

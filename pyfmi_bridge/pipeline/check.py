@@ -11,7 +11,7 @@ from ..core.campaign import loop_figures
 from ..core.controller import Controller
 from ..core.errors import Failure, TuningError
 from ..core.requirements import Requirements, complaints
-from ..core.result import Check, Experiment, LoopResult, Verification
+from ..core.result import Check, Experiment, LoopResult, Run, Verification
 from ..core.rig import Rig
 from ..experiment.pretest import run_pretest
 from ..experiment.session import Session
@@ -87,6 +87,10 @@ def _measured(check: Check, options: TuneOptions) -> Check:
     loops = _at_working_point(check.rig, check.controllers, options)
     rig, loads = loops.rig, load_steps(loops)
     check = replace(check, rig=replace(check.rig, lead_time=rig.lead_time))
+    inputs, outputs = (each.tolist() for each in loads.working_point)
+    point = {rig.loops[chain[0]].input.name: inputs[chain[0]] for chain in rig.chains}
+    point |= {loop.output.name: y for loop, y in zip(rig.loops, outputs, strict=True)}
+    check = replace(check, run=Run(working_point=point))
     if not loads.stable:
         problem, code = _problem(rig, loads)
         seen = Verification("plant", tuple(map(thinned, loads.responses("load"))), (), problem)

@@ -4,24 +4,20 @@
 """
 
 from dataclasses import replace
-from pathlib import Path
 
 from ..core.errors import TuningError
 from ..core.result import Result
 from ..core.rig import Rig
 from ..experiment.plan import Plan
 from ..experiment.session import Session
-from ..files.atomic import write_text
 from ..options.block import plan_for
 from ..options.flags import TuneOptions
 from . import retry, revision, stages, verdict
 from .evidence import Evidence, Realise, Task
 
 
-def tune_rig(
-    rig: Rig, options: TuneOptions, source: str, out: Path | None = None, realise: Realise = tuple
-) -> Result:
-    """Tune a plant that is already wired. Only the blocks' info files are written."""
+def tune_rig(rig: Rig, options: TuneOptions, source: str, realise: Realise = tuple) -> Result:
+    """Tune a plant that is already wired. Nothing is written."""
     session = Session()
     try:
         rig, options = stages.adopt_plant_period(rig, options, session)
@@ -39,9 +35,6 @@ def tune_rig(
 
     stages.account(evidence, session)
     stages.linearize(evidence)
-    if out and evidence.run:
-        for name, text in evidence.run.info_files.items():
-            write_text(out / name, text)
     return verdict.result_of(evidence)
 
 

@@ -15,7 +15,7 @@ from ..core.controller import Design, Spec
 from ..core.errors import Failure, TuningError
 from ..core.model import Model
 from ..core.record import Fit
-from ..core.result import Prediction, Result, Verification
+from ..core.result import InfoFile, Prediction, Result, Verification
 from ..design.robust.margin_bounds import missed
 from ..experiment.master import Run
 from ..experiment.pretest import PreTest
@@ -170,8 +170,17 @@ def result_of(evidence: Evidence) -> Result:
         linearized=evidence.linearized,
         block_comparison=run.comparison if run else None,
         atv=evidence.atv,
+        info_files=_info_files(evidence),
     )
     return warned(result, *warnings, *remarks)
+
+
+def _info_files(evidence: Evidence) -> tuple[InfoFile, ...]:
+    """A block ran on the pair of the pre-test, whatever the pairing became later."""
+    if not (evidence.run and evidence.pretest):
+        return ()
+    pairs = zip(evidence.run.info_files.items(), evidence.pretest.rig.loops, strict=False)
+    return tuple(InfoFile(name, x.input.name, x.output.name, text) for (name, text), x in pairs)
 
 
 def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:

@@ -27,6 +27,8 @@ class Code:
 
     title: str
     text: str
+    shell: bool = False
+    """A command, whose lines may break only between words, and with a backslash."""
 
 
 @dataclass(frozen=True)

@@ -70,8 +70,19 @@ def _limpid(result: Result, index: int, controller: Controller) -> str:
     seconds = TIME_UNITS.get(time_unit(result), ("", 1.0))[1]
     times = {name: getattr(controller, name) * seconds for name in ("ti", "td", "tf")}
     return replace(controller, **times).law.modelica(
-        name, (loop.u_min, loop.u_max) if loop else None
+        name, (loop.u_min, loop.u_max) if loop else None, _start(result, index)
     )
+
+
+def _start(result: Result, index: int) -> float:
+    """The input with which the plant starts, or with no integral the one at the working point."""
+    loop, record = result.loops[index], result.record
+    rests_elsewhere = loop.controller and not loop.controller.law.has_integral
+    if result.rig and not (rests_elsewhere and record and len(record.time)):
+        return result.rig.loops[index].u0
+    if record is None or not len(record.time):
+        return 0.0
+    return float((record.u[0] if record.u_before is None else record.u_before)[index])
 
 
 def _legend(result: Result) -> str:

@@ -1,6 +1,7 @@
 """The order of a report: the verdict, then the gains to paste, then the evidence."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from ..core.errors import Failure
 from ..core.result import Check, Comparison, Result
@@ -9,6 +10,7 @@ from .candidates import all_candidates, candidate_blocks, form_blocks
 from .check import check_document
 from .document import Block, Bullets, Document, Section
 from .gains import gain_blocks
+from .provenance import run_section
 from .scenario import scenario_document
 from .wording import counted, fixed, number
 
@@ -16,6 +18,11 @@ _PLACES = {"plant": "the plant itself", "model": "the model"}
 
 
 def result_document(result: Result) -> Document:
+    document = _findings(result)
+    return replace(document, sections=(*document.sections, run_section(result)))
+
+
+def _findings(result: Result) -> Document:
     if isinstance(result, Check):
         return check_document(result)
     if result.retuned is not None:

@@ -1,5 +1,6 @@
 """Reports for the terminal and for report.txt, in 80 columns."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
@@ -46,6 +47,8 @@ def _block(block: Block) -> Iterator[str]:
         case Bullets(items):
             for item in items:
                 yield from _hanging("- ", item)
+        case Code(_, text, shell=True):
+            yield from _command(text)
         case Code(_, text):
             yield from _hanging(_INDENT, text)
         case Facts(pairs):
@@ -61,6 +64,17 @@ def _block(block: Block) -> Iterator[str]:
                 yield from _hanging(f"{_INDENT}{form:10}", settings)
         case Table():
             yield from _table(block)
+
+
+def _command(text: str) -> Iterator[str]:
+    """A word that is too long for a line is left whole, so that the command can be pasted."""
+    line = " "
+    for word in re.findall(r"""(?:'[^']*'|"[^"]*"|[^ '"])+""", text):
+        if line.strip() and cell_len(f"{line} {word}") > _ROOM - 2:
+            yield f"{line} \\"
+            line = " " + _INDENT
+        line += f" {printable(word)}"
+    yield line
 
 
 def _table(table: Table) -> Iterator[str]:

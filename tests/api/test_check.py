@@ -36,6 +36,8 @@ def assert_as_on(model, result, period=0.0):
         ("exp(-s)", Controller(0.2, 0.5), 0),  # A gain that never falls off
         ("1/s", Controller(1.8, 30), 1.0),  # It rings at the Nyquist frequency
         ("exp(-0.1*s)/((s+1)*(s^2/100+0.002*s+1))", Controller(0.1, 1), 0),  # A sharp resonance
+        # Ringing that a longer time step would not follow
+        ("(1-0.18*s)*exp(-1.28*s)/((1.1*s+1)*(0.0187*s^2+0.0077*s+1))", Controller(0.25, 1), 0.16),
         ("1e4*exp(-2e-4*s)/(1e-3*s+1)", Controller(2e-6, 0.01), 0),  # Sluggish, in other units
     ],
 )

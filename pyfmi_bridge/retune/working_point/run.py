@@ -31,7 +31,7 @@ def tune_at_working_point(
     done: list[Stage] = []
     for number, members in enumerate(stages.order, start=1):
         folder = out / f"stage-{number}" if out and len(stages.order) > 1 else out
-        done.append(stages.tune(members, folder))
+        done.append(stages.tune(members))
         if folder and folder != out:
             publish(done[-1].result, folder)
         if not done[-1].result.ok:

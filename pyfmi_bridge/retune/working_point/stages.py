@@ -86,7 +86,7 @@ class Stages:
             notes.append("The start values make the new gains start from the same output.")
         return " ".join(notes) or None
 
-    def tune(self, members: tuple[int, ...], out: Path | None) -> Stage:
+    def tune(self, members: tuple[int, ...]) -> Stage:
         model, source = self.model, self.model.sources.model
         settings = [self._settings[index] for index in members]
         options = _for_loops(self._options, members, len(model.pids))
@@ -109,7 +109,7 @@ class Stages:
                     values[ports.drive] = point.inputs[index]
         lead_time = describe(fmu).time_until(point.time)
         rig = Rig(fmu, loops, values, options.sample_time, options.seed, lead_time)
-        result = tune_rig(rig, options, source, out, partial(_realised, settings))
+        result = tune_rig(rig, options, source, partial(_realised, settings))
         result = warned(result, *notes, _remark(point))
         if result.fit and not result.fit.rejection_reason:
             result = _with_current(result, settings, point)

@@ -81,9 +81,11 @@ def load_steps(loops: Loops) -> Steps:
             share *= _SMALLER if steps.outcome == "saturated" else math.sqrt(_SMALLER)
             steps = _follow(loops, share, longest)
     for _ in range(_REFINEMENTS):
-        # The time step that counts is the one at which most of the movement took place.
+        # The time step that counts is the one at which most movement took place, or the last.
         path = np.abs(np.diff(steps.u / steps.sizes[:, None], axis=0)).sum(axis=(1, 2)).cumsum()
-        dt = float(np.diff(steps.time)[np.searchsorted(path, 0.8 * path[-1])])
+        dt = float(
+            np.diff(steps.time)[np.searchsorted(path, 0.8 * path[-1]) if steps.stable else -1]
+        )
         if dt < 1.5 * steps.time[1] or steps.outcome == "strayed":
             break
         if steps.stable and (error := _speed(steps, dt) * dt / 2) < 1:
@@ -224,7 +226,7 @@ def _speed(steps: Steps, dt: float) -> float:
     answers = _own_answers(steps)
     if np.abs(answers).max() < 0.2:
         return 0.0
-    low, high = 2 / steps.time[-1], 1 / dt
+    low, high = 2 / steps.time[-1], np.pi / dt
     peaks = ringing_frequencies(steps.time, answers)
     omega = np.append(np.geomspace(low, high, 40), peaks[(peaks > low) & (peaks < high)])
     transfer = np.abs(values := transfer_at(steps.time, answers, 1j * omega))
