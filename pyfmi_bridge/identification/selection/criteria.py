@@ -149,7 +149,8 @@ def best_supported(trials: Iterable[Trial], *, conservative: bool = True) -> Tri
         dynamic, other = counts[0] - best_counts[0], counts[1] - best_counts[1]
         closer, further = sorted((best, trial), key=lambda one: one.loss)
         n_other = n_dynamic = _independent_samples(closer)
-        floor = trial.problem.negligible
+        # Below the variance of a sensor's rounding, a model only follows its stairs.
+        floor = max(trial.problem.negligible, trial.problem.samples.resolution**2 / 12)
         gain = np.log(max(best.loss, floor) / max(trial.loss, floor))
         if conservative:
             n_dynamic = min(_independent_samples(further), n_other)

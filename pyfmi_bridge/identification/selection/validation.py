@@ -219,7 +219,7 @@ def warnings(record: Record, rows: Sequence[Row]) -> Iterator[str]:
             )
         if row.samples.is_excerpt:
             yield (
-                f"The model of {row.name!r} rests on the liveliest part of the long record, from "
+                f"The model of {row.name!r} rests on the most excited part of the record, from "
                 f"time {scales.start:.6g} to {scales.start + scales.span:.6g}."
             )
         yield from _disturbances(row)
