@@ -25,6 +25,10 @@ class Loop:
     max_deviation: float | None = None
     noise: float = 0.0
     quantization: float = 0.0
+    dead_band: float = 0.0
+    """The stiction or backlash that was found in the plant's own actuator."""
+    ripple: float = 0.0
+    """The step that was found in the plant's own sensor, or the ripple from its pulsed input."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,9 @@ class Rig:
     def actuators(self) -> tuple[Loop, ...]:
         """The loops that drive the plant's own inputs."""
         return tuple(self.loops[chain[0]] for chain in self.chains)
+
+    subtracts_loads: bool = False
+    """A copy of the plant runs beside it with its inputs at ``u0``, and is subtracted from it."""
 
     def with_perfect_sensors(self) -> Self:
         """Without the noise and the quantisation that are added to the outputs."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..core.controller import Spec
 from ..core.rig import Loop, Value
 from .pretest import PreTest
-from .probe import Probe
+from .probe import CLEAR_OF_DEAD_BAND, Probe
 
 EXPERIMENTS = {"short": "Short", "limit-cycle": "LimitCycle", "atv": "ATV"}
 FEWEST_SWITCHES = 3
@@ -68,8 +68,12 @@ def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[st
         "checkGains": False,
         "attempts": 1,
     }
-    if probe.gain and (probe.noise or loop.max_deviation or plan.amplitude_factor != 1):
+    if probe.gain and (
+        probe.noise or loop.max_deviation or loop.dead_band or plan.amplitude_factor != 1
+    ):
         values["d_start"] = _amplitude(loop, probe, plan.amplitude_factor)
+    if loop.ripple:  # The block sees no noise in an output that rests on one step of its sensor.
+        values["h"] = min(1.5 * loop.ripple, (loop.max_deviation or math.inf) / 2)
     if plan.prolonged and plan.experiment == "short":
         values |= {"force_conv": True, "nbr_switch_force": 8}
     if probe.gain and (probe.sure_of_sign or len(pretest.probes) > 1):
@@ -82,7 +86,9 @@ def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[st
 def _amplitude(loop: Loop, probe: Probe, amplitude_factor: float) -> float:
     """5% of the range or 30 σ of noise, within half the range and half the allowed deviation."""
     span, gain = loop.u_max - loop.u_min, abs(probe.gain)
-    wanted = amplitude_factor * max(span / 20, 30 * probe.noise / gain)
+    wanted = amplitude_factor * max(
+        span / 20, 30 * probe.noise / gain, CLEAR_OF_DEAD_BAND * loop.dead_band
+    )
     return min(wanted, span / 2, 0.5 * (loop.max_deviation or float("inf")) / gain)
 
 

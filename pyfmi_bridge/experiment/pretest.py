@@ -43,6 +43,11 @@ class PreTest:
         return any(each.noise for each in self.probes)
 
     @property
+    def crossovers(self) -> tuple[float, ...]:
+        """Rough: a time scale is a relay's period, and a robust loop is a third as fast."""
+        return tuple(2 / each.time_scale for each in self.probes)
+
+    @property
     def duration(self) -> float:
         return self.discarded + sum(each.duration for each in self.probes)
 

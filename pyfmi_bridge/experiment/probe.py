@@ -18,6 +18,8 @@ from .response_shape import ExactResponse, NoisyResponse
 
 LONGEST_TIME = 1e7
 """After which a plant that has not answered counts as dead, unless --max-time says otherwise."""
+CLEAR_OF_DEAD_BAND = 10.0
+"""A step of this many dead bands loses at most a tenth to it."""
 _FIRST_TIME = 1e-9
 """A thousandth of the shortest time scale that is supported, a microsecond."""
 _MOST_FIXED_STEPS = 100_000
@@ -59,6 +61,7 @@ def probe(
     headroom = loop.u_max - loop.u0 if up else loop.u0 - loop.u_min
     latest = _step(rig, index, 0.0, max_time, False)
     size = amplitude_factor * span * _first_share(loop, latest.noise)
+    size = max(size, CLEAR_OF_DEAD_BAND * loop.dead_band)
     while True:
         earlier, size = latest, min(size, headroom)
         latest = _step(rig, index, size if up else -size, max_time, amplitude_factor > 1)
@@ -112,6 +115,7 @@ def _step(rig: Rig, index: int, size: float, max_time: float | None, patient: bo
             for _ in range(_QUIET_SAMPLES)
         ]
         noise = math.sqrt(float(np.mean(np.square(quiet))) / 2)
+        noise = max(noise, rig.loops[index].ripple / math.sqrt(12))
         if not size:
             return Probe(0.0, 0.0, noise, 0.0, tuple(deviations))
 

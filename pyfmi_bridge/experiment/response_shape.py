@@ -10,6 +10,8 @@ _SCALE_FREE_TIME = 10.0
 """A response that is still an exact power of time here, such as a ramp, has no scale of its own."""
 _LOOK_ON = 6.0
 """How many times longer a response is watched in case it is an inverse one."""
+_TURN_AGAIN = 3.0
+"""And one that has turned, in case it turns again, as Padé's approximation of a delay does."""
 
 
 class _StepShape:
@@ -35,7 +37,7 @@ class ExactResponse(_StepShape):
         self._last = (0.0, 0.0)
         self._rounding: float | None = None
         self._first_power: float | None = None
-        self._steep = self._bent = self._inverse = False
+        self._steep = self._bent = self._inverse = self._marked = False
         self._least_power, self._greatest_change = math.inf, 0.0
 
     def add(self, time: float, response: float, floor: float) -> None:
@@ -50,7 +52,12 @@ class ExactResponse(_StepShape):
         if response * last > 0:
             power = math.log(response / last) / math.log(time / last_time)
         self.reach = max(self.reach, abs(response))
-        self._inverse |= response * self.response < 0
+        if response * self.response < 0:
+            self._inverse, self._marked = True, False
+            self._crossed, self._least_power = 0.0, math.inf
+        elif self._marked:
+            self.done = time > _TURN_AGAIN * self.time and power > -1
+            return
         self._steep |= self._inverse or (power > 2.5 and not self._bent)
         self.sure_of_sign = self._inverse or not self._steep
         if self._steep:
@@ -61,6 +68,8 @@ class ExactResponse(_StepShape):
             if self._crossed and (not self._broad or power <= 1.4 or time > 8 * self._crossed):
                 self.done = True
             self._least_power = min(self._least_power, power)
+            if self.done and self._inverse:
+                self.done, self._marked = False, True
         elif self._bent:
             turned = abs(response) < 0.8 * self.reach
             self.done = time > (2.5 if turned else 1) * _LOOK_ON * self.time
@@ -114,4 +123,5 @@ class NoisyResponse(_StepShape):
             self._marked = steepness <= (3.2 if clear else 1.5)
         longest = (10 if abs(mean) < 0.8 * self.reach else 2) * _LOOK_ON * self.time
         waiting = self._patient and not self.sure_of_sign and time < longest
+        waiting |= self.sure_of_sign and time < _TURN_AGAIN * self.time
         self.done = self._marked and not waiting

@@ -18,6 +18,8 @@ class Session:
 
     def __init__(self) -> None:
         self.wandering: str | None = None
+        self.first: PreTest | None = None
+        """Of the plant as the user gave it."""
         self.notes: list[str] = []
         """What the user should know, whichever attempt gives the result."""
         self._duration = 0.0
@@ -27,6 +29,7 @@ class Session:
         wait = not plan.has_starting_pi
         arguments = plan.time_scales, plan.max_time, plan.amplitude_factor, wait
         pretest = isolated(run_pretest, rig, *arguments)
+        self.first = self.first or pretest
         self.wandering = self.wandering or pretest.wandering
         self._duration += pretest.duration
         for probe in pretest.probes:

@@ -34,10 +34,13 @@ SCHEMA = {
     "Record": _stored(record.Record, "time u y inputs outputs u_before time_unit"),
     "Fit": _stored(record.Fit, "model predicted residual_std warnings", doubt="rejection_reason"),
     "Loop": _stored(
-        rig.Loop, "input output u_min u_max u0 setpoint max_deviation noise quantization"
+        rig.Loop,
+        "input output u_min u_max u0 setpoint max_deviation noise quantization dead_band ripple",
     ),
     "Rig": _stored(
-        rig.Rig, "plant loops values sample_time seed lead_time cascades fmu_digest signature"
+        rig.Rig,
+        "plant loops values sample_time seed lead_time cascades fmu_digest signature "
+        "subtracts_loads",
     ),
     "Experiment": _stored(result.Experiment, "start duration switches max_deviation"),
     "BlockAnswer": _stored(result.BlockAnswer, "model controller reason"),

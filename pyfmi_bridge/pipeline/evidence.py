@@ -1,7 +1,7 @@
 """What the stages are asked for, and what they have learnt so far."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from ..core.controller import Controller, Design, Spec
@@ -13,6 +13,7 @@ from ..core.rig import Rig
 from ..experiment.master import Run
 from ..experiment.pretest import PreTest
 from ..verification.frequency_response import FrequencyResponse
+from ..verification.nonlinearity import Flaw
 from ..verification.small_steps import Approach
 
 Realise = Callable[[tuple[Controller, ...]], tuple[Controller, ...]]
@@ -30,6 +31,9 @@ class Task:
     """Gives designed controllers as their target can hold them, so that those are verified."""
     ranges: Mapping[str, float] = field(default_factory=dict)
     """The ranges of a log's actuators, where they are known, by the input's name."""
+
+    def sampled(self, period: float | None) -> Self:
+        return replace(self, spec=replace(self.spec, sample_time=period)) if period else self
 
 
 @dataclass
@@ -56,6 +60,8 @@ class Evidence:
     response: FrequencyResponse | None = None
     revised: bool = False
     """Whether the model is a fit to that response, and no longer to the record."""
+    flaws: tuple[Flaw, ...] | None = None
+    """None until they have been looked for."""
     verification: Verification | None = None
     linearized: Model | None = None
     wandering: str | None = None
@@ -74,6 +80,8 @@ class Trial:
 
     design: Design
     verification: Verification
+    amplitude: float = 1.0
+    """Of the steps, over their usual size."""
 
     @property
     def measured_ms(self) -> float:

@@ -13,7 +13,7 @@ from ..experiment.pretest import PreTest
 from ..identification.identify import inputs_confounded
 from ..plants.fmi.description import describe
 from .evidence import Evidence, Trial
-from .verdict import MS_ACCEPTED
+from .verdict import MS_ACCEPTED, MS_FRAGILE
 
 _AMPLITUDE_FACTOR = 4.0
 """A second experiment's amplitude over the first's: 12 dB more signal, or less nonlinearity."""
@@ -22,6 +22,8 @@ _GOOD_FIT, _POOR_FIT = 0.01, 0.15
 above the second, they are worth having even after a success."""
 _DETUNINGS = (0.75, 0.5, 0.3)
 """The shares of Ms − 1 that are tried in turn. The loop gain falls about in proportion."""
+_SMALLER_STEPS = (0.2, 0.04)
+"""Tried in turn on a plant that is nonlinear for the usual steps: 1% and 0.2% of the range."""
 PRESENT_GAIN_DIVISORS = (4.0, 32.0)
 """Tried in turn on a user's own PID that does not bring its model to a working point."""
 
@@ -95,3 +97,19 @@ def detuned(
             break
         trials.append(try_out(gentler))
     return min(trials, key=lambda trial: trial.measured_ms)
+
+
+def near_linear(
+    first: Trial, spec: Spec, design: Callable[[Spec], Design], try_out: Callable[..., Trial]
+) -> Trial:
+    """For a model that is right for small signals, so that any excess is due to the steps' size.
+
+    Smaller steps then verify the design. One that large steps make fragile is first detuned.
+    """
+    best = first if first.measured_ms <= MS_FRAGILE else detuned(first, spec, design, try_out)
+    for amplitude in _SMALLER_STEPS if spec.rule == "robust" else ():
+        if best.measured_ms <= MS_ACCEPTED * spec.ms:
+            break
+        smaller = try_out(first.design, amplitude)
+        best = smaller if smaller.measured_ms <= MS_ACCEPTED * spec.ms else best
+    return best

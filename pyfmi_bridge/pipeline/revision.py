@@ -9,17 +9,15 @@ from ..core.model import Model
 from ..core.record import Fit, Record
 from ..plants.linear import LinearPlant
 from ..verification.model_check import check_model, measured_model
-from . import stages, verdict
+from . import allowances, stages, verdict
 from .evidence import Evidence
 
 _MOST_REVISIONS = 2
 """The second is for a design that has moved to frequencies at which the first fit was loose."""
-_CROSSOVER_RADIANS = 2.0
-"""In a time scale, which is a relay's period: a robust loop is a third as fast as its relay."""
 
 
 def identify_and_design(evidence: Evidence) -> None:
-    """Design on the relay's model, or on the measured frequency response where that differs."""
+    """Design on the relay's model or, if it will not do, on the measured frequency response."""
     try:
         stages.identify(evidence)
         stages.design(evidence)
@@ -27,6 +25,18 @@ def identify_and_design(evidence: Evidence) -> None:
         if not (model := _without_a_design(evidence)):
             raise
         _revise(evidence, model, "The relay's record gave no model to design on")
+
+
+def confirm(evidence: Evidence) -> None:
+    """Hold the model against that response, and design again where the two differ."""
+    allowances.find_flaws(evidence)
+    if not _has_linear_response(evidence):
+        return
+    if evidence.flaws and evidence.task.spec.rule == "robust":
+        # The relay's model was spoilt by the pulses, and so were any gains that rest on it.
+        evidence.approach = None
+        if not evidence.revised and (model := _without_a_design(evidence)):
+            _revise(evidence, model, "The pulses spoilt the relay's record")
     for revisions in range(_MOST_REVISIONS + 1):
         assert evidence.rig and evidence.fit and evidence.design and evidence.spec
         progress.step("Measuring the frequency response")
@@ -38,14 +48,22 @@ def identify_and_design(evidence: Evidence) -> None:
         _revise(evidence, check.better, "The plant contradicted the model from the relay's record")
 
 
+def _has_linear_response(evidence: Evidence) -> bool:
+    """Small steps do not pass a dead band or a coarse sensor. Pulses must be sampled in step."""
+    assert evidence.rig
+    return all(flaw.window and evidence.rig.sample_time for flaw in evidence.flaws or ())
+
+
 def _without_a_design(evidence: Evidence) -> Model | None:
     """A textbook rule's own trouble is not the model's."""
     rig, pretest, fit = evidence.rig, evidence.pretest, evidence.fit
     if not (rig and pretest and fit) or evidence.task.spec.rule != "robust":
         return None
+    allowances.find_flaws(evidence)
+    if not _has_linear_response(evidence):
+        return None
     progress.step("Measuring the frequency response")
-    crossovers = [_CROSSOVER_RADIANS / probe.time_scale for probe in pretest.probes]
-    return measured_model(rig, crossovers, evidence.approach)
+    return measured_model(rig, pretest.crossovers, evidence.approach)
 
 
 def _revise(evidence: Evidence, model: Model, why: str) -> None:

@@ -12,7 +12,8 @@ from ..experiment.plan import Plan
 from ..experiment.session import Session
 from ..options.block import plan_for
 from ..options.flags import TuneOptions
-from . import retry, revision, stages, verdict
+from ..verification.nonlinearity import Flaw
+from . import allowances, retry, revision, stages, verdict
 from .evidence import Evidence, Realise, Task
 
 
@@ -29,7 +30,11 @@ def tune_rig(rig: Rig, options: TuneOptions, source: str, realise: Realise = tup
     task = Task(source, plan.spec, options.pairing, options.experiment, realise)
 
     evidence = _attempt(task, session, rig, plan)
-    if again := retry.second_try(evidence, plan):
+    if allowed := allowances.allowing_for(evidence, rig, session.first):
+        plan = replace(plan, prolonged=not allowed.subtracts_loads)
+        task = task.sampled(allowed.sample_time)
+        evidence = _attempt(task, session, allowed, plan, evidence.flaws)
+    elif again := retry.second_try(evidence, plan):
         second = _attempt(task, session, *again)
         evidence = evidence if second.error else second
 
@@ -49,22 +54,25 @@ def tune_record(evidence: Evidence) -> Result:
     return verdict.result_of(evidence)
 
 
-def _attempt(task: Task, session: Session, rig: Rig, plan: Plan) -> Evidence:
+def _attempt(
+    task: Task, session: Session, rig: Rig, plan: Plan, flaws: tuple[Flaw, ...] | None = None
+) -> Evidence:
     """One pass on the plant. A failure keeps the evidence that was gathered up to it."""
-    evidence = Evidence.of_rig(task, rig)
+    evidence = replace(Evidence.of_rig(task, rig), flaws=flaws)
     try:
         pretest = stages.pretest(task, session, rig, plan)
         stages.experiment(evidence, session, pretest, plan)
         if retry.missed_working_point(evidence, plan):
             # A controller for where the plant is takes it to where it should be tuned.
             evidence.task = replace(task, spec=task.spec.with_integral())
-            stages.identify(evidence)
-            stages.design(evidence)
+            revision.identify_and_design(evidence)
             stages.verify_on_model(evidence)
             pretest, approach = stages.approach(evidence, session, plan)
-            evidence = Evidence.of_rig(task, pretest.rig)
+            task, flaws = task.sampled(pretest.rig.sample_time), evidence.flaws or flaws
+            evidence = replace(Evidence.of_rig(task, pretest.rig), flaws=flaws)
             stages.experiment(evidence, session, pretest, plan, approach)
         revision.identify_and_design(evidence)
+        revision.confirm(evidence)
         stages.verify_on_plant(evidence)
     except TuningError as error:
         evidence.error = error

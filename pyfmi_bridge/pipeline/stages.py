@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..analysis import simulate
 from ..analysis.interaction import interaction, reorder_inputs
 from ..core import progress
@@ -29,8 +31,8 @@ from ..options.flags import TuneOptions
 from ..plants.opening import may_have_own_step
 from ..processes.isolation import isolated
 from ..verification.small_steps import Approach
-from ..verification.steps import verify_and_measure
-from . import retry, verdict
+from ..verification.steps import verify, verify_and_measure
+from . import allowances, retry, verdict
 from .evidence import Evidence, Task, Trial
 
 
@@ -63,8 +65,8 @@ def experiment(
 ) -> None:
     """Run the relays, and keep the record."""
     verdict.require_response(pretest)
-    run = session.run(pretest, plan, approach)
-    evidence.rig, evidence.pretest, evidence.run = pretest.rig, pretest, run
+    evidence.rig, evidence.pretest = pretest.rig, pretest
+    evidence.run = run = session.run(pretest, plan, approach)
     evidence.approach = approach
     evidence.loops, evidence.record = run.loops(pretest.rig), run.usable_record
     verdict.require_record(run)
@@ -191,20 +193,43 @@ def verify_on_plant(evidence: Evidence) -> None:
     rig, fit, spec = evidence.rig, evidence.fit, evidence.spec
     assert rig and fit and spec and evidence.design
 
-    def try_out(design: Design) -> Trial:
-        return Trial(design, isolated(verify_and_measure, rig, fit.model, design.controllers))
+    response = evidence.response
 
-    first = try_out(evidence.design)
-    best = retry.detuned(first, spec, partial(_realised_design, evidence.task, fit.model), try_out)
+    def try_out(design: Design, amplitude: float = 1.0) -> Trial:
+        loop = fit.model, design.controllers
+        seen = isolated(verify if response else verify_and_measure, rig, *loop, amplitude)
+        if response and seen.ms:  # Noise hides a peak from the steps, but not from the response.
+            peaks = np.maximum(seen.ms, response.peaks(*loop, spec.sample_time)[0])
+            seen = replace(seen, ms=tuple(peaks.tolist()))
+        return Trial(design, seen, amplitude)
+
+    best = first = try_out(evidence.design)
+    gentler = partial(_realised_design, evidence.task, fit.model)
+    if not (response and response.confirms(fit.model, first.design.controllers, spec.sample_time)):
+        best = retry.detuned(first, spec, gentler, try_out)
+    elif isinstance(rig.plant, Path):  # Transfer functions are linear at any amplitude.
+        best = retry.near_linear(first, spec, gentler, try_out)
     evidence.design, evidence.verification = best.design, best.verification
     verdict.require_settled(best.verification, spec)
     evidence.warnings.append(verdict.require_measured_ms(best, spec))
-    if response := evidence.response:
+    if response:
         evidence.warnings.append(verdict.require_borne_out(response, fit.model, best.design, spec))
         evidence.verification = replace(best.verification, band=response.band)
     if best is not first:
-        why = first.verification.problem or f"the first design showed Ms {first.measured_ms:.2f}"
-        evidence.warnings.append(f"The controller was detuned, since on the plant itself {why}.")
+        evidence.warnings.append(_why_not_the_first(evidence, first, best))
+
+
+def _why_not_the_first(evidence: Evidence, first: Trial, best: Trial) -> str:
+    why = first.verification.problem or f"the first design showed Ms {first.measured_ms:.2f}"
+    limits = evidence.response and allowances.limits_of(evidence)
+    cause = f" The plant is nonlinear: {limits}." if limits else ""
+    if best.design != first.design:
+        return f"The controller was detuned, since on the plant itself {why}.{cause}"
+    usual = first.verification.problem or f"the loop shows Ms {first.measured_ms:.2f}"
+    return (
+        f"The figures hold for small signals: the steps were made {1 / best.amplitude:g} times "
+        f"smaller than usual. At their usual size, {usual}.{cause}"
+    )
 
 
 def account(evidence: Evidence, session: Session) -> None:

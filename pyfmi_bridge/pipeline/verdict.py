@@ -27,7 +27,7 @@ MS_ACCEPTED, _MS_REFUSED = 1.06, 1.2
 with the default bound the second is Ms 1.68, well inside the 2 that no ``ok`` may exceed."""
 _MS_REMARKED = 1.05
 """The Ms predicted on the model over the bound, above which the user is told."""
-_MS_FRAGILE = 2.0
+MS_FRAGILE = 2.0
 """The upper end of the usual range (Åström and Hägglund, 2006)."""
 _FATAL_TO_THE_RECORD = {
     "NotFinite": Failure.PLANT_ERROR,
@@ -190,7 +190,21 @@ def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:
         error = TuningError(str(run.blocks[0].reason), Failure.OUTPUT_ESCAPED)
     elif run and run.escaped:
         remarks.append("The relay lost hold of the output, so the record ends early.")
-    if evidence.wandering:
+    if evidence.flaws:
+        found = " and ".join(flaw.text for flaw in evidence.flaws)
+        if error:
+            cure = "No gains cure that: mend it, or tune on a model without it."
+            return TuningError(f"{found}. {error} {cure}", error.code), remarks
+        if evidence.rig and any(flaw.window for flaw in evidence.flaws):
+            found += f", and the gains are for a period of {evidence.rig.sample_time:g} s"
+        remarks.append(f"{found}. The small cycle that this must cause was allowed for.")
+    elif evidence.rig and evidence.rig.subtracts_loads:
+        moves = "keeps going to and fro" if evidence.wandering else "drifts"
+        remarks.append(
+            f"The plant {moves} while its inputs are held. A second copy was run and subtracted, "
+            "so the record and the steps show the loop without that load."
+        )
+    elif evidence.wandering:
         seen = f"{evidence.wandering!r} keeps going to and fro while the inputs are held"
         cure = "It swings undamped, or under a periodic load. Bring it to rest with --set."
         if error:
@@ -200,9 +214,9 @@ def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:
 
 
 def _above_bound(peak: float, spec: Spec) -> str | None:
-    if spec.rule != "robust" and peak > _MS_FRAGILE:
+    if spec.rule != "robust" and peak > MS_FRAGILE:
         return (
-            f"The {spec.rule} rule gives Ms {peak:.2f}. Above {_MS_FRAGILE:g} a loop rings, and "
+            f"The {spec.rule} rule gives Ms {peak:.2f}. Above {MS_FRAGILE:g} a loop rings, and "
             f"{1 / (peak - 1):.0%} more gain may make it unstable. Use --rule robust."
         )
     if peak <= _MS_REMARKED * spec.ms:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.model import Model
 from ..core.rig import Rig
+from .difference import Difference
 from .fmi.archive import from_omc, model_description
 from .fmi.description import check_values, describe
 from .protocol import Plant
@@ -21,6 +23,11 @@ def open_plant(rig: Rig) -> Iterator[Plant]:
 
     An FMU is foreign code: call this within ``isolation.isolated``.
     """
+    if rig.subtracts_loads:
+        alone = replace(rig, subtracts_loads=False)
+        with open_plant(alone) as moved, open_plant(alone) as still:
+            yield Difference(moved, still, [loop.u0 for loop in rig.actuators])
+        return
     with _open_at_start(rig) as plant:
         if rig.lead_time > 0:
             count, dt = _LEAD_STEPS, rig.lead_time / _LEAD_STEPS

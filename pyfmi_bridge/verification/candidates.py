@@ -11,6 +11,7 @@ from ..core.result import Candidate, Result, Verification
 from ..core.rig import Rig
 from ..plants.fmi.description import describe
 from ..processes.isolation import isolated
+from .model_check import check_model
 from .steps import verify
 
 
@@ -18,10 +19,14 @@ def score(result: Result, name: str, controllers: Sequence[Controller]) -> Candi
     """Load and setpoint steps on the result's plant, or on its model if it has no plant.
 
     Ms and the margins are those of the plant's transfer function where that is known, else of the
-    identified model. A controller that fails is a candidate that says so, never an error.
+    identified model, mended where the plant contradicts it. A controller that fails is a candidate
+    that says so, never an error.
     """
     controllers, sample_time = tuple(controllers), result.spec.sample_time
     exact, model = known_plant(result), scoring_model(result)
+    if result.rig and not exact and not result.rig.cascades:
+        # The model was confirmed only where our own controllers feel it.
+        model = check_model(result.rig, model, controllers).better or model
     stable = is_stable(model, controllers, sample_time)
     predicted = predict(model, controllers, sample_time) if stable else ()
     if not stable and (exact or result.rig is None):

@@ -93,6 +93,11 @@ class Expectation:
         variables = describe(rig.plant).variables
         single = [variables[loop.output.name].type == "Float32" for loop in rig.loops]
         self._precision = np.where(single, 2e-7, 1e-11)  # the relative rounding of each output
+        # A sticking valve errs by up to its band to either side, which acts as a load.
+        self._forced_cycle = np.array([loop.ripple for loop in rig.loops]) + sum(
+            2 * loop.dead_band * self.steps["load", index].deviation
+            for index, loop in enumerate(rig.loops)
+        )
         self.amplitude = 1.0
         """Multiplies the size of every step."""
         self.own_noise = np.zeros(len(controllers))
@@ -104,7 +109,7 @@ class Expectation:
         dt = dt or self._sample_time or self.finest_step
         nyquist = np.searchsorted(self._omega[:-1], np.pi / dt)
         wander = np.sqrt(dt * self._bandwidth[nyquist] @ noise**2)
-        coarseness = steps + self._precision * np.abs(outputs)
+        coarseness = steps + self._forced_cycle + self._precision * np.abs(outputs)
         own = _SIGMAS * (self.own_noise + self._peak_transfer @ self.own_noise)
         return _SIGMAS * wander + self._peak_transfer @ coarseness + own
 
@@ -129,10 +134,11 @@ class Expectation:
         )
         feedback = self._controllers[index].response(omega) * np.exp(-0.5j * omega * steps[0])
         transfer = feedback * spectrum
-        coarse = loop.quantization**2 / 12 + self.own_noise[index] ** 2
+        own = self.own_noise[index] ** 2 + self._forced_cycle[index] ** 2 / 12
+        coarse = loop.quantization**2 / 12 + own
         power = loop.noise**2 * steps @ steps + coarse * time[-1] / omega
         spread = np.abs(feedback / load.size) * omega * np.sqrt(power)
-        uncertainty = 3 * spread * np.maximum(np.abs(transfer), self.own_noise[index] > 0)
+        uncertainty = 3 * spread * np.maximum(np.abs(transfer), own > 0)
         return float((np.abs(1 - transfer) - uncertainty).max(initial=1.0))
 
     def size(self, kind: str, index: int, inputs: Array, outputs: Sequence[float]) -> float:

@@ -21,7 +21,7 @@ from .small_steps import (
     small_step,
 )
 
-_SHARES = (1e-5, 1e-3)
+_SHARES = (1e-4, 3e-3)
 """Of an input's range. The second is for a plant whose solver or precision hides the first."""
 _OTHER_SIZE = -3.0
 _LINEAR = 0.02

@@ -69,6 +69,10 @@ class Settler:
         while stepped is None and self._may_coarsen and 2 * dt <= expectation.coarsest_step:
             dt *= 2
         start, until = feedback.plant.time, max(expected / 4 if approaching else expected, 16 * dt)
+        if until > _MOST_STEPS * max(dt, expectation.coarsest_step):
+            raise NotSettledError(
+                f"the slowest response would take over {_MOST_STEPS} steps of the fastest loop"
+            )
         trace = feedback.run(1, dt)
         while True:
             while (elapsed := feedback.plant.time - start) < until:
@@ -133,7 +137,10 @@ class Settler:
 
     @property
     def _noisy(self) -> bool:
-        imperfect = any(loop.noise or loop.quantization for loop in self.feedback.loops)
+        imperfect = any(
+            loop.noise or loop.quantization or loop.ripple or loop.dead_band
+            for loop in self.feedback.loops
+        )
         return imperfect or bool(self.expectation.own_noise.any())
 
     def _what_was_seen(
@@ -156,7 +163,9 @@ class Settler:
                     )
         if growing:
             return f"{name} diverges"
-        if np.abs(np.diff(y)).sum() > 2.5 * np.ptp(y) or y.min() < setpoint < y.max():
+        # A swing that is small beside the error is not what keeps the loop from its setpoint.
+        swings = np.abs(np.diff(y)).sum() > 2.5 * np.ptp(y) > abs(y[-1] - setpoint)
+        if swings or y.min() < setpoint < y.max():
             return f"{name} keeps oscillating, by ±{np.ptp(y) / 2:.3g}"
         return (
             f"{name} is still {abs(y[-1] - setpoint):.3g} from its setpoint, long after it was due"

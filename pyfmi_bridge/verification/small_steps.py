@@ -36,11 +36,13 @@ _RESOLVED = 0.5
 """Radians in a step. A spline follows twice that to 0.2%, so the step may then double."""
 _NEGLIGIBLE = 1e-7
 """Ringing of this share of the response moves the loop gain by 1% at a damping of 1e-4."""
+_IRREGULAR = 0.05
+"""The share of a signal that ringing leaves unpredicted. Differenced white noise leaves 0.3."""
 _MOST_STEPS = 25_000
 """Follows a mode to its end down to a damping of 0.001."""
 _GROWTH = 3e5
 """Of the response beyond its size at the crossover. An integrator stays below it to the end."""
-_SILENCE = 100.0
+_SILENCE = 20.0
 """A plant that has not answered after this many radians at its crossover will not."""
 _SOLVER_STEPS = 20_000
 """Of an FMU's solver, past the loop's own settling: sampled parts and loads cannot be skipped."""
@@ -72,6 +74,8 @@ class Bench:
     """Needed if the rig has setpoints."""
     holding: Approach | None = None
     """Controllers that stay closed around a plant which would run away without them."""
+    radians: float = RADIANS_SEEN * BELOW_CROSSOVER
+    """How long a step lasts, at the slowest crossover."""
 
     @contextmanager
     def at_working_point(self) -> Iterator[tuple[Plant, list[float]]]:
@@ -95,7 +99,7 @@ def small_step(bench: Bench, index: int, share: float) -> SmallStep:
         dt, coarsest = _time_steps(bench, still.fixed_step)
         floor, scale, budget = 100 * np.array(still.resolution()), np.zeros(len(loops)), math.inf
         count, stopped = _FIRST_STEPS, False
-        while not stopped and pair.time[-1] * slowest < RADIANS_SEEN * BELOW_CROSSOVER:
+        while not stopped and pair.time[-1] * slowest < bench.radians:
             start = np.array(still.outputs)
             stopped = True
             with suppress(PlantError):  # What came before it failed still counts.
@@ -111,6 +115,7 @@ def small_step(bench: Bench, index: int, share: float) -> SmallStep:
             stopped = silent or len(pair.y) > _MOST_STEPS or pair.solver_steps > budget
             # Each copy's solver errs by a share of how far its own plant moves.
             error = floor + 1e-3 * np.abs(still.outputs - start) / count + 1e-13 * np.abs(start)
+            error += 1e-4 * np.abs(np.diff(recent, axis=0)).max(axis=0)
             reached = np.maximum(scale, 1e-3 * np.abs(recent).max(axis=0))
             if 2 * dt <= coarsest and not _rings(recent, _NEGLIGIBLE * reached + error):
                 dt *= 2
@@ -129,6 +134,8 @@ def _limit(scale: Array) -> Array:
 def _time_steps(bench: Bench, grid: float | None) -> tuple[float, float]:
     """The first and the longest."""
     first, coarsest = 2 * _RESOLVED / (ABOVE_CROSSOVER * max(bench.crossovers)), math.inf
+    if any(loop.ripple for loop in bench.rig.loops):  # Sampling in step with a ripple hides it.
+        grid = bench.rig.sample_time or grid
     if bench.holding:
         coarsest = Expectation(replace(bench.rig, sample_time=None), *bench.holding).coarsest_step
     return (grid * max(1, math.floor(first / grid)) if grid else first), coarsest
@@ -136,8 +143,16 @@ def _time_steps(bench: Bench, grid: float | None) -> tuple[float, float]:
 
 def _rings(y: Array, negligible: Array) -> bool:
     """At θ radians in a step, the fourth difference is θ² times the second."""
-    second, fourth = (np.abs(np.diff(y, order, axis=0)).max(axis=0) for order in (2, 4))
-    return bool((fourth > np.maximum(_RESOLVED**2 * second, negligible)).any())
+    second, fourth = np.abs(np.diff(y, 2, axis=0)).max(axis=0), np.diff(y, 4, axis=0)
+    fast = np.abs(fourth).max(axis=0) > np.maximum(_RESOLVED**2 * second, negligible)
+    return any(map(_is_regular, fourth.T[fast]))
+
+
+def _is_regular(signal: Array) -> bool:
+    """Up to three modes follow from their last six samples. A solver's errors do not."""
+    rows = np.lib.stride_tricks.sliding_window_view(signal, 7)
+    left = rows[:, -1] - rows[:, :-1] @ np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+    return bool(np.linalg.norm(left) < _IRREGULAR * np.linalg.norm(rows[:, -1]))
 
 
 class _Pair:

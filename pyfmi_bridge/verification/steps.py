@@ -89,15 +89,17 @@ def verify(
     return Verification("plant", shown, figures, ms=tuple(map(expectation.measured_ms, loads)))
 
 
-def verify_and_measure(rig: Rig, model: Model, controllers: Sequence[Controller]) -> Verification:
+def verify_and_measure(
+    rig: Rig, model: Model, controllers: Sequence[Controller], amplitude: float = 1.0
+) -> Verification:
     """The steps with the sensor as given, and the Ms from the same steps with a perfect one.
 
     The noise and rounding that spoilt the model would also hide a poor loop's sensitivity peak.
     """
-    seen = verify(rig, model, controllers)
+    seen = verify(rig, model, controllers, amplitude)
     if seen.problem or not any(loop.noise or loop.quantization for loop in rig.loops):
         return seen
-    clear = verify(rig.with_perfect_sensors(), model, controllers)
+    clear = verify(rig.with_perfect_sensors(), model, controllers, amplitude)
     return clear if clear.problem else replace(seen, ms=clear.ms)
 
 

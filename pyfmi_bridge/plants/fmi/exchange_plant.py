@@ -32,6 +32,8 @@ _FINEST_HISTORY = 1 / 16
 """The solver's steps are reported to the FMU no more often than this share of a master's step."""
 _MOST_WORK, _CHECK_EVERY, _EVENT_WORK = 300_000, 1000, 50
 """In the solver's steps, for one step of the master."""
+_IDLE, _IDLE_WORK = 1e-13, 20
+"""So many of the solver's steps that move no state by more than this share are wasted."""
 _CREEP, _MOST_CREEPING = 1e-14, 50
 _SAME_TIME, _ROUNDING = 1e-9, 1e-15
 _DELAY_POINTS = 32768
@@ -203,12 +205,21 @@ class ExchangePlant:
             self._work % _CHECK_EVERY == 0
             and time - self._checked_at < self._dt * _CHECK_EVERY / _MOST_WORK
         )
-        if (failed or stalls) and self._tolerances.loosen():
+        if (failed or stalls or self._chases_rounding()) and self._tolerances.loosen():
             self._horizon, self._creeping = -math.inf, 0
             return False
         if failed or self._work > _MOST_WORK:
             raise self._unsolvable(time) if failed else self._stuck(time)
         return True
+
+    def _chases_rounding(self) -> bool:
+        """At rest, a state that should be 0 holds only the rounding of the larger ones."""
+        if self._work % _IDLE_WORK or self._root_ahead:
+            return False
+        moved = np.abs(self.model.states - self._at_start)
+        return bool(
+            (moved <= _IDLE * np.maximum(np.abs(self._at_start), self.model.nominals)).all()
+        )
 
     def _skip(self, time: float, end: float, margin: float) -> float:
         """Pass a stretch that is only rounding, up to a time event or to the end of the step."""

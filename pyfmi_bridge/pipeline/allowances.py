@@ -1,0 +1,82 @@
+"""What a run allows for once it has found it in the plant: flawed actuators, sensors and loads."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ..core import progress
+from ..core.errors import Failure, TuningError
+from ..core.rig import Rig
+from ..experiment.pretest import PreTest
+from ..processes.isolation import isolated
+from ..verification.nonlinearity import Flaw, find_flaw, large_signal_limit, settling_time
+from ..verification.small_steps import Bench
+from .evidence import Evidence
+
+_WIDEST_DEAD_BAND = 0.05
+"""Of the input's range. Verification's largest step is then only five times as wide."""
+_SETTLING_TIMES = 2.0
+"""Waited before loads are subtracted: what is left of the plant's start is then 5% of 5%."""
+
+
+def find_flaws(evidence: Evidence) -> None:
+    """Look once for each loop's flaw, and note on the rig the cycle that it must cause."""
+    rig, pretest = evidence.rig, evidence.pretest
+    if not (rig and pretest and isinstance(rig.plant, Path)) or evidence.flaws is not None:
+        return
+    progress.step("Looking for stiction, backlash and coarse sensors")
+    bench, flaws, loops = Bench(rig, pretest.crossovers, evidence.approach), [], list(rig.loops)
+    for index, loop in enumerate(rig.loops):
+        if flaw := _flaw(bench, index):
+            flaws.append(flaw)
+            if flaw.dead_band <= _WIDEST_DEAD_BAND * (loop.u_max - loop.u_min):
+                loops[index] = replace(loop, dead_band=flaw.dead_band, ripple=flaw.ripple)
+    evidence.rig, evidence.flaws = replace(rig, loops=tuple(loops)), tuple(flaws)
+    windows = [flaw.window for flaw in flaws if flaw.window]
+    if windows and not rig.sample_time:  # A controller gains nothing by outrunning its pulses.
+        evidence.rig = replace(evidence.rig, sample_time=max(windows))
+        evidence.task = evidence.task.sampled(max(windows))
+
+
+def _flaw(bench: Bench, index: int) -> Flaw | None:
+    """Sought at the start, which is cheap. It must show at the working point too, unlike the dead
+    zone of a shut valve, or else keep the loop from settling there."""
+    flaw = None
+    with suppress(TuningError):
+        flaw = isolated(find_flaw, replace(bench, approach=None), index)
+        if flaw and flaw.dead_band and bench.approach:
+            flaw = isolated(find_flaw, bench, index)
+    return flaw
+
+
+def allowing_for(failed: Evidence, given: Rig, seen: PreTest | None) -> Rig | None:
+    """The rig for a new attempt, if the plant has a flaw or a load that explains the failure."""
+    if not (failed.error and seen and isinstance(given.plant, Path)):
+        return None
+    if failed.error.code == Failure.PLANT_ERROR:
+        return None
+    find_flaws(failed)
+    if failed.flaws and failed.rig and any(x.dead_band or x.ripple for x in failed.rig.loops):
+        pairs = zip(failed.rig.loops, given.loops, strict=True)
+        loops = tuple(replace(loop, setpoint=asked.setpoint) for loop, asked in pairs)
+        return replace(given, loops=loops, sample_time=failed.rig.sample_time)
+    if seen.rests:
+        return None
+    with suppress(TuningError):
+        wait = isolated(settling_time, Bench(seen.rig, seen.crossovers))
+        # An integrator's drift is no load to subtract: the actuator must be seen to balance it.
+        if wait or seen.wandering:
+            lead_time = given.lead_time + _SETTLING_TIMES * (wait or 0.0)
+            return replace(given, lead_time=lead_time, subtracts_loads=True)
+    return None
+
+
+def limits_of(evidence: Evidence) -> str:
+    """What makes the plant nonlinear for large steps, as a clause; empty if that is not known."""
+    assert evidence.response
+    found = []
+    for index in range(len(evidence.loops)):
+        with suppress(TuningError):
+            bench = replace(evidence.response.bench, holding=None)
+            found.append(isolated(large_signal_limit, bench, index))
+    return " and ".join(filter(None, found))
