@@ -37,6 +37,13 @@ _CALM = 0.05
 """The share of a relay's swing that may be left when the next one starts."""
 _ESCAPED = 100
 """How many times its deviation at the first switch an output has run when it counts as lost."""
+_NEAR_THE_BOUND, _OVERDUE = 0.9, 3.0
+"""A relay is stopped at this share of the allowed deviation, if it has not switched for so many
+time scales. The block itself aims at 0.85 at most."""
+
+
+class _RunawayError(Exception):
+    """The output is about to pass its ``max_deviation``, and the relay does not turn it."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +105,9 @@ def run_experiment(pretest: PreTest, plan: Plan, approach: Approach | None = Non
                 master.run_until_concluded(tuners)
             else:
                 _run_together(master, plan, scales)
+        except _RunawayError as error:
+            answer = BlockAnswer(None, None, str(error))
+            return Run(master.record(), master.experiments(), (answer,), ("NoReturn",))
         except TuningError as error:
             return Run(master.record(), master.experiments(), error=error)
         run = Run(
@@ -128,6 +138,7 @@ class _Master:
         self._states = [tuner.state for tuner in tuners]
         self._rows: list[float] = []
         self._first: int | None = None
+        self._changed_at, self._furthest = plant.time, 0.0
         self._width = 1 + 3 * len(tuners)
 
     @property
@@ -160,7 +171,7 @@ class _Master:
             # A single block ends on a switch. Several are told when to end.
             switched = new != old and (new in EXCITING or len(states) == 1)
             self.switches[index] += switched and old in EXCITING
-        self._states = states
+        self._states, self._changed_at = states, self.plant.time
         progress.step(f"Relay experiment: {max(self.switches)} switches")
 
     def run_for(self, duration: float) -> None:
@@ -178,8 +189,21 @@ class _Master:
                 return
 
     def run_until_concluded(self, tuners: Sequence[Tuner]) -> None:
+        guarded = len(self.tuners) == 1 and self.pretest.rig.loops[0].max_deviation
         while any(tuner.experimenting for tuner in tuners):
             self.step()
+            if guarded and self._first is not None:
+                self._guard(self._rows[self._first * self._width - 1], guarded)
+
+    def _guard(self, rest: float, bound: float) -> None:
+        deviation, waited = abs(self.plant.outputs[0] - rest), self.plant.time - self._changed_at
+        overdue = waited > _OVERDUE * self.pretest.probes[0].time_scale
+        if overdue and deviation > max(self._furthest, _NEAR_THE_BOUND * bound):
+            raise _RunawayError(
+                f"The relay did not bring the output back, and was stopped at the --max-deviation "
+                f"of {bound:g}. The gain may have the other sign, or the plant may be unstable."
+            )
+        self._furthest = max(self._furthest, deviation)
 
     def _table(self) -> Array:
         return np.array(self._rows).reshape(-1, self._width)

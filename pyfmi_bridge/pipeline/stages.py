@@ -185,7 +185,7 @@ def verify_on_model(evidence: Evidence) -> None:
     evidence.verification = simulate.verify_on_model(
         evidence.fit.model, evidence.design.controllers, evidence.spec.sample_time
     )
-    verdict.require_settled(evidence.verification, evidence.spec)
+    verdict.require_settled(evidence.verification, evidence.fit.model, evidence.spec)
 
 
 def verify_on_plant(evidence: Evidence) -> None:
@@ -210,7 +210,7 @@ def verify_on_plant(evidence: Evidence) -> None:
     elif isinstance(rig.plant, Path):  # Transfer functions are linear at any amplitude.
         best = retry.near_linear(first, spec, gentler, try_out)
     evidence.design, evidence.verification = best.design, best.verification
-    verdict.require_settled(best.verification, spec)
+    verdict.require_settled(best.verification, fit.model, spec)
     evidence.warnings.append(verdict.require_measured_ms(best, spec))
     if response:
         evidence.warnings.append(verdict.require_borne_out(response, fit.model, best.design, spec))

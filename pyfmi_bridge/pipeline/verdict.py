@@ -16,6 +16,7 @@ from ..core.errors import Failure, TuningError
 from ..core.model import Model
 from ..core.record import Fit
 from ..core.result import InfoFile, Prediction, Result, Verification
+from ..design import rules
 from ..design.robust.margin_bounds import missed
 from ..experiment.master import Run
 from ..experiment.pretest import PreTest
@@ -88,17 +89,27 @@ def require_independent_outputs(model: Model) -> None:
 
 def require_stable(model: Model, spec: Spec, design: Design) -> None:
     if not is_stable(model, design.controllers, spec.sample_time):
-        cure = "Use --rule robust." if spec.rule != "robust" else "Check the pairing and the model."
+        cure = _robust_rule(model, spec) or "Check the pairing and the model."
         reason = f"The {spec.rule} rule's controller is unstable on the model. {cure}"
         raise TuningError(reason, Failure.UNSTABLE_ON_MODEL)
 
 
-def require_settled(seen: Verification, spec: Spec) -> None:
+def _robust_rule(model: Model, spec: Spec) -> str | None:
+    """In place of a textbook rule, it is advised only once it has given a design."""
+    if spec.rule == "robust":
+        return None
+    try:
+        rules.design(model, replace(spec, rule="robust"))
+    except TuningError as error:
+        return f"The robust rule fails too: {error}"
+    return "Use --rule robust."
+
+
+def require_settled(seen: Verification, model: Model, spec: Spec) -> None:
     if seen.problem and seen.on == "model":
         raise TuningError(f"On the model, {seen.problem}.", Failure.NOT_SETTLED)
     if seen.problem:
-        robust = spec.rule == "robust"
-        cure = "Check the limits and the working point." if robust else "Use --rule robust."
+        cure = _robust_rule(model, spec) or "Check the limits and the working point."
         reason = f"The tuned loop did not settle on the plant: {seen.problem}. {cure}"
         raise TuningError(reason, Failure.NOT_SETTLED)
 
@@ -112,8 +123,7 @@ def require_measured_ms(trial: Trial, spec: Spec) -> str | None:
     if peak <= _MS_REFUSED * spec.ms:
         return f"{seen}."
     raise TuningError(
-        f"{seen}, and detuning did not mend that. The plant may be too nonlinear here: try a "
-        "smaller --max-deviation or another point.",
+        f"{seen}, and detuning did not mend that. The plant may be too nonlinear here.",
         Failure.MS_EXCEEDED,
     )
 

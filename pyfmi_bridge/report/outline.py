@@ -106,14 +106,7 @@ def _advice(result: Result) -> Iterator[str]:
         )
         yield "Check that it runs by itself at this working point, with these --set values."
     elif result.fit is not None and result.fit.rejection_reason is None:
-        if result.spec.rule != "robust":
-            yield "Use --rule robust, which designs on the whole model and its uncertainty."
-        elif result.verification is None:
-            yield "Allow a higher --ms, if the loop can do with less robustness."
-        else:
-            yield "Ask for a gentler controller, with a lower --ms or with --controller pi."
-        if len(result.loops) > 1:
-            yield "Let --pairing auto choose which input serves which output."
+        # Other bounds, rules and pairings were tried: the reason or a warning names any that work.
         yield "Check that the model below is what you expect of this plant."
         if from_log:
             yield "Check that --input names the actuator and --output the measurement."

@@ -122,7 +122,10 @@ def _measured(bench: Bench, share: float, twice: bool) -> FrequencyResponse | No
         steps = [small_step(bench, index, share) for index in inputs]
         if twice:
             others = (small_step(bench, index, _OTHER_SIZE * share) for index in inputs)
-            return list(map(_common_part, steps, others))
+            return [
+                _common_part(*pair, min(bench.crossovers))
+                for pair in zip(steps, others, strict=True)
+            ]
         return steps
 
     opened = replace(bench, holding=None)
@@ -135,14 +138,14 @@ def _measured(bench: Bench, share: float, twice: bool) -> FrequencyResponse | No
     return response
 
 
-def _common_part(step: SmallStep, other: SmallStep) -> SmallStep:
+def _common_part(step: SmallStep, other: SmallStep, crossover: float) -> SmallStep:
     """The first of two steps, up to where they differ."""
     shared = np.flatnonzero(np.isin(step.time.astype(np.float32), other.time.astype(np.float32)))
     time = step.time[shared]
     second = np.column_stack([np.interp(time, other.time, column) for column in other.y.T])
     sizes = np.maximum.accumulate(np.abs(step.y), axis=0)
     # The start is judged against the response at about the crossover.
-    sizes = np.maximum(sizes[shared], sizes[: 2 * 240][-1])
+    sizes = np.maximum(sizes[shared], sizes[step.time * crossover <= _SHORTEST][-1])
     # An output that an input does not reach may still move with its square.
     differs = np.abs(step.y[shared] - second) > _LINEAR * sizes + 1e-3 * sizes.max(axis=1)[:, None]
     wrong = np.flatnonzero(differs.any(axis=1))

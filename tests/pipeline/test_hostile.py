@@ -1,0 +1,95 @@
+"""Plants that mislead a relay experiment, scored on their true transfer functions."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+from rigs import rig_of
+from scoring import score
+
+from pyfmi_bridge import tune
+from pyfmi_bridge.openmodelica.export import export_model
+from pyfmi_bridge.verification.nonlinearity import find_flaw
+from pyfmi_bridge.verification.small_steps import Bench
+
+pytestmark = pytest.mark.slow
+
+FLAWED = Path(__file__).with_name("Flawed.mo")
+LAGS = {"num": [1], "den": np.polymul([20, 32, 13, 1], [0.1, 1]).tolist(), "delay": 0}
+WEAK_MODE = {
+    "num": [0.0040700831, 0.0016968421, 1.00026],
+    "den": [0.013850416, 0.017304709, 5.0035911, 6.0001368, 1.0],
+    "delay": 0.42,
+}
+
+
+def assert_true_figures(plant, result):
+    assert result.ok, result.reason
+    true = score(plant, result.controllers, result.spec.sample_time, iae=False)
+    said = result.loops[0].predicted
+    assert (said.ms, said.mt) == approx((*true.ms, *true.mt), rel=0.03)
+    return true.ms[0]
+
+
+@pytest.mark.parametrize(
+    ("plant", "flags"),
+    [
+        (WEAK_MODE, {}),
+        ({"num": [96, -1], "den": [200, 102, 1], "delay": 0.3}, {"noise": 0.02, "seed": 1}),
+    ],
+    ids=["weak mode", "slow opposite path"],
+)
+def test_what_the_relay_cannot_see_changes_the_model(plant, flags):
+    result = tune(plant, **flags)
+    assert assert_true_figures(plant, result) == approx(1.4, abs=0.03)
+    low, high = result.verification.band
+    assert high / low == approx(3e5, rel=0.05)
+
+
+def test_a_textbook_rule_gets_true_figures_and_a_warning_above_2():
+    plant = {"num": [1], "den": [1, 1, 0], "delay": 0.2}
+    result = tune(plant, rule="ziegler-nichols")
+    assert assert_true_figures(plant, result) > 2
+    assert "Above 2" in " ".join(result.warnings)
+
+
+def test_a_pade_delay_does_not_mislead_the_probe():
+    pade = np.array([0.01**2 / 12, 0.005, 1])
+    plant = {"num": (200 * pade * [1, -1, 1]).tolist(), "delay": 0}
+    plant["den"] = np.polymul(pade, [0.16, 4.04, 1]).tolist()
+    result = tune(plant, u_min=-1, u_max=1, sample_time=0.002, max_deviation=1)
+    assert_true_figures(plant, result)
+    assert result.loops[0].experiment.max_deviation <= 1
+
+
+def test_a_relay_of_the_wrong_sign_is_stopped_at_the_bound():
+    result = tune("exp(-0.2*s)/(s*(s+1))", max_deviation=1, tuner={"gainSign": "Negative"})
+    assert 0.9 <= result.loops[0].experiment.max_deviation <= 1
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"drift": 2e-5}, "The plant drifts"),
+        ({"swing": 0.02}, "subtracted"),
+        ({"rate": 0.02}, "rate limit of about 0.02"),
+        ({"band": 0.02}, "stiction of 0.02"),
+    ],
+    ids=str,
+)
+def test_a_flawed_plant_is_tuned_and_the_flaw_is_named(values, words):
+    result = tune(FLAWED, set=values)
+    assert result.ok, result.reason
+    assert 1.2 < score(LAGS, result.controllers, iae=False).ms[0] <= 1.5
+    assert words in " ".join(result.warnings)
+
+
+def test_a_coarse_sensor_and_slow_pwm_are_found_with_their_sizes():
+    def flaw(**values):
+        rig = rig_of(export_model(FLAWED, None, ()), values=values, u_min=0, u_max=1, u0=0.5)
+        return find_flaw(Bench(rig, (0.3,)), 0)
+
+    assert flaw() is None and flaw(swing=0.02) is None
+    assert flaw(step=0.01).ripple == approx(0.01)
+    assert flaw(window=3).window == approx(3)
