@@ -37,9 +37,9 @@ _CALM = 0.05
 """The share of a relay's swing that may be left when the next one starts."""
 _ESCAPED = 100
 """How many times its deviation at the first switch an output has run when it counts as lost."""
-_NEAR_THE_BOUND, _OVERDUE = 0.9, 3.0
-"""A relay is stopped at this share of the allowed deviation, if it has not switched for so many
-time scales. The block itself aims at 0.85 at most."""
+_NEAR_THE_BOUND, _OVERDUE = 0.97, 0.6
+"""A relay is stopped at this share of the allowed deviation, if its last switch is so many
+time scales ago. The block aims at 0.85 at most, and a crest comes within half a period."""
 
 
 class _RunawayError(Exception):

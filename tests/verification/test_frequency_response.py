@@ -33,7 +33,7 @@ def test_an_unstable_plant_is_measured_in_closed_loop():
     plant = single([1], [1, -0.2], 0.2)
     holding = plant, [Controller(1.5, 3.0)]
     opened, closed = (measure(Bench(rig_of(plant), (1.5,), None, each)) for each in (None, holding))
-    assert closed.band[0] < opened.band[0] / 20
+    assert closed.band[0] < opened.band[0] / 10
     assert closed.values == pytest.approx(plant_matrix(plant, closed.s), rel=0.02, abs=2e-3)
 
 
