@@ -1,8 +1,10 @@
 """Cross-compiles the C sources of an FMU from omc for every desktop, with Zig's C compiler."""
 
+import hashlib
 import subprocess
 import sys
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 
 
@@ -44,7 +46,7 @@ _FLAGS = (
 def compile_binary(sources: Path, includes: Path, target: Target, binary: Path) -> None:
     """Compile every .c file under ``sources`` but those in ``includes``, which the others include.
 
-    Zig keeps the objects in a cache of its own, so a second build compiles only what has changed.
+    A binary that is there already, from the same sources and command, is kept.
     """
     files = sorted(
         file.relative_to(sources).as_posix()
@@ -56,4 +58,11 @@ def compile_binary(sources: Path, includes: Path, target: Target, binary: Path) 
     binary.parent.mkdir(parents=True, exist_ok=True)
     options = [*_FLAGS, *folders, *target.flags, *own_name]
     command = [*ZIG_CC, "-target", target.triple, *files, *options, "-o", binary]
-    subprocess.run(command, cwd=sources, check=True)
+    digest = hashlib.sha256(repr((command, metadata.version("ziglang"))).encode())
+    for file in sorted(sources.rglob("*.[ch]")):
+        digest.update(file.read_bytes())
+    stamp = binary.with_name("sources.sha256")
+    if not (binary.is_file() and stamp.is_file() and stamp.read_text() == digest.hexdigest()):
+        stamp.unlink(missing_ok=True)
+        subprocess.run(command, cwd=sources, check=True)
+        stamp.write_text(digest.hexdigest())
