@@ -49,7 +49,7 @@ def decode(content: bytes) -> tuple[str, str]:
 
     # A logger that loses power stops within a character or pads with zeros; DOS ends with Ctrl-Z.
     decoded = UnicodeDammit(
-        content + bytes(-len(content) % 4),
+        content + bytes(4 - len(content) % 4),
         user_encodings=[json.detect_encoding(content), "windows-1252", "latin-1"],
     )
     return (decoded.unicode_markup or "").rstrip("\0\x1a"), decoded.original_encoding or "utf-8"
