@@ -14,8 +14,8 @@ from ...processes.programs import run_program
 from . import install
 from .cache import cached, digest
 
-OLDEST = (1, 25)
-"""The oldest that has been seen to build the block and pass the tests of export; 1.23 cannot."""
+OLDEST = (1, 26)
+"""1.25 lacks the flags that simulations are run with, and its block fails in Co-Simulation."""
 
 _PROGRAM = "omc.exe" if sys.platform == "win32" else "omc"
 _USUAL_FOLDERS = (
