@@ -18,7 +18,7 @@ from ..experiment.session import Session
 from ..options.flags import TuneOptions, spread
 from ..processes.isolation import isolated
 from ..verification.fixed.approach import Loops, approached
-from ..verification.fixed.load_steps import Steps, load_steps, setpoint_steps
+from ..verification.fixed.load_steps import Steps, load_steps, setpoint_steps, unreached
 from ..verification.fixed.loop_gains import figures, loop_gains
 from ..verification.steps import thinned
 from . import stages, verdict
@@ -117,6 +117,13 @@ def _measured(check: Check, options: TuneOptions) -> Check:
         for index, loop in enumerate(check.loops)
     )
     shown = tuple(thinned(response) for pair in pairs for response in pair)
+    for index in unreached(loops, setpoints) if loads.outcome == "settled" else ():
+        problem = (
+            f"The loop is unstable: {rig.loops[index].output.name!r} cannot hold a setpoint step, "
+            "so the integral runs on for ever. Use a P or a PD, with inf as TI."
+        )
+        seen = Verification("plant", shown, (), problem)
+        return replace(check, verification=seen, reason=problem, failure=Failure.UNSTABLE)
     return replace(
         check,
         loops=measured,
@@ -149,6 +156,9 @@ def _problem(rig: Rig, steps: Steps) -> tuple[str, Failure]:
     if steps.outcome == "strayed":
         text = f"Even after a very small load step, {name} leaves its --max-deviation."
         return f"{text} The loop may be unstable.", Failure.NOT_SETTLED
+    if not rig.sample_time and (abs(steps.u[1][:, steps.stepped]) >= steps.sizes).diagonal().any():
+        text = f"{name} answers its input at once, with a loop gain of 1 or more"
+        return f"The least delay makes the loop unstable: {text}.", Failure.UNSTABLE
     seen = {
         "diverges": f"{name} diverges",
         "oscillates": f"{name} keeps oscillating",

@@ -37,7 +37,12 @@ def assert_as_on(model, result, period=0.0):
         ("1/s", Controller(1.8, 30), 1.0),  # It rings at the Nyquist frequency
         ("exp(-0.1*s)/((s+1)*(s^2/100+0.002*s+1))", Controller(0.1, 1), 0),  # A sharp resonance
         # Ringing that a longer time step would not follow
-        ("(1-0.18*s)*exp(-1.28*s)/((1.1*s+1)*(0.0187*s^2+0.0077*s+1))", Controller(0.25, 1), 0.16),
+        (
+            "(1-1.105*s)*exp(-8*s)/(4.818*s^3+1.030*s^2+6.822*s+1)",
+            Controller.pid(0.1878, 31.9, 4.282),
+            1.0,
+        ),
+        ("1/(s+1)", Controller(3e4, 1e-3), 0),  # Far faster than its plant
         ("1e4*exp(-2e-4*s)/(1e-3*s+1)", Controller(2e-6, 0.01), 0),  # Sluggish, in other units
     ],
 )
@@ -68,6 +73,15 @@ def test_an_unstable_loop_fails(plant, pid):
     result = check(plant, pid, **LIMITS)
     assert not result and result.failure == Failure.UNSTABLE
     assert result.loops[0].predicted is None
+
+
+def test_an_integral_that_cannot_hold_a_setpoint_fails():
+    result = check("s/((s+1)*(2*s+1))", "1,1", **LIMITS)
+    assert result.failure == Failure.UNSTABLE and "setpoint" in result.reason
+
+
+def test_a_loop_that_any_delay_would_upset_is_told_so():
+    assert "at once" in check("(2*s+1)/(s+1)", "1,1", **LIMITS).reason
 
 
 def test_an_fmu_is_measured_at_its_setpoint_though_a_load_strikes_meanwhile(tmp_path):

@@ -25,7 +25,9 @@ _USUAL_SHARE, _SMALLER = 0.01, 0.01
 """A step's share of its actuator's range, and the factor on that if it meets a limit."""
 _HEADROOM_USED = 0.2
 _FIRST_STEP = 1e-4
-"""Of the pre-test's time scale: enough for a loop that is a thousand times faster than that."""
+"""Of the pre-test's time scale. A loop that is much faster than its plant gets less."""
+_FIRST_ANSWER = 0.003
+"""The share of the load that the controller may take up in the first time step."""
 _RESOLUTION = 100
 """A time step is at most this part of the time so far."""
 _SMOOTH = 1e-6
@@ -74,12 +76,12 @@ class Steps:
 
 def load_steps(loops: Loops) -> Steps:
     """Steps whose verdict depends neither on the limits nor on the time step."""
-    share, longest = _USUAL_SHARE, math.inf
-    steps = _follow(loops, share, longest)
+    share, longest, first = _USUAL_SHARE, math.inf, _first_step(loops)
+    steps = _follow(loops, share, first, longest)
     for _ in range(3):
         if steps.outcome == "strayed" or (steps.outcome == "saturated" and share == _USUAL_SHARE):
             share *= _SMALLER if steps.outcome == "saturated" else math.sqrt(_SMALLER)
-            steps = _follow(loops, share, longest)
+            steps = _follow(loops, share, first, longest)
     for _ in range(_REFINEMENTS):
         # The time step that counts is the one at which most movement took place, or the last.
         path = np.abs(np.diff(steps.u / steps.sizes[:, None], axis=0)).sum(axis=(1, 2)).cumsum()
@@ -91,7 +93,7 @@ def load_steps(loops: Loops) -> Steps:
         if steps.stable and (error := _speed(steps, dt) * dt / 2) < 1:
             break
         longest = dt * 0.5 / error if steps.stable else dt / 4
-        earlier, steps = steps, _follow(loops, share, longest)
+        earlier, steps = steps, _follow(loops, share, first, longest)
         # An instability that the hold caused would have shrunk with it.
         if not (earlier.stable or steps.stable) and steps.rate > earlier.rate / 2:
             break
@@ -111,7 +113,21 @@ def setpoint_steps(loops: Loops, loads: Steps) -> Steps:
             feedback.setpoints[index] += size
         for count, dt in loads.schedule:
             copies.run(count, dt)
+            # A response that never ended has no figures, so its start is enough.
+            if loads.outcome == "slow" and copies.elapsed > loads.time[_MOST_STEPS // 20]:
+                break
         return copies.steps(stepped, np.array(sizes))
+
+
+def unreached(loops: Loops, setpoints: Steps) -> list[int]:
+    """The loops whose integral runs on for ever, as a zero at the origin hides it from a load."""
+    stuck = []
+    for step, index in enumerate(setpoints.stepped):
+        errors = np.abs(setpoints.y[:, step, index] / setpoints.sizes[step] - 1)
+        earlier = np.interp(setpoints.time[-1] * 0.75, setpoints.time, errors)
+        if index in loops.integrating and errors[-1] > max(0.1, (1 - _ROUGHLY_SETTLED) * earlier):
+            stuck.append(index)
+    return stuck
 
 
 @dataclass
@@ -151,16 +167,42 @@ class _Copies:
         return Steps(time, u, y, stepped, sizes, tuple(self.schedule), self.working_point)
 
 
-def _follow(loops: Loops, share: float, longest: float) -> Steps:
-    stepped = tuple(chain[0] for chain in loops.rig.chains)
+def _load(copies: _Copies, share: float) -> tuple[tuple[int, ...], Array]:
+    """Give each copy its load, and return the loops and the sizes."""
+    stepped = tuple(chain[0] for chain in copies.loops.rig.chains)
+    sizes = _sizes(copies.loops, copies.working_point[0], share)
+    for feedback, index, size in zip(copies.moved, stepped, sizes.tolist(), strict=True):
+        feedback.loads[index] = size
+    return stepped, sizes
+
+
+def _first_step(loops: Loops) -> float:
+    """Short enough for the loops hardly to answer within it, unless they answer at once."""
+    if loops.rig.sample_time:
+        return loops.rig.sample_time
+    dt, answer = _FIRST_STEP * min(loops.time_scales), math.inf
+    while True:
+        with ExitStack() as stack:
+            copies = _Copies(loops, stack)
+            plant = copies.moved[0].plant
+            shortest = plant.fixed_step or max(1e-11 * abs(plant.time), 1e-13)
+            if dt <= shortest:
+                return shortest
+            loaded = _load(copies, _USUAL_SHARE)
+            copies.run(2, dt := on_grid(dt, plant.fixed_step))
+        earlier, answer = answer, float(np.abs(_own_answers(copies.steps(*loaded))).max())
+        if answer > earlier / 2 and not copies.saturated:
+            return 30 * dt
+        if answer < _FIRST_ANSWER:
+            return dt
+        dt /= 30
+
+
+def _follow(loops: Loops, share: float, first: float, longest: float) -> Steps:
     with ExitStack() as stack:
         copies = _Copies(loops, stack)
-        sizes = _sizes(loops, copies.working_point[0], share)
-        for feedback, index, size in zip(copies.moved, stepped, sizes.tolist(), strict=True):
-            feedback.loads[index] = size
-        plant = copies.moved[0].plant
-        first = max(_FIRST_STEP * min(loops.time_scales), 1e-11 * abs(plant.time))
-        dt = loops.rig.sample_time or on_grid(min(first, longest), plant.fixed_step)
+        stepped, sizes = _load(copies, share)
+        dt = loops.rig.sample_time or on_grid(min(first, longest), copies.moved[0].plant.fixed_step)
         since, roughness, count = 0, math.inf, 2 * _RESOLUTION
         while True:
             progress.step("Measuring the closed loop")
