@@ -11,6 +11,7 @@ from ..files.folders import output_folder
 from ..options.flags import TuneOptions, flag_of
 from ..options.gains import Gains, read_gains
 from ..pipeline.check import check_rig, held_to
+from ..pipeline.stages import drift
 from ..plants.signature import signed
 from ..report.write import publish
 from .keywords import Names, Number, PerLoop, Place, given_flags
@@ -26,9 +27,10 @@ def check(
     require: Mapping[str, Any] | Names | None = None,
     input: Names | None = None,
     output: Names | None = None,
+    cascade: Names | Sequence[Names] | None = None,
     u_min: PerLoop | None = None,
     u_max: PerLoop | None = None,
-    u0: PerLoop | None = None,
+    u0: PerLoop | Names | None = None,
     setpoint: PerLoop | None = None,
     set: Mapping[str, Any] | Names | None = None,
     model: str | None = None,
@@ -56,7 +58,7 @@ def check(
     require
         Bounds such as ``"phase_margin>=45"``, a list of them, or a dict as a campaign has it:
         ``{"ms": 1.6, "phase_margin": {"min": 45}}``.
-    input, output, u_min, u_max, u0, setpoint, set, model, library
+    input, output, cascade, u_min, u_max, u0, setpoint, set, model, library
         As for ``tune``.
     max_deviation, sample_time, start_time, max_time, time_scale
         As for ``tune``.
@@ -95,6 +97,7 @@ def measure(plant: Any, options: TuneOptions, gains: Gains, require: Mapping[str
     controllers = read_gains(gains, len(rig.loops))[1]
     check_counts(require, len(rig.loops))
     result = check_rig(rig, options, source, controllers)
+    notes += tuple(filter(None, [drift(result.rig, options)]))
     bounds = tuple(
         f"{key.replace('.min', '>=').replace('.max', '<=')}{'/'.join(f'{x:.12g}' for x in values)}"
         for key, values in require.items()

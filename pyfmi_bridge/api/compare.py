@@ -57,6 +57,11 @@ def compare(
     folder = output_folder(out)
     named = [_read(source, number) for number, source in enumerate(sources, 1)]
     base = _with_its_own_plant(*named[0])
+    if base.rig and base.rig.cascades:
+        raise InputError(
+            f"{named[0][0]} is a cascade, which compare does not take. Judge other gains for it "
+            "with relaytune check and --cascade."
+        )
     if stages := base.stages:
         raise InputError(
             f"{named[0][0]} is a cascade, whose loops were tuned one at a time. Name the folder of "

@@ -46,9 +46,10 @@ def tune(
     *,
     input: Names | None = None,
     output: Names | None = None,
+    cascade: Names | Sequence[Names] | None = None,
     u_min: PerLoop | None = None,
     u_max: PerLoop | None = None,
-    u0: PerLoop | None = None,
+    u0: PerLoop | Names | None = None,
     setpoint: PerLoop | None = None,
     set: Mapping[str, Any] | Names | None = None,
     model: str | None = None,
@@ -92,10 +93,14 @@ def tune(
         The folder for the result and the reports. With None, nothing is written.
     input, output
         The plant's variables, paired in order. By default the only ones.
+    cascade
+        In place of ``output``: an input's outputs from the innermost on, as ``"rate,angle"``; or
+        a list with one such for each input.
     u_min, u_max
         The actuator's limits. By default the input's own.
     u0, setpoint
-        The working point, by its input or by its output.
+        The working point, by its input or by its output. ``u0`` may name a variable of the plant,
+        such as its trim.
     set
         The plant's parameters, by name.
     model, library, replace
@@ -148,6 +153,8 @@ def tune(
 def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
     """All of ``tune`` but writing the result and the reports."""
     subject, stated, _ = unwrapped(plant, options)
+    if options.replace and options.cascade:
+        raise InputError("--replace finds a model's cascades by itself. Leave out --cascade.")
     if options.replace:
         from ..retune.run import tune_in_model
 

@@ -93,12 +93,14 @@ def _files_named_by(case: Case) -> list[str]:
 def _check(case: Case, is_readable: bool) -> None:
     """All that ``tune`` would refuse, as far as that is known without compiling the plant."""
     options = TuneOptions.parse(**case.flags)
-    loops = len(options.replace or options.input or options.output)
+    loops = sum(map(len, options.cascade)) or len(
+        options.replace or options.input or options.output
+    )
     if case.plant is not None and not is_modelica(case):
         for key in case.flags.keys() & {"model", "library", "replace"}:
             raise InputError(f"{key} applies to a Modelica file or package only.")
         if is_readable:
-            loops = len(wire(case.plant, options)[0].loops)
+            loops = len(wire(case.plant, options, run=False)[0].loops)
     check_ranges(case.require)
     if case.pid is not None:
         if options.pairing == "auto":

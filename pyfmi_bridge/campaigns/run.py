@@ -148,10 +148,11 @@ def _run_schedules(
 ) -> tuple[Schedule, ...]:
     keys = {case.name: key for case, key in planned}
     schedules = {each.name: each for each in schedules_of([case for case, _ in planned], cases)}
+    cascades = {case.name for case, _ in planned if case.flags.get("cascade")}
     missing = {}
     for name, schedule in schedules.items():
         key = digest([(keys[case.name], case.loops) for case in schedule.cases])
-        if reason := obstacle(schedule):
+        if reason := obstacle(schedule, any(case.name in cascades for case in schedule.cases)):
             schedules[name] = replace(schedule, reason=reason)
         elif facts := store.recall((out / schedule.table).parent, key):
             schedules[name] = with_single(schedule, facts)

@@ -73,12 +73,14 @@ def schedules_of(cases: Sequence[Case], results: Sequence[CaseResult]) -> Iterat
             yield Schedule(name, f"schedules/{folder_name(name)}/schedule.csv", keys, chosen)
 
 
-def obstacle(schedule: Schedule) -> str | None:
+def obstacle(schedule: Schedule, cascades: bool) -> str | None:
     """Why no single controller can be said to serve all the working points."""
     if untuned := [case.name for case in schedule.cases if not _is_tuned(case)]:
         return f"{untuned[0]} gave no controller, so none can be vouched for at all working points."
     if len({_names(case) for case in schedule.cases}) > 1:
         return "The working points do not all have the same loops."
+    if cascades:
+        return "A single set of gains is not sought for cascades."
     if len(schedule.cases) > MOST_POINTS:
         return f"A single controller is sought for at most {MOST_POINTS} working points."
     return None

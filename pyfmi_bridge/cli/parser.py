@@ -138,7 +138,8 @@ _MODELICA = (
 )
 _PLANT = (
     *_LOOPS,
-    ("--u0", "U", "the working point, by its input (default: the start value) *"),
+    ("--cascade", "INNER,OUTER", "in place of --output: one input's outputs, innermost first +"),
+    ("--u0", "U", "the working point, by its input: a number, or a variable such as a trim *"),
     ("--setpoint", "Y", "the working point, by its output *"),
     ("--set", "NAME=VALUE", "a parameter of the plant +"),
     *_MODELICA,

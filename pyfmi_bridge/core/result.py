@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from .arrays import Array, ComplexArray
 from .controller import Controller, Spec
@@ -56,6 +56,16 @@ class Prediction:
     """The highest frequency at which the loop gain passes 1, in radians for each unit of time."""
     bandwidth: float | None = None
     """The highest frequency at which ``|T|`` passes −3 dB."""
+
+
+class AtActuator(NamedTuple):
+    """The loop broken at the plant's input; with several inputs, the worst of each figure."""
+
+    ms: float
+    mt: float
+    phase_margin: float | None
+    gain_margin_db: float | None
+    delay_margin: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +150,15 @@ class LoopResult:
     predicted: Prediction | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class LoopGains:
+    """Measured frequency responses: each loop's gain, with the other loops closed."""
+
+    omega: Array
+    gains: ComplexArray
+    """Indexed by frequency and loop."""
+
+
 @dataclass(frozen=True)
 class Run:
     """What was run."""
@@ -197,6 +216,8 @@ class Result(Displayed):
     """Old against new, for PIDs tuned in their model's own scenario; None for any other method."""
     run: Run | None = None
     info_files: tuple[InfoFile, ...] = field(default=(), repr=False)
+    loop_gains: LoopGains | None = None
+    """Where the figures were measured and not predicted: for cascades, and for fixed gains."""
 
     def __post_init__(self) -> None:
         if self.reason is not None and self.failure is None:
@@ -220,14 +241,21 @@ class Result(Displayed):
         """One for each loop; none after a failure."""
         return tuple(loop.controller for loop in self.loops if loop.controller)
 
+    @property
+    def at_actuator(self) -> AtActuator | None:
+        """None without figures, and for a model's PIDs that were tuned one after another."""
+        if self.retuned is not None or not (self.rig or self.fit):
+            return None
+        firsts = [chain[0] for chain in self.rig.chains] if self.rig else range(len(self.loops))
+        seen = [self.loops[index].predicted for index in firsts]
+        if not all(seen):
+            return None
 
-@dataclass(frozen=True, eq=False)
-class LoopGains:
-    """Measured frequency responses: each loop's gain, with the other loops closed."""
+        def known(name: str) -> list[float]:
+            return [value for each in seen if (value := getattr(each, name)) is not None]
 
-    omega: Array
-    gains: ComplexArray
-    """Indexed by frequency and loop."""
+        margins = (min(known(name), default=None) for name in AtActuator._fields[2:])
+        return AtActuator(max(known("ms")), max(known("mt")), *margins)
 
 
 @dataclass(frozen=True, repr=False)
@@ -236,7 +264,6 @@ class Check(Result):
 
     require: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """The bounds, under keys such as ``phase_margin.min``."""
-    loop_gains: LoopGains | None = None
 
     def __bool__(self) -> bool:
         return self.ok

@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Self
 
+from .controller import Controller
 from .model import Model
 from .record import Signal
 
@@ -50,6 +51,8 @@ class Rig:
     """The SHA-256 of the FMU that a result is of."""
     signature: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     """That FMU's outputs under a fixed test, by which to tell that it still answers as it did."""
+    inner: "InnerLoops | None" = None
+    """While outer stages are tuned: the stages inside them, which are part of their plant."""
 
     @property
     def chains(self) -> tuple[range, ...]:
@@ -78,3 +81,13 @@ class Rig:
             for loop, by in zip(self.loops, drivers, strict=True)
         )
         return replace(self, loops=tuple(loops))
+
+
+@dataclass(frozen=True)
+class InnerLoops:
+    """Those stages of a rig with cascades that are already closed."""
+
+    whole: Rig
+    controllers: Mapping[int, Controller]
+    """By their index in ``whole.loops``."""
+    period: float

@@ -71,7 +71,7 @@ def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[st
     if probe.gain and (
         probe.noise or loop.max_deviation or loop.dead_band or plan.amplitude_factor != 1
     ):
-        values["d_start"] = _amplitude(loop, probe, plan.amplitude_factor)
+        values["d_start"] = amplitude(loop, probe, plan.amplitude_factor)
     if loop.ripple:  # The block sees no noise in an output that rests on one step of its sensor.
         values["h"] = min(1.5 * loop.ripple, (loop.max_deviation or math.inf) / 2)
     if plan.prolonged and plan.experiment == "short":
@@ -83,7 +83,7 @@ def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[st
     return values | dict(plan.overrides[index])
 
 
-def _amplitude(loop: Loop, probe: Probe, amplitude_factor: float) -> float:
+def amplitude(loop: Loop, probe: Probe, amplitude_factor: float) -> float:
     """5% of the range or 30 σ of noise, within half the range and half the allowed deviation."""
     span, gain = loop.u_max - loop.u_min, abs(probe.gain)
     wanted = amplitude_factor * max(

@@ -8,6 +8,7 @@ from ..core.arrays import Array
 from ..core.result import Experiment
 from ..core.rig import Rig
 from ..processes.isolation import isolated
+from .doublet import run_doublets
 from .master import Approach, Run, run_experiment
 from .plan import Plan
 from .pretest import PreTest, run_pretest
@@ -26,7 +27,8 @@ class Session:
         self._deviations: Array = np.zeros(1)
 
     def pretest(self, rig: Rig, plan: Plan) -> PreTest:
-        wait = not plan.has_starting_pi
+        # Closed inner loops would have to be run through all of the wait, sample by sample.
+        wait = not (plan.has_starting_pi or rig.inner)
         arguments = plan.time_scales, plan.max_time, plan.amplitude_factor, wait
         pretest = isolated(run_pretest, rig, *arguments)
         self.first = self.first or pretest
@@ -37,7 +39,12 @@ class Session:
         return pretest
 
     def run(self, pretest: PreTest, plan: Plan, approach: Approach | None) -> Run:
-        run = isolated(run_experiment, pretest, plan, approach)
+        return self._counted(isolated(run_experiment, pretest, plan, approach))
+
+    def doublets(self, pretest: PreTest, plan: Plan, fastest: float) -> Run:
+        return self._counted(isolated(run_doublets, pretest, fastest, plan.amplitude_factor))
+
+    def _counted(self, run: Run) -> Run:
         if run.experiments:
             self._duration += run.experiments[0].duration
             seen = [each.max_deviation for each in run.experiments]

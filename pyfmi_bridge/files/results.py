@@ -47,6 +47,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "time_unit": result.record.time_unit if result.record else None,
         "spec": result.spec,
         "loops": [_loop_to_dict(result, index) for index in range(len(result.loops))],
+        "at_actuator": result.at_actuator and result.at_actuator._asdict(),
         "plant": _plant_to_dict(result),
         "verification": result.verification
         and {key: getattr(result.verification, key) for key in ("on", "problem", "band")},

@@ -75,8 +75,8 @@ SCHEMA = {
         result.Result,
         "run info_files "
         "source loops reason warnings spec rig record fit interaction verification linearized "
-        "block_comparison candidates extras failure stages atv retuned",
+        "block_comparison candidates extras failure stages atv loop_gains retuned",
     ),
 }
 SCHEMA["LoopGains"] = _stored(result.LoopGains, "omega gains")
-SCHEMA["Check"] = _stored(result.Check, "require loop_gains", **SCHEMA["Result"].attributes)
+SCHEMA["Check"] = _stored(result.Check, "require", **SCHEMA["Result"].attributes)

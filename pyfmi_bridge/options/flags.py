@@ -1,6 +1,7 @@
 """The flags of ``tune``, checked before anything runs."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from os import PathLike, fspath
@@ -29,9 +30,12 @@ class TuneOptions:
     replace: tuple[str, ...] = ()
     input: tuple[str, ...] = ()
     output: tuple[str, ...] = ()
+    cascade: tuple[tuple[str, ...], ...] = ()
+    """For each input, its outputs from the innermost on."""
     u_min: Numbers = ()
     u_max: Numbers = ()
-    u0: Numbers = ()
+    u0: tuple[float | str, ...] = ()
+    """A number, or the name of a variable of the plant."""
     setpoint: Numbers = ()
     max_deviation: Numbers = ()
     noise: Numbers = ()
@@ -76,6 +80,12 @@ class TuneOptions:
 
     def per_loop(self, name: str, loops: int) -> tuple[Any, ...]:
         """The flag's value for each loop, or None for each if it was not given."""
+        for each in getattr(self, name):
+            if isinstance(each, str):
+                raise InputError(
+                    f"{flag_of(name)} takes a finite number, not {each!r}. It can name a variable "
+                    "only of a plant that is an FMU or an open-loop Modelica model."
+                )
         return spread(flag_of(name), getattr(self, name), loops) or (None,) * loops
 
     def kinds(self, loops: int) -> tuple[str, ...]:
@@ -165,6 +175,30 @@ def _number(
     return read
 
 
+def _number_or_name(flag: str, value: Any) -> float | str:
+    word = value.strip() if isinstance(value, str) else ""
+    is_name = re.match(r"[^\W\d]|'", word) and word.lower() not in ("nan", "inf", "infinity")
+    return word if is_name else _number()(flag, value)
+
+
+def _cascades(flag: str, value: Any) -> tuple[tuple[str, ...], ...]:
+    """``"rate,angle"`` or ``["rate", "angle"]`` for one input; a list of either for several."""
+
+    def names(entry: Any) -> tuple[str, ...]:
+        # A comma within brackets belongs to an array's element.
+        words = (re.split(r",(?![^\[]*\])", _text(flag, each)) for each in _several(entry))
+        found = tuple(name.strip() for each in words for name in each)
+        if not (found and all(found)):
+            raise InputError(f"{flag} takes outputs, innermost first: rate,angle. Not {entry!r}.")
+        return found
+
+    cascades = tuple(map(names, _several(value)))
+    flat = all(isinstance(each, str) for each in _several(value))
+    if flat and cascades and all(len(each) == 1 for each in cascades):
+        return (tuple(name for (name,) in cascades),)
+    return cascades
+
+
 def whole_number(flag: str, value: Any) -> int:
     number = _number(least=0, most=2**53)(flag, value)
     if not number.is_integer():
@@ -240,7 +274,9 @@ def _names(flag: str, value: Any) -> dict[str, str]:
 _READERS: dict[str, Callable[[str, Any], Any]] = {
     "model": _text,
     **dict.fromkeys(("library", "replace", "input", "output"), _each(_text)),
-    **dict.fromkeys(("u_min", "u_max", "u0", "setpoint"), _each(_number())),
+    **dict.fromkeys(("u_min", "u_max", "setpoint"), _each(_number())),
+    "u0": _each(_number_or_name),
+    "cascade": _cascades,
     **dict.fromkeys(("max_deviation", "max_gain"), _each(_number(above=0))),
     **dict.fromkeys(("noise", "quantization"), _each(_number(least=0))),
     **dict.fromkeys(("max_time", "sample_time"), _number(above=0, least=1e-9)),

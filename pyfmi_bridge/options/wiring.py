@@ -1,38 +1,45 @@
 """From a plant's variables and the user's flags, the loops to tune."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from ..core.errors import InputError, listed
+from ..core.errors import InputError, TuningError, listed, unknown_name
 from ..core.model import Model
 from ..core.record import Signal
-from ..core.rig import Loop, Rig
-from ..plants.fmi.description import Description, Variable, check_values, describe
-from .flags import TuneOptions
+from ..core.rig import Loop, Rig, Value
+from ..plants.fmi.description import REAL_TYPES, Description, Variable, check_values, describe
+from ..plants.fmi.opening import initial_values
+from ..processes.isolation import isolated
+from .flags import TuneOptions, flag_of, spread
 
 MOST_LOOPS = 32
+_OF_OUTPUTS = ("max_deviation", "noise", "quantization")
 _DEFAULT_LIMIT = 10.0
 """The block's own default for ``uMax`` and ``-uMin``."""
 
 
 def wire(
-    plant: Path | Model, options: TuneOptions, preset: Collection[str] = ()
+    plant: Path | Model, options: TuneOptions, preset: Collection[str] = (), *, run: bool = True
 ) -> tuple[Rig, tuple[str, ...]]:
     """The rig, and notes on what had to be assumed.
 
     ``preset`` names those of ``options.set`` that came with the plant. Where the controller drives
-    such an input, its value is only where it starts.
+    such an input, its value is only where it starts. Without ``run`` the rig serves only to check
+    the flags: the plant is not run, and a ``u0`` that names a variable is left as NaN.
     """
     description = describe(plant)
     values = check_values(description, options.set)
-    inputs, outputs = _variables(description, options, set(values))
-    count = len(inputs)
-    columns = ("u_min", "u_max", "u0", "setpoint", "max_deviation", "noise", "quantization")
-    flags = zip(*(options.per_loop(name, count) for name in columns), strict=True)
-    loops, notes = [], []
-    for u, y, (u_min, u_max, u0, setpoint, deviation, noise, step) in zip(
-        inputs, outputs, flags, strict=True
-    ):
+    inputs, chains = _variables(description, options, set(values))
+    outputs = [output for chain in chains for output in chain]
+    sizes = [len(chain) for chain in chains]
+    lows, highs = (_stage_values(options, name, sizes) for name in ("u_min", "u_max"))
+    setpoints = options.per_loop("setpoint", len(inputs))
+    sensors = zip(*(options.per_loop(name, len(outputs)) for name in _OF_OUTPUTS), strict=True)
+    starts = _starts(plant, description, options, values, len(inputs), run)
+    loops: list[Loop] = []
+    notes = []
+    for u, chain, u0, setpoint in zip(inputs, chains, starts, setpoints, strict=True):
         if u.name in preset:
             start = float(values.pop(u.name))
             u0 = start if u0 is None else u0
@@ -41,15 +48,84 @@ def wire(
                 f"{u.name!r} is driven by the controller, so --set has no effect on it. "
                 "Give its starting value as --u0."
             )
-        low, high, start, note = _range(u, u_min, u_max, u0)
-        signals = Signal(u.name, u.unit), Signal(y.name, y.unit)
-        loops.append(
-            Loop(*signals, low, high, start, setpoint, deviation, noise or 0.0, step or 0.0)
-        )
-        notes += note
+        for inner, y in zip((None, *chain), chain, strict=False):
+            given = lows[len(loops)], highs[len(loops)]
+            if inner is None:
+                low, high, start, note = _range(u, *given, u0)
+                notes += note
+            else:
+                low, high = _setpoint_range(inner, *given)
+                start = min(max(0.0, low), high)
+            driven = (
+                Signal(f"{inner.name} setpoint", inner.unit) if inner else Signal(u.name, u.unit)
+            )
+            deviation, noise, step = next(sensors)
+            aim = setpoint if y is chain[-1] else None
+            signals = driven, Signal(y.name, y.unit)
+            loops.append(
+                Loop(*signals, low, high, start, aim, deviation, noise or 0.0, step or 0.0)
+            )
     lead_time = description.time_until(options.start_time) if options.start_time else 0.0
-    rig = Rig(plant, tuple(loops), values, options.sample_time, options.seed, lead_time)
+    cascades = tuple(sizes) if options.cascade else ()
+    rig = Rig(plant, tuple(loops), values, options.sample_time, options.seed, lead_time, cascades)
     return rig, tuple(notes)
+
+
+def _stage_values(options: TuneOptions, name: str, sizes: Sequence[int]) -> Sequence[float | None]:
+    """A limit for each stage's output. Given once or for each input, it is the actuators'."""
+    given = getattr(options, name)
+    if len(given) == sum(sizes):
+        return options.per_loop(name, sum(sizes))
+    if len(given) not in (0, 1, len(sizes)) and options.cascade:
+        raise InputError(
+            f"{flag_of(name)} is given {len(given)} times. Give it once, once for each input, or "
+            f"once for each of the {sum(sizes)} stages."
+        )
+    pairs = zip(options.per_loop(name, len(sizes)), sizes, strict=True)
+    return [each for value, size in pairs for each in (value, *[None] * (size - 1))]
+
+
+def _setpoint_range(inner: Variable, low: float | None, high: float | None) -> tuple[float, float]:
+    """The flags, or else what the inner stage's measurement declares, or else no limits."""
+    low = next(each for each in (low, inner.min, -math.inf) if each is not None)
+    high = next(each for each in (high, inner.max, math.inf) if each is not None)
+    if low >= high:
+        raise InputError(
+            f"The lower limit of the setpoint of {inner.name!r} ({low:g}) must be below its upper "
+            f"limit ({high:g}). Check --u-min and --u-max."
+        )
+    return low, high
+
+
+def _starts(
+    plant: Path | Model,
+    description: Description,
+    options: TuneOptions,
+    values: Mapping[str, Value],
+    count: int,
+    run: bool,
+) -> Sequence[float | None]:
+    """``--u0`` for each input, where a name stands for that variable's initial value."""
+    names = [each for each in options.u0 if isinstance(each, str)]
+    if not names or isinstance(plant, Model):
+        return options.per_loop("u0", count)
+    reals = [name for name, each in description.variables.items() if each.type in REAL_TYPES]
+    for name in names:
+        if name not in reals:
+            description.refuse_whole_array(name)
+            error = unknown_name(description.name, "real variable", name, reals)
+            raise InputError(f"--u0 takes a finite number, or a variable's name. {error}")
+    found: dict[str, float | None] = dict.fromkeys(names, math.nan)
+    if run:
+        try:
+            found = dict(zip(names, isolated(initial_values, plant, names, values), strict=True))
+        except TuningError as error:
+            raise InputError(f"--u0 {names[0]} cannot be read. {error}") from None
+        for name, value in found.items():
+            if not math.isfinite(value or 0.0):
+                raise InputError(f"--u0 {name} is {value} at the start. Check the --set values.")
+    given = spread("--u0", options.u0, count)
+    return [found[each] if isinstance(each, str) else each for each in given]
 
 
 def limits(
@@ -67,8 +143,11 @@ def limits(
 
 def _variables(
     description: Description, options: TuneOptions, fixed: set[str]
-) -> tuple[Sequence[Variable], Sequence[Variable]]:
-    for flag, names in (("--input", options.input), ("--output", options.output)):
+) -> tuple[Sequence[Variable], Sequence[Sequence[Variable]]]:
+    """The inputs, and for each its outputs from the innermost on."""
+    staged = tuple(name for cascade in options.cascade for name in cascade)
+    given = ("--input", options.input), ("--output", options.output), ("--cascade", staged)
+    for flag, names in given:
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{flag} {twice[0]} is given twice. Each loop needs one of its own.")
     inputs = [description.input(name) for name in options.input]
@@ -77,6 +156,8 @@ def _variables(
     inputs, outputs = inputs or list(free), outputs or list(description.outputs)
     if not inputs:
         raise InputError(f"{description.name} has no real input for a controller to drive.")
+    if options.cascade:
+        return inputs, _cascades(description, options, inputs)
     if not outputs:
         raise InputError(f"{description.name} declares no output. Name a variable with --output.")
     # A transfer matrix is in the user's own order. An FMU's order is an accident of its export.
@@ -89,7 +170,29 @@ def _variables(
         )
     if len(inputs) > MOST_LOOPS:
         raise InputError(f"{len(inputs)} loops are more than the {MOST_LOOPS} that can be tuned.")
-    return inputs, outputs
+    return inputs, [[output] for output in outputs]
+
+
+def _cascades(
+    description: Description, options: TuneOptions, inputs: Sequence[Variable]
+) -> list[list[Variable]]:
+    if options.output:
+        raise InputError(
+            "--cascade takes the place of --output. For an input with a single loop, give "
+            "--cascade with that one output."
+        )
+    if options.pairing == "auto":
+        raise InputError("--pairing auto cannot rearrange cascades. Pair each with its --input.")
+    chains = [[description.output(name) for name in names] for names in options.cascade]
+    ordered = len(inputs) == 1 or options.input or inputs[0].locked is not None
+    if len(inputs) != len(chains) or not ordered:
+        raise InputError(
+            f"Each input needs one cascade, but there {_listed(inputs, 'input')} and --cascade "
+            f"gives {len(chains)}. Name each pair with --input and --cascade."
+        )
+    if sum(map(len, chains)) > MOST_LOOPS:
+        raise InputError(f"The cascades have more than the {MOST_LOOPS} loops that can be tuned.")
+    return chains
 
 
 def _listed(variables: Sequence[Variable], kind: str) -> str:
@@ -110,7 +213,7 @@ def _range(
             f"({high:g}). " + (cure if missing else "Check --u-min and --u-max.")
         )
     start = float(variable.start or 0.0) if u0 is None else u0
-    if not low <= start <= high:
+    if start < low or start > high:
         raise InputError(
             f"{variable.name!r} starts at {start:g}, outside its limits {low:g} to {high:g}. "
             + (cure if missing else "Give a working point between them with --u0.")

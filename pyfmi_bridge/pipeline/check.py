@@ -11,7 +11,7 @@ from ..core.campaign import loop_figures
 from ..core.controller import Controller
 from ..core.errors import Failure, TuningError
 from ..core.requirements import Requirements, complaints
-from ..core.result import Check, Experiment, LoopResult, Run, Verification
+from ..core.result import Check, Experiment, LoopResult, Performance, Response, Run, Verification
 from ..core.rig import Rig
 from ..experiment.pretest import run_pretest
 from ..experiment.session import Session
@@ -84,7 +84,7 @@ def _off_limits(rig: Rig, notes: list[str]) -> Rig:
 
 def _measured(check: Check, options: TuneOptions) -> Check:
     assert check.rig
-    loops = _at_working_point(check.rig, check.controllers, options)
+    loops = at_working_point(check.rig, check.controllers, options)
     rig, loads = loops.rig, load_steps(loops)
     check = replace(check, rig=replace(check.rig, lead_time=rig.lead_time))
     inputs, outputs = (each.tolist() for each in loads.working_point)
@@ -98,14 +98,14 @@ def _measured(check: Check, options: TuneOptions) -> Check:
 
     setpoints = setpoint_steps(loops, loads)
     pairs = list(zip(loads.responses("load"), setpoints.responses("setpoint"), strict=True))
-    integrals = [check.controllers[setpoint.loop].law.has_integral for _, setpoint in pairs]
     steps = [
-        performance(replace(load, loop=setpoint.loop), setpoint, integral)
-        for (load, setpoint), integral in zip(pairs, integrals, strict=True)
+        _performance(replace(load, loop=index), setpoint, check.controllers)
+        for chain, (load, setpoint) in zip(rig.chains, pairs, strict=True)
+        for index in chain
         if loads.outcome != "slow"
     ]
     gains, period = loop_gains(rig, check.controllers, loads), rig.sample_time or 0.0
-    iaes = {each.loop: seen.iae for (_, each), seen in zip(pairs, steps, strict=False)}
+    iaes = {index: seen.iae for index, seen in enumerate(steps)}
     deviations = np.abs(np.concatenate([loads.y, setpoints.y])).max(axis=(0, 1))
     start = rig.lead_time + loops.approach[0] * loops.approach[1]
     measured = tuple(
@@ -133,7 +133,17 @@ def _measured(check: Check, options: TuneOptions) -> Check:
     )
 
 
-def _at_working_point(rig: Rig, controllers: Sequence[Controller], options: TuneOptions) -> Loops:
+def _performance(
+    load: Response, setpoint: Response, controllers: Sequence[Controller]
+) -> Performance:
+    """An inner stage has no setpoint to step. Its figures are those after its actuator's load."""
+    if load.loop == setpoint.loop:
+        return performance(load, setpoint, controllers[load.loop].law.has_integral)
+    inner = performance(load, setpoint, integral=False)
+    return replace(inner, rise_time=None, overshoot=0.0, settling_time=None)
+
+
+def at_working_point(rig: Rig, controllers: Sequence[Controller], options: TuneOptions) -> Loops:
     """The sensors are perfect: the margins are those of the loop, and not of one draw of noise."""
     perfect = tuple(replace(loop, noise=0.0, quantization=0.0) for loop in rig.loops)
     rig = replace(rig, loops=perfect)

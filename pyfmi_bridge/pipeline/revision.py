@@ -56,8 +56,14 @@ def _has_linear_response(evidence: Evidence) -> bool:
 
 def _without_a_design(evidence: Evidence) -> Model | None:
     """A textbook rule's own trouble is not the model's."""
-    rig, pretest, fit = evidence.rig, evidence.pretest, evidence.fit
-    if not (rig and pretest and fit) or evidence.task.spec.rule != "robust":
+    wanted = evidence.fit and evidence.task.spec.rule == "robust"
+    return measured_near_the_relay(evidence) if wanted else None
+
+
+def measured_near_the_relay(evidence: Evidence) -> Model | None:
+    """A model from the frequency response alone; None if small steps show none."""
+    rig, pretest = evidence.rig, evidence.pretest
+    if not (rig and pretest):
         return None
     allowances.find_flaws(evidence)
     if not _has_linear_response(evidence):
@@ -76,7 +82,7 @@ def _revise(evidence: Evidence, model: Model, why: str) -> None:
             f"{why}. The model given is a fit to the plant's frequency response, measured with "
             "small steps and no added noise. A real plant would need a longer test to show it."
         )
-    evidence.fit, evidence.revised = _fit_of(model, evidence.record), True
+    evidence.fit, evidence.revised = fit_of(model, evidence.record), True
     if evidence.task.spec.rule == "robust":
         evidence.design, evidence.basis = None, None
         stages.design(evidence)
@@ -85,7 +91,7 @@ def _revise(evidence: Evidence, model: Model, why: str) -> None:
         verdict.require_stable(model, evidence.spec, evidence.design)
 
 
-def _fit_of(model: Model, record: Record) -> Fit:
+def fit_of(model: Model, record: Record) -> Fit:
     """The model's answer to the record's inputs, with a fitted offset and initial state."""
     loops, time = range(len(record.outputs)), record.time - record.time[0]
     plant = LinearPlant(model, loops, loops, [each.name for each in record.outputs])

@@ -14,11 +14,14 @@ from ..options.block import plan_for
 from ..options.flags import TuneOptions
 from ..verification.nonlinearity import Flaw
 from . import allowances, retry, revision, stages, verdict
+from .cascade import tune_cascades
 from .evidence import Evidence, Realise, Task
 
 
 def tune_rig(rig: Rig, options: TuneOptions, source: str, realise: Realise = tuple) -> Result:
     """Tune a plant that is already wired. Nothing is written."""
+    if rig.cascades:
+        return tune_cascades(rig, options, source)
     session = Session()
     try:
         rig, options = stages.adopt_plant_period(rig, options, session)
@@ -40,6 +43,7 @@ def tune_rig(rig: Rig, options: TuneOptions, source: str, realise: Realise = tup
 
     stages.account(evidence, session)
     stages.linearize(evidence)
+    evidence.warnings.append(stages.drift(evidence.rig, options))
     return verdict.result_of(evidence)
 
 

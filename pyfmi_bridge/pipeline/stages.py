@@ -22,6 +22,7 @@ from ..design.coarse_rows import allowing_for_rows
 from ..design.pairing import best_pairing, pairing_warning
 from ..design.robust.limits import spec_for_record
 from ..design.robust.synthesis import filter_remark
+from ..experiment.drift import drift_warning
 from ..experiment.plan import Plan
 from ..experiment.pretest import PreTest
 from ..experiment.sampling import own_period
@@ -38,7 +39,8 @@ from .evidence import Evidence, Task, Trial
 
 def adopt_plant_period(rig: Rig, options: TuneOptions, session: Session) -> tuple[Rig, TuneOptions]:
     """Give the controller a sample time where a Co-Simulation FMU's own step imposes one."""
-    if may_have_own_step(rig.plant) and (own := isolated(own_period, rig, options.max_time)):
+    inner = replace(rig, loops=rig.actuators, cascades=())
+    if may_have_own_step(rig.plant) and (own := isolated(own_period, inner, options.max_time)):
         period, note = own
         session.notes.append(note)
         return replace(rig, sample_time=period), replace(options, sample_time=period)
@@ -105,7 +107,7 @@ def design(evidence: Evidence) -> None:
         _pair(evidence)
     task, record, fit = evidence.task, evidence.record, evidence.fit
     assert record and fit
-    evidence.spec = spec = _bounded_spec(evidence)
+    evidence.spec = spec = bounded_spec(evidence)
     basis, evidence.atv = design_basis(record, fit, evidence.loops[0].block, task.experiment, spec)
     evidence.basis = basis.model
     evidence.warnings += basis.warnings
@@ -132,7 +134,7 @@ def design_basis(
     return fit, None
 
 
-def _bounded_spec(evidence: Evidence) -> Spec:
+def bounded_spec(evidence: Evidence) -> Spec:
     """The task's, with the bound on the gain that the record and the actuators' ranges allow."""
     assert evidence.record and evidence.fit
     loops = evidence.rig.loops if evidence.rig else ()
@@ -157,7 +159,7 @@ def _pair(evidence: Evidence) -> None:
     evidence.interaction = interaction(fit.model)
     if evidence.task.spec.all_integrate:
         verdict.require_independent_outputs(fit.model)
-    spec = _bounded_spec(evidence)
+    spec = bounded_spec(evidence)
     if evidence.task.pairing != "auto":
         evidence.warnings.append(pairing_warning(fit.model, spec, record.inputs, record.outputs))
         return
@@ -247,6 +249,17 @@ def account(evidence: Evidence, session: Session) -> None:
         for loop, cost in zip(evidence.rig.loops, costs, strict=True)
         if loop.max_deviation and cost.max_deviation > loop.max_deviation
     )
+
+
+def drift(rig: Rig | None, options: TuneOptions) -> str | None:
+    """A warning for a plant out of trim. A setpoint or a start time says that it is to move."""
+    if not (rig and rig.lead_time and isinstance(rig.plant, Path)):
+        return None
+    if options.given & {"setpoint", "start_time", "replace"}:
+        return None
+    with suppress(TuningError):
+        return isolated(drift_warning, rig)
+    return None
 
 
 def linearize(evidence: Evidence) -> None:

@@ -15,9 +15,9 @@ from ..core.controller import Design, Spec
 from ..core.errors import Failure, TuningError
 from ..core.model import Model
 from ..core.record import Fit
-from ..core.result import InfoFile, Prediction, Result, Verification
+from ..core.result import InfoFile, LoopResult, Prediction, Result, Verification
 from ..design import rules
-from ..design.robust.margin_bounds import missed
+from ..design.robust.margin_bounds import asked, missed
 from ..experiment.master import Run
 from ..experiment.pretest import PreTest
 from ..verification.frequency_response import FrequencyResponse
@@ -26,6 +26,9 @@ from .evidence import Evidence, Trial
 MS_ACCEPTED, _MS_REFUSED = 1.06, 1.2
 """The Ms measured on the plant over the bound. The first allows for the measurement's own error;
 with the default bound the second is Ms 1.68, well inside the 2 that no ``ok`` may exceed."""
+_PEAK_MEASURED = 1.005
+"""A cascade's measured peak over its bound: an excess that does not show in two decimals."""
+_USE_ROBUST = "Use --rule robust."
 _MS_REMARKED = 1.05
 """The Ms predicted on the model over the bound, above which the user is told."""
 MS_FRAGILE = 2.0
@@ -148,6 +151,35 @@ def require_borne_out(
     )
 
 
+def cascade_shortfall(loops: Sequence[LoopResult], spec: Spec) -> str:
+    """The measured figures that miss their bounds, in words; empty if there are none."""
+    seen = [loop.predicted for loop in loops if loop.predicted]
+    peak = max(max(each.ms, each.mt) for each in seen)
+    peaks = [f"Ms and Mt up to {peak:.2f}"] if peak > _PEAK_MEASURED * spec.ms else []
+    return " and ".join([*peaks, *missed(spec, seen)])
+
+
+def require_robust_cascade(seen: Result, spec: Spec) -> str | None:
+    """Holds the robust rule to its bounds at every stage, and so at each actuator.
+
+    A textbook rule has no bounds, and gets a warning.
+    """
+    if not (seen.ok and seen.verification and seen.verification.performance):
+        cure = "Check the limits and the working point." if spec.rule == "robust" else _USE_ROBUST
+        reason = seen.reason or "The tuned cascade did not come to rest after a load step."
+        raise TuningError(f"{reason} {cure}", Failure.NOT_SETTLED if seen.ok else seen.failure)
+    if not (shortfall := cascade_shortfall(seen.loops, spec)):
+        return None
+    if spec.rule != "robust":
+        return f"With all stages closed, the {spec.rule} rule gives {shortfall}. {_USE_ROBUST}"
+    bounds = " and ".join([f"Ms and Mt within {spec.ms:g}", *asked(spec)])
+    raise TuningError(
+        f"No cascade was found that keeps {bounds} at the actuator and at every stage: the nearest "
+        f"has {shortfall}. Ask for less, or give a stage another --controller.",
+        Failure.NO_CONTROLLER,
+    )
+
+
 def result_of(evidence: Evidence) -> Result:
     """The result, which holds controllers only if nothing objected."""
     fit, run, spec = evidence.fit, evidence.run, evidence.spec or evidence.task.spec
@@ -180,12 +212,12 @@ def result_of(evidence: Evidence) -> Result:
         linearized=evidence.linearized,
         block_comparison=run.comparison if run else None,
         atv=evidence.atv,
-        info_files=_info_files(evidence),
+        info_files=info_files(evidence),
     )
     return warned(result, *warnings, *remarks)
 
 
-def _info_files(evidence: Evidence) -> tuple[InfoFile, ...]:
+def info_files(evidence: Evidence) -> tuple[InfoFile, ...]:
     """A block ran on the pair of the pre-test, whatever the pairing became later."""
     if not (evidence.run and evidence.pretest):
         return ()

@@ -12,6 +12,7 @@ from ..core.rig import Rig
 from .difference import Difference
 from .fmi.archive import from_omc, model_description
 from .fmi.description import check_values, describe
+from .inner_loops import InnerLoopsPlant
 from .protocol import Plant
 
 _LEAD_STEPS = 200
@@ -28,14 +29,14 @@ def open_plant(rig: Rig) -> Iterator[Plant]:
         with open_plant(alone) as moved, open_plant(alone) as still:
             yield Difference(moved, still, [loop.u0 for loop in rig.actuators])
         return
-    with _open_at_start(rig) as plant:
+    with _open_inner_loops(rig) if rig.inner else _open_at_start(rig) as plant:
         if rig.lead_time > 0:
             count, dt = _LEAD_STEPS, rig.lead_time / _LEAD_STEPS
             if plant.fixed_step:
                 dt = math.ceil(dt / plant.fixed_step) * plant.fixed_step
                 count = math.ceil(rig.lead_time / dt - 1e-9)
             for _ in range(count):
-                plant.advance([loop.u0 for loop in rig.loops], dt)
+                plant.advance([loop.u0 for loop in rig.actuators], dt)
         yield plant
 
 
@@ -47,9 +48,16 @@ def may_have_own_step(plant: Path | Model) -> bool:
     return declared.coSimulation is not None and not from_omc(declared)
 
 
+@contextmanager
+def _open_inner_loops(rig: Rig) -> Iterator[Plant]:
+    assert rig.inner
+    with open_plant(rig.inner.whole) as plant:
+        yield InnerLoopsPlant(plant, rig)
+
+
 def _open_at_start(rig: Rig) -> AbstractContextManager[Plant]:
     description = describe(rig.plant)
-    inputs = [description.input(loop.input.name) for loop in rig.loops]
+    inputs = [description.input(loop.input.name) for loop in rig.actuators]
     outputs = [description.output(loop.output.name) for loop in rig.loops]
     output_names = [variable.name for variable in outputs]
     values = check_values(description, rig.values)
@@ -61,7 +69,7 @@ def _open_at_start(rig: Rig) -> AbstractContextManager[Plant]:
 
     from .fmi.opening import open_fmu
 
-    for loop in rig.loops:
+    for loop in rig.actuators:
         if values.setdefault(loop.input.name, loop.u0) != loop.u0:
             raise InputError(
                 f"{loop.input.name!r} is driven by the controller, so --set has no effect on it. "

@@ -49,7 +49,7 @@ def answers_as_before(result: Result) -> bool:
 def _signature(result: Result) -> tuple[tuple[float, ...], ...]:
     rig, record = result.rig, result.record
     assert rig
-    centre, dt = [loop.u0 for loop in rig.loops], rig.sample_time or 1.0
+    centre, dt = [loop.u0 for loop in rig.actuators], rig.sample_time or 1.0
     if record and len(record.time) > 1:
         centre, dt = record.u[0].tolist(), float(np.ptp(record.time)) / 2 / _SAMPLES
     with suppress(PlantError):
@@ -59,7 +59,7 @@ def _signature(result: Result) -> tuple[tuple[float, ...], ...]:
 
 def _staircase_response(rig: Rig, centre: list[float], dt: float) -> tuple[tuple[float, ...], ...]:
     """The outputs, for as long as the plant lasts."""
-    low, high = np.array([(loop.u_min, loop.u_max) for loop in rig.loops]).T
+    low, high = np.array([(loop.u_min, loop.u_max) for loop in rig.actuators]).T
     outputs = []
     with suppress(PlantError), open_plant(rig) as plant:
         for share in _STAIRS:

@@ -149,6 +149,12 @@ def _atv(figures: dict, unit: str) -> Facts:
 def robustness_blocks(result: Result) -> Iterator[Block]:
     rows = [(loop_name(loop), loop.predicted) for loop in result.loops if loop.predicted]
     yield from margin_tables("Loop", rows, time_unit(result))
+    if rows and result.rig and result.rig.cascades:
+        inputs = " and ".join(loop.input.name for loop in result.rig.actuators)
+        yield Paragraph(
+            "Each loop is broken at its controller's output, with all the others closed. So the "
+            f"figures from {inputs} are those at the actuator."
+        )
 
 
 def margin_tables(kind: str, rows: Sequence[tuple[str, Prediction]], unit: str) -> Iterator[Block]:
@@ -188,6 +194,7 @@ def verification_blocks(result: Result) -> Iterator[Block]:
         return
     if verification.problem and verification.problem not in (result.reason or ""):
         yield Paragraph(f"It did not settle: {verification.problem.rstrip('.')}.")
+    inner = [index for chain in result.rig.chains for index in chain[:-1]] if result.rig else []
     rows = tuple(
         (
             loop_name(loop),
@@ -195,7 +202,7 @@ def verification_blocks(result: Result) -> Iterator[Block]:
             measured(seen.peak),
             measured(seen.effort),
             quantity(seen.rise_time, time_unit(result)),
-            f"{fixed(seen.overshoot, 1)}%",
+            ABSENT if index in inner else f"{fixed(seen.overshoot, 1)}%",
             quantity(seen.settling_time, time_unit(result)),
             *map(fixed, verification.ms[index : index + 1]),
         )

@@ -92,7 +92,7 @@ def _legend(result: Result) -> str:
     unit = "the log's own unit" if time_unit(result) == UNKNOWN_TIME_UNIT else time_unit(result)
     text = f"Standard form: {law}. Times are in {unit}."
     if not all(controller.law.has_integral for controller in result.controllers):
-        text += " Without an integral, add the input at the working point to u."
+        text += " Without an integral, add to u its value at the working point."
     if time_unit(result) != "s":
         known = time_unit(result) in TIME_UNITS
         text += f" The Modelica line {'has them in' if known else 'takes them for'} seconds."

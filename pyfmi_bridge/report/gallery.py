@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice, product
 
-from ..core.result import Check, Comparison, Result
+from ..core.result import Comparison, Result
 from . import plots
 from .images import NARROW, SCENARIO_HEIGHTS, WIDE, plot_svg
 from .plots._axes import contenders
@@ -76,7 +76,7 @@ class _Gallery:
                 yield self.picture(kind, plot, loop, caption)
 
     def nyquist(self) -> Iterator[Picture]:
-        measured = isinstance(self.subject, Check) and self.subject.loop_gains
+        measured = isinstance(self.subject, Result) and self.subject.loop_gains
         if measured or (self.result.fit and any(row.controllers for row in self.rows)):
             caption = "A stable loop whose curve stays outside the circle has at most that Ms."
             if len(self.loops) > 1:

@@ -30,13 +30,14 @@ def _findings(result: Result) -> Document:
     place = _PLACES.get(result.verification.on, "the plant") if result.verification else ""
     rows = all_candidates(result) if result.ok and result.candidates else result.candidates
     marked = 0 if result.ok else None
+    basis = ", measured in closed loop" if result.loop_gains else " on the model"
     sections = _sections(
         ("gains", "Gains", gain_blocks(result) if result.ok else ()),
         ("advice", "What to try", () if result.ok else [Bullets(tuple(_advice(result)))]),
         ("warnings", "Warnings", [Bullets(result.warnings)] if result.warnings else ()),
         ("candidates", "Side by side", candidate_blocks(result, rows, marked) if rows else ()),
         ("verification", f"Closed-loop steps on {place}", evidence.verification_blocks(result)),
-        ("robustness", "Robustness on the model", evidence.robustness_blocks(result)),
+        ("robustness", f"Robustness{basis}", evidence.robustness_blocks(result)),
         ("tradeoff", "A lower or a higher Ms", ()),
         ("interaction", "Interaction", evidence.interaction_blocks(result)),
         ("model", "Model", evidence.model_blocks(result)),
@@ -98,7 +99,11 @@ def _verdict(result: Result) -> str:
 def _advice(result: Result) -> Iterator[str]:
     """General cures for the stage at which the run ended; the reason names the particular one."""
     from_log = result.rig is None and result.record is not None
-    if result.failure == Failure.PLANT_ERROR and result.fit is None:
+    if result.rig and result.rig.cascades:
+        yield "Check that --cascade names the outputs from the innermost, and fastest, on."
+        yield "Tune the innermost output alone with --output, to see its experiment and its model."
+        yield "Start from a trimmed working point: --u0, which may name a variable of the plant."
+    elif result.failure == Failure.PLANT_ERROR and result.fit is None:
         yield "Keep the plant nearer its working point: --max-deviation, or narrower limits."
         yield (
             "If it is unstable by itself, hold it with a starting PI: --tuner init_mode=Controlled "

@@ -57,7 +57,11 @@ def scoring_model(result: Result) -> Model:
 
 def known_plant(result: Result) -> Model | None:
     """The plant's own transfer functions, in the order of the loops. Only scoring may read them."""
-    if result.rig is None or not isinstance(plant := result.rig.plant, Model):
+    if (
+        result.rig is None
+        or result.rig.cascades
+        or not isinstance(plant := result.rig.plant, Model)
+    ):
         return None
     description, loops = describe(plant), result.rig.loops
     rows = [description.output(loop.output.name).reference for loop in loops]

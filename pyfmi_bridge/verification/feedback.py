@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ..controllers.pid import SampledPid
+from ..controllers.cascade import CascadeLaw, SampledCascade
 from ..core.arrays import Array
 from ..core.controller import Controller
 from ..core.rig import Rig
@@ -28,7 +28,10 @@ class Trace:
 
 
 class Feedback:
-    """Starts without a bump from the inputs ``u0``. Change ``setpoints`` and ``loads`` at will."""
+    """Starts without a bump from the inputs ``u0``. Change ``setpoints`` and ``loads`` at will.
+
+    Both have an entry for each loop. A cascade heeds its outermost setpoint and its innermost load.
+    """
 
     def __init__(self, plant: Plant, rig: Rig, controllers: Sequence[Controller]) -> None:
         self.plant, self.loops = plant, rig.loops
@@ -38,25 +41,39 @@ class Feedback:
         ]
         self.loads = [0.0] * len(rig.loops)
         """Added to the controllers' outputs. The sums, too, stay within the limits."""
-        self.pids = [
-            SampledPid(controller.law, loop.u_min, loop.u_max, loop.u0)
-            for loop, controller in zip(rig.loops, controllers, strict=True)
+        self._chains = rig.chains
+        self._cascades = [
+            SampledCascade(
+                CascadeLaw(tuple(controllers[index].law for index in chain)),
+                [(rig.loops[index].u_min, rig.loops[index].u_max) for index in chain],
+                rig.loops[chain[0]].u0,
+            )
+            for chain in rig.chains
         ]
+        self.pids = [pid for cascade in self._cascades for pid in cascade.pids]
+        for chain in rig.chains:
+            for index in chain[1:]:
+                self.pids[index].u = plant.outputs[index - 1]
         self._sensor = Sensor(rig.loops, rig.seed)
         self._last_dt = 0.0
 
     def run(self, steps: int, dt: float) -> Trace:
         plant, measure, start = self.plant, self._sensor.measure, self.plant.time
-        aims = list(zip(self.pids, self.setpoints, strict=True))
-        loaded = [(i, load, self.pids[i]) for i, load in enumerate(self.loads) if load]
+        # A lone PID is called directly, since this loop is where verification spends its time.
+        aims: list[tuple[Any, float, int | slice]] = [
+            (cascade.update, self.setpoints[chain[-1]], slice(chain.start, chain.stop))
+            if len(chain) > 1
+            else (cascade.pids[0].update, self.setpoints[chain[0]], chain[0])
+            for cascade, chain in zip(self._cascades, self._chains, strict=True)
+        ]
+        firsts = enumerate(chain[0] for chain in self._chains)
+        loaded = [(n, self.loads[i], self.pids[i]) for n, i in firsts if self.loads[i]]
         asked, outputs = [], []
         for _ in range(steps):
             outputs.append(plant.outputs)
-            inputs = [
-                pid.update(setpoint, y, self._last_dt)
-                for (pid, setpoint), y in zip(aims, measure(plant.outputs), strict=True)
-            ]
-            asked.append(inputs.copy())
+            y = measure(plant.outputs)
+            inputs = [update(setpoint, y[own], self._last_dt) for update, setpoint, own in aims]
+            asked.append([pid.u for pid in self.pids])
             for index, load, pid in loaded:
                 inputs[index] = min(pid.u_max, max(pid.u_min, inputs[index] + load))
             plant.advance(inputs, dt)

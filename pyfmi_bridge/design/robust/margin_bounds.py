@@ -38,9 +38,7 @@ class MarginBounds:
         self._weights = np.append(0.0 if models else 1.0, weights)[:, None]
         self._any_phase = loop.unresolved(omega) | (omega == loop.highest)[:, None]
         self._alpha = spec.alpha
-        phase = np.radians(spec.phase_margin + _RESERVE_DEGREES) if spec.phase_margin else 0.0
-        gain = (spec.gain_margin_db + _RESERVE_DB) * _NEPERS_PER_DB if spec.gain_margin_db else 0.0
-        self._bounds = np.repeat([phase, gain, gain], loop.size)
+        self._bounds = np.repeat(wanted_margins(spec), loop.size)
 
     def __call__(self, gains: Gains) -> tuple[Array, Array]:
         """The surplus of each bounded margin, and its gradient."""
@@ -54,13 +52,20 @@ class MarginBounds:
     def _surplus(self, gains: Gains) -> Array:
         gain = self._plants * gains.response(self._s, self._period)[:, None, :]
         own = 1 / diagonal(inverse(gain + np.eye(gain.shape[-1], dtype=complex))) - 1
-        surplus = np.minimum(_margins(own, self._any_phase) - self._bounds, _AMPLE)
+        surplus = np.minimum(nichols_margins(own, self._any_phase) - self._bounds, _AMPLE)
         mean = np.sum(self._weights * surplus, axis=0)
         std = np.sqrt(np.sum(self._weights * (surplus - mean) ** 2, axis=0))
         return np.minimum(surplus[0], mean - self._alpha * std)[self._bounds > 0]
 
 
-def _margins(gain: ComplexArray, any_phase: np.ndarray) -> Array:
+def wanted_margins(spec: Spec) -> list[float]:
+    """The phase margin and the gain margins up and down to aim for; 0 where none is asked."""
+    phase = np.radians(spec.phase_margin + _RESERVE_DEGREES) if spec.phase_margin else 0.0
+    gain = (spec.gain_margin_db + _RESERVE_DB) * _NEPERS_PER_DB if spec.gain_margin_db else 0.0
+    return [phase, gain, gain]
+
+
+def nichols_margins(gain: ComplexArray, any_phase: np.ndarray) -> Array:
     """For each test point, every loop's phase margin, then its gain margin up, then down.
 
     The curve is drawn with straight lines on the Nichols chart, with −1 at the origin.

@@ -1,6 +1,6 @@
 """Picks the interface and the solver with which an FMU runs as a plant."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,12 +25,12 @@ _steppings: dict[str, Stepping] = {}
 @contextmanager
 def open_fmu(fmu: Path, rig: Rig, values: Mapping[str, Value]) -> Iterator[Plant]:
     """The FMU at its start time. ``values`` are checked, and include those of the rig's inputs."""
-    inputs = [loop.input.name for loop in rig.loops]
+    inputs = [loop.input.name for loop in rig.actuators]
     outputs = [loop.output.name for loop in rig.loops]
     if model := _model_exchange(fmu):
         with closing(model):
             model.initialize(values, model.description.start_time)
-            held = [loop.u0 for loop in rig.loops]
+            held = [loop.u0 for loop in rig.actuators]
             with closing(ExchangePlant(model, inputs, outputs, held)) as exchange_plant:
                 yield exchange_plant
         return
@@ -51,6 +51,13 @@ def open_fmu(fmu: Path, rig: Rig, values: Mapping[str, Value]) -> Iterator[Plant
         plant = StepDoublingPlant(new_run, stepping.resolution)
     with closing(plant):
         yield plant
+
+
+def initial_values(fmu: Path, names: Sequence[str], values: Mapping[str, Value]) -> list[float]:
+    """Any variables, parameters too, after the initialisation. Call it within ``isolated``."""
+    with closing(_model_exchange(fmu) or CoSimulation(fmu, "plant")) as instance:
+        instance.initialize(values, instance.description.start_time)
+        return [float(value) for value in instance.getter(names)()]
 
 
 def _model_exchange(fmu: Path) -> ModelExchange | None:
@@ -77,8 +84,8 @@ def _stepping(fmu: Path, rig: Rig, new_run: Callable[[], Run]) -> Stepping:
             f"{fmu.name} takes only steps of one size, and does not say which. "
             "Give that step as --sample-time."
         )
-    resting, moved = [loop.u0 for loop in rig.loops], []
-    for loop in rig.loops:
+    resting, moved = [loop.u0 for loop in rig.actuators], []
+    for loop in rig.actuators:
         size = _TEST_STEP * (loop.u_max - loop.u_min)
         moved.append(loop.u0 + (size if loop.u0 + size <= loop.u_max else -size))
     hints = [step for step in (preferred, rig.sample_time) if step]

@@ -18,7 +18,7 @@ from ...core.controller import Controller
 from ...core.errors import InputError
 from ...core.model import Model, TransferFunction
 from ...core.record import Signal
-from ...core.result import Check, Comparison, Result
+from ...core.result import Comparison, Result
 from ..wording import frequency_unit, number, time_unit
 from ._axes import (
     BLUE,
@@ -176,8 +176,8 @@ def _loop_gains(
 ) -> tuple[Result, list[tuple[int, str, ComplexArray]]]:
     """The result, and for each candidate its place, its name and its loop gain."""
     result, rows = contenders(subject)
-    if isinstance(subject, Check):
-        return result, [(0, "measured", needed(subject.loop_gains, "response").gains[:, loop])]
+    if isinstance(subject, Result) and subject.loop_gains:
+        return result, [(0, "measured", subject.loop_gains.gains[:, loop])]
     model = needed(result.fit, "model").model
     if isinstance(subject, Comparison) and subject.reference:
         model = subject.reference

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...analysis.cascade import PlantResponse
 from ...analysis.frequency import diagonal, inverse, on_axis
 from ...analysis.margins import margins
 from ...analysis.step_spectrum import ringing_frequencies, transfer_at
@@ -35,12 +36,9 @@ def loop_gains(rig: Rig, controllers: Sequence[Controller], steps: Steps) -> Loo
     """Each loop's gain, broken at its controller's output, with all other loops closed."""
     period = rig.sample_time or 0.0
     time, signals = _signals(steps, period)
-    count, loops = len(steps.stepped), len(rig.loops)
 
     def gains_at(omega: Array) -> ComplexArray:
-        spectra = transfer_at(time, signals, on_axis(omega)).reshape(len(omega), count, -1)
-        outputs, inputs = np.split(np.swapaxes(spectra, 1, 2), [loops], axis=1)
-        return _broken(rig, controllers, outputs @ inverse(inputs), omega)
+        return _broken(rig, controllers, _plant_at(rig, time, signals, omega), omega)
 
     low, high = _band(steps, period)
     peaks = ringing_frequencies(time, signals[:, np.abs(signals).any(axis=0)][:, :8])
@@ -62,6 +60,22 @@ def loop_gains(rig: Rig, controllers: Sequence[Controller], steps: Steps) -> Loo
     known = np.flatnonzero(((size > _GAINS[0]) & (size < _GAINS[1])).any(axis=1))
     kept = slice(known[0], known[-1] + 2) if len(known) else slice(None)
     return LoopGains(omega[kept], gains[kept])
+
+
+def plant_response(rig: Rig, controllers: Sequence[Controller], steps: Steps) -> PlantResponse:
+    """The plant itself, at frequencies that also suit other gains for the same loops."""
+    period, known = rig.sample_time or 0.0, loop_gains(rig, controllers, steps).omega
+    even = np.geomspace(
+        known[0], known[-1], round(_PER_DECADE * np.log10(known[-1] / known[0])) + 2
+    )
+    omega = np.union1d(even, known[1 : -1 : max(1, len(known) // len(even))])
+    return PlantResponse(omega, _plant_at(rig, *_signals(steps, period), omega), rig.chains, period)
+
+
+def _plant_at(rig: Rig, time: Array, signals: Array, omega: Array) -> ComplexArray:
+    spectra = transfer_at(time, signals, on_axis(omega)).reshape(len(omega), len(rig.chains), -1)
+    outputs, inputs = np.split(np.swapaxes(spectra, 1, 2), [len(rig.loops)], axis=1)
+    return outputs @ inverse(inputs)
 
 
 def figures(
