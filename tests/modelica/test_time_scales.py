@@ -25,8 +25,9 @@ def archive():
         ("P1_T1", 1e4, False),
         ("P2_T10", 1e-3, False),
         # Below the solver's tolerance these two start as a ramp, which then seems to diverge.
-        ("P3_T2", 700, False),
+        ("P4_n3", 1400, False),
         ("P5_a0.6", 10, False),
+        ("P8_a0.1", 1e-3, False),
         ("P8_a0.7", 1e4, False),
         ("P6_L0.1", 1e-3, True),
     ],

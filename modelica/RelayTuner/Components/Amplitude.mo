@@ -3,6 +3,7 @@ block Amplitude "Adjusts the relay's amplitude so that y's swing stays inside a 
   extends Sampled;
   parameter Boolean short "The short experiment, which cannot wait for a whole period";
   parameter Real gamma "Relay asymmetry";
+  parameter Real harmless "An amplitude up to which growth is never given up";
   input Boolean starting "The first step ends at this tick";
   input Boolean active "Adjust; otherwise keep the amplitude";
   input Real first "Amplitude to start with";
@@ -50,7 +51,8 @@ algorithm
         Functions.reset(comparator);
         target := if greatest > 0 then (least + greatest)/2 else 1.5*least;
         // Without a delay the swing is little more than the hysteresis, whatever the amplitude.
-        futile := futile or factor > 1.1 and swing < (0.7 + 0.3*factor)*pre(swing);
+        futile := futile or d1 >= harmless and factor > 1.1
+          and swing < (0.7 + 0.3*factor)*pre(swing);
         // A limit cycle's first period still shows the first step.
         factor := if (short or switches > 2)
           and (swing < least and not futile or greatest > 0 and swing > greatest)

@@ -49,9 +49,10 @@ protected
   discrete Real steepness(start=0, fixed=true) "n + 1 for a response like t^n";
   discrete Real leastSteepness(start=0, fixed=true) "Since y answered";
   discrete Real greatestSteepness(start=0, fixed=true) "Since y answered";
-  Boolean rising(start=false, fixed=true) "The steepness has not yet begun to fall";
+  Boolean rising(start=false, fixed=true) "A rise of the steepness says nothing yet";
   StepShape shape(tick=tick, starting=starting, judging=judging, duration=duration,
-    response=raw - drift*duration, resolution=resolution, dt=dt) "How the steepness changes";
+    response=raw - drift*duration, resolution=resolution,
+    least=100*resolution + (if unbounded then solverError else 0), dt=dt) "How the steepness changes";
 algorithm
   when change(tick) then
     amplitude := pre(amplitude);
@@ -85,9 +86,9 @@ algorithm
       judging := answered and (not patient or samples >= leastSamples);
       steepness := if judging and response*area > 0 then duration*response/area else 1e9;
       greatestSteepness := max(greatestSteepness, if steepness < 1e9 then steepness else 0);
-      // Only a fall from the greatest steepness is the plant's for sure; a first rise may be the solver's.
-      rising := unbounded and steepness > 0.97*greatestSteepness
-        and (duration < 2*timeScale or abs(response) < solverError) and leastSteepness >= 1e9;
+      // Until a steep start has begun to flatten, a rise of the steepness may be the solver's doing.
+      rising := unbounded and (not steep or steepness > 0.97*greatestSteepness)
+        and (duration < 2*timeScale or abs(response) < solverError);
       leastSteepness := if rising then 1e9 else min(leastSteepness, steepness);
       steep := steep or judging and steepness > steepStart;
       if not answered and duration >= growAt then
@@ -107,7 +108,7 @@ algorithm
       and (steepness > bent and not (scaleFree and shape.levelled)
         and (duration < 2*timeScale
           or patient and rested and not (shape.unchanging or shape.levelled))
-        or patient and rested and shape.receding);
+        or patient and rested and (shape.receding or shape.reversed));
     diverging := steepness < 1e9 and (steepness > 1.5*leastSteepness and leastSteepness > 5
       or patient and not shape.reversed and abs(response) > 10*resolution
         and steepness > (1.1 + 3*resolution/max(abs(response), 1e-300))*leastSteepness);

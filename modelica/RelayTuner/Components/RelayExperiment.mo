@@ -54,7 +54,8 @@ block RelayExperiment "Sets up the relay, runs it, and says when there is enough
     resolution=resolution, expected=max(firstStep.duration, max(pre(cycle.tOn), pre(cycle.tOff))),
     atLimit=atLimit) "Notices a stall";
   Amplitude amplitude(
-    tick=tick, short=short, gamma=gamma, starting=firstStep.done, active=relaying,
+    tick=tick, short=short, gamma=gamma, harmless=harmless,
+    starting=firstStep.done, active=relaying,
     first=if d_start > 0 and not short then d_start else firstStep.amplitude, headroom=headroom,
     least=least, greatest=greatest, e=z, resolution=resolution, on=relay.on,
     switched=relay.switched, switches=relay.switches,
@@ -80,6 +81,8 @@ protected
   final parameter Boolean short = kind == Experiment.Short "The short experiment";
   final parameter Boolean classic = kind == Experiment.LimitCycle "The limit cycle";
   final parameter Real usual = (uMax - uMin)/20 "Amplitude when nothing speaks against it";
+  final parameter Real harmless = if scaleFree and d_start <= 0 then usual else 0
+    "Up to which the amplitude grows until the swing is in its band";
   Boolean relaying = phase == State.On or phase == State.Off "The relay is experimenting";
   Integer direction(start=1, fixed=true) "In which the larger amplitude moves u";
   Boolean oneSided(start=false, fixed=true) "There is no room on the other side";
@@ -166,7 +169,8 @@ algorithm
     enough := relaying and not keepExciting and (
       if short then relay.switches - wrongSwitches >= needed
         and (wanted > 0 or tick - firstTick >= leastSamples and relay.switched
-          and (amplitude.swing >= least/2 or relay.switches - wrongSwitches >= 2*needed))
+          and (amplitude.swing >= (if amplitude.d1 < harmless then least else least/2)
+            or relay.switches - wrongSwitches >= 2*needed))
         or watchdog.stallsAtLimit >= 4 and watchdog.returning
       else cycle.converged > (if classic then 0 elseif noisy then 16 else 6)
         or wanted > 0 and relay.switches >= max(3, wanted));

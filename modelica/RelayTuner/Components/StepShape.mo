@@ -6,6 +6,7 @@ block StepShape "Reads from a step response's shape whether it has shown enough,
   input Types.Time duration "Of the step so far";
   input Real response "The deviation, unsmoothed";
   input Real resolution "The least deviation that is not noise or rounding";
+  input Real least "A response whose steepness is precise enough to be called constant";
   input Types.Time dt "Time since the sample before";
   output Boolean unchanging(start=false, fixed=true) "It is a pure power of time, as of an integrator";
   output Boolean levelled(start=false, fixed=true) "It has become a lower power of time";
@@ -47,7 +48,7 @@ algorithm
         steepest := if checked > 0 then max(steepest, steepness) else steepness;
         difference := if checked > 0 then abs(steepness - pre(steepness)) else 0;
         // Noise changes the steepness too. So does a step that is a sample late, by ever less.
-        unchanging := checked > 0 and abs(response) > 100*resolution
+        unchanging := checked > 0 and abs(response) > least
           and (difference < duration/longest + 2*resolution/abs(response)
             or difference < min(4*firstDt/duration, 0.6*pre(difference)));
         levelled := steepness < steepest - 0.5 and difference < min(0.2, pre(difference));

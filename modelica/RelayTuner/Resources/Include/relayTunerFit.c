@@ -112,8 +112,9 @@ void relayTunerFit(void *object, double half_period, double drift, int trend, do
         const double *fitted = fit.problem.model;
         double error;
         fit.structure = (RtStructure)i;
-        /* A rate limit that leaves a linear model within 1% has hardly been reached. */
-        if (i == RT_RATE_LIMITED && (best < 100 * negligible || !(fit.largest_step > 0))) break;
+        /* Second order leaves up to 4% of a chain of lags, which a rate limit would soak up. */
+        if (i == RT_RATE_LIMITED && (best < RT_SQUARE(0.04 * *spread) || !(fit.largest_step > 0)))
+            break;
         error = rt_search(&fit);
         if (!(error + negligible < rt_share_allowed(fit.structure, r->bins) * (best + negligible)))
             continue;
