@@ -179,8 +179,8 @@ protected
     r=if phase == State.GoSteadyState then pre(workingPoint) else setpoint,
     swing=max(relayExperiment.amplitude.swing, abs(relayExperiment.firstStep.response)),
     resolution=relayExperiment.resolution,
-    period=max(relayExperiment.firstStep.duration, min(relayExperiment.cycle.tOn
-      + relayExperiment.cycle.tOff, 4*min(relayExperiment.cycle.tOn, relayExperiment.cycle.tOff))))
+    period=min(relayExperiment.cycle.tOn + relayExperiment.cycle.tOff,
+      4*min(relayExperiment.cycle.tOn, relayExperiment.cycle.tOff)))
     "Checks the new gains";
   Components.Supervisor supervisor(
     tick=scheduler.tick, y=sampler.smooth, y_s=setpoint, swing=relayExperiment.amplitude.swing,

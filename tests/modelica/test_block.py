@@ -53,7 +53,7 @@ def test_goes_through_the_states_in_order(tmp_path):
 )
 def test_tunes_with_no_settings(tmp_path, plant):
     with block_loop(plant, tmp_path, dt=0.02) as loop:
-        seen = loop.run(130 if "8*s" in plant else 60)
+        seen = loop.run(130 if "8*s" in plant else 80)
         assert loop["tuned"] and not loop["failed"]
         assert true_ms(plant, loop.controller) <= 1.6
     assert np.abs(seen.u).max() <= 10
@@ -116,7 +116,7 @@ def test_amigo_is_the_same_as_pythons(tmp_path, plant, controller):
 
 def test_a_limit_cycle_without_delay_converges_to_sane_gains(tmp_path):
     with block_loop("1/(2*s+1)", tmp_path, dt=0.002, experiment="LimitCycle", h=0.05) as loop:
-        loop.run(20)
+        loop.run(35)
         assert loop["tuned"]
         assert 1 < loop["K"] < 100 and true_ms("1/(2*s+1)", loop.controller) < 1.5
 

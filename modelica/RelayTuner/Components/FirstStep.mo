@@ -36,7 +36,7 @@ protected
     "Ten usual tolerances; below them a solver's first step makes any response start as a ramp";
   constant Real steepStart = 3.5 "Steepness between that of two lags and that of three";
   constant Real nearCrossover = 3.3 "Steepness at which the phase lag is about 180 degrees";
-  constant Real bent = 1.3 "Steepness of a lag after 3.5 time constants";
+  constant Real bent = 1.3 "Steepness of a lag after four time constants";
   Boolean wasActive(start=false, fixed=true) "At the tick before";
   Boolean starting(start=false, fixed=true) "The step begins at this tick";
   Integer samples(start=0, fixed=true) "Of the step so far";
