@@ -40,6 +40,8 @@ _DIVERGED = 100.0
 """The controller's answer over the load. A stable loop would need an Mt above this."""
 _ENDLESS = 100
 """Crossings in a quarter of the run: fifty cycles that do not shrink will not end."""
+_STUCK = 0.98
+"""An error that keeps this share over the last quarter stays. A longer time step moves it less."""
 _MOST_STEPS = 150_000
 _REFINEMENTS = 3
 
@@ -125,7 +127,7 @@ def unreached(loops: Loops, setpoints: Steps) -> list[int]:
     for step, index in enumerate(setpoints.stepped):
         errors = np.abs(setpoints.y[:, step, index] / setpoints.sizes[step] - 1)
         earlier = np.interp(setpoints.time[-1] * 0.75, setpoints.time, errors)
-        if index in loops.integrating and errors[-1] > max(0.1, (1 - _ROUGHLY_SETTLED) * earlier):
+        if index in loops.integrating and errors[-1] > max(0.1, _STUCK * earlier):
             stuck.append(index)
     return stuck
 
