@@ -1,6 +1,6 @@
 """Seeded hostile plants, tuned with the default rule and bound, and scored independently.
 
-    python benchmarks/hostile.py OUT.jsonl FIRST LAST [--family NAME] [--seconds CPU]
+    python benchmarks/hostile.py OUT.jsonl FIRST LAST [--family NAME ...] [--seconds CPU]
 
 Each seed from FIRST up to LAST draws one plant and its sensor. A second run with the same OUT
 tunes only what is missing. A nonlinear plant is scored on its linearisation at the working point.
@@ -227,14 +227,13 @@ if __name__ == "__main__":
     parser.add_argument("out", type=Path)
     parser.add_argument("first", type=int)
     parser.add_argument("last", type=int)
-    parser.add_argument("--family", choices=[family.__name__ for family in FAMILIES])
+    parser.add_argument("--family", nargs="+", choices=[family.__name__ for family in FAMILIES])
     parser.add_argument("--seconds", type=float, default=np.inf, help="stop after this much CPU")
     given = parser.parse_args()
     lines = given.out.read_text().splitlines() if given.out.exists() else []
     rows = {row["seed"]: row for row in map(json.loads, lines)}
-    seeds = [
-        seed for seed in range(given.first, given.last) if given.family in (None, case(seed)[0])
-    ]
+    names = given.family or [family.__name__ for family in FAMILIES]
+    seeds = [seed for seed in range(given.first, given.last) if case(seed)[0] in names]
     for seed in seeds:
         if seed not in rows and sum(os.times()[:4]) < given.seconds:
             rows[seed] = run(seed)

@@ -69,7 +69,8 @@ class Settler:
         while stepped is None and self._may_coarsen and 2 * dt <= expectation.coarsest_step:
             dt *= 2
         start, until = feedback.plant.time, max(expected / 4 if approaching else expected, 16 * dt)
-        if until > _MOST_STEPS * max(dt, expectation.coarsest_step):
+        longest = dt * 2 ** max(0, math.floor(math.log2(expectation.coarsest_step / dt)))
+        if expected > _MOST_STEPS * longest:
             raise NotSettledError(
                 f"the slowest response would take over {_MOST_STEPS} steps of the fastest loop"
             )
