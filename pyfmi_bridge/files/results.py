@@ -44,6 +44,7 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "warnings": result.warnings,
         "source": result.source,
         "run": result.run,
+        "info_files": [info.name for info in result.info_files],
         "time_unit": result.record.time_unit if result.record else None,
         "spec": result.spec,
         "loops": [_loop_to_dict(result, index) for index in range(len(result.loops))],
@@ -206,6 +207,8 @@ def _earlier_files(folder: Path) -> Iterator[Path]:
     with suppress(InputError, OSError, KeyError, TypeError, AttributeError):
         earlier = read_document(folder / RESULT)
         count = len(earlier["loops"])
+        names = (Path(name).name for name in earlier.get("info_files", ()))
+        yield from (folder / name for name in names if name.startswith("info_file_"))
         if any(loop["block"] or loop["experiment"] for loop in earlier["loops"]):
             numbers = range(1, count + 1) if count > 1 else [""]
             yield from (folder / f"info_file_autoTuner{number}.txt" for number in numbers)

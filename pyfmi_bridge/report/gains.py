@@ -77,6 +77,10 @@ def _limpid(result: Result, index: int, controller: Controller) -> str:
 def _start(result: Result, index: int) -> float:
     """The input with which the plant starts, or with no integral the one at the working point."""
     loop, record = result.loops[index], result.record
+    if result.rig and result.run and all(index != chain[0] for chain in result.rig.chains):
+        # An outer stage drives the setpoint of the stage before it.
+        inner = result.loops[index - 1].output.name
+        return result.run.working_point.get(inner, result.rig.loops[index].u0)
     rests_elsewhere = loop.controller and not loop.controller.law.has_integral
     if result.rig and not (rests_elsewhere and record and len(record.time)):
         return result.rig.loops[index].u0

@@ -24,11 +24,13 @@ from pyfmi_bridge import (
     Signal,
     Spec,
     TuningError,
+    check,
     export,
     tune,
 )
 from pyfmi_bridge.cli.main import main
 from pyfmi_bridge.codegen.fmu import c_compiler
+from pyfmi_bridge.controllers.cascade import SampledCascade
 from pyfmi_bridge.controllers.pid import SampledPid
 from pyfmi_bridge.files.results import write_result
 from pyfmi_bridge.verification.steps import verify
@@ -43,7 +45,8 @@ def compile_c(folder, *arguments):
 
 
 def start_c(path):
-    compile_c(path.parent, "-shared", "-fPIC", "-nostdlib", "controller.c", "-o", "controller.so")
+    if not path.with_suffix(".so").exists():
+        compile_c(path.parent, "-shared", "-fPIC", "-nostdlib", path, "-o", "controller.so")
     library = ctypes.CDLL(str(path.with_suffix(".so")))
     state = ctypes.create_string_buffer(4096)
     working_point = ctypes.c_double.in_dll(library, "controller_working_point")
@@ -109,6 +112,27 @@ def test_the_export_repeats_the_verified_steps(tuned, target, tmp_path, monkeypa
     for new, old in zip(again.responses, tuned.verification.responses, strict=True):
         assert np.abs(new.y - old.y).max() <= 1e-9 * np.abs(old.y).max()
         assert np.abs(new.u - old.u).max() <= 1e-9 * np.abs(old.u).max()
+
+
+def test_the_c_of_a_cascade_repeats_its_steps(tmp_path, monkeypatch):
+    fmu = build_plant_fmu(tmp_path / "plant.fmu")
+    pids = [Controller.pid(2, 0.8, 0.05, 0.6), Controller(1.2, 2, b=0.5)]
+    flags = {"cascade": "x1,y", "set": {"lag2": 2, "offset": 293}, "sample_time": 0.05}
+    checked = check(fmu, pids, **flags)
+    source, copies = export(checked, tmp_path, as_="c"), {}
+
+    def exported(cascade, setpoint, y, dt):
+        if cascade not in copies:
+            copies[cascade] = start_c(source)
+        (cascade.pids[0].u,) = copies[cascade]([setpoint], y, dt)
+        return cascade.u
+
+    monkeypatch.setattr(SampledCascade, "update", exported)
+    monkeypatch.setattr("pyfmi_bridge.pipeline.check.isolated", lambda f, *given: f(*given))
+    again = check(fmu, pids, **flags).verification.responses
+    assert copies and len(again) == 2
+    for new, old in zip(again, checked.verification.responses, strict=True):
+        assert np.abs(new.y - old.y).max() <= 1e-9 * np.abs(old.y).max()
 
 
 def autopilot():

@@ -19,15 +19,16 @@ NAMES = (
     "campaign compare doctor export identify read_result tune "
     "BlockAnswer CampaignResult Candidate CaseResult Experiment Failure Fit Interaction Loop "
     "LoopResult Performance Prediction Record Response Rig Signal Spec TuningError Verification "
-    "design_controller fit_model"
+    "design_controller fit_model check Check Run"
 )
 # The positional parameters in order, then the keywords.
 SIGNATURES = {
     "campaign": ("file out", "workers scheduler"),
+    "check": ("plant controller out", "require"),
     "compare": ("results out", "rule pid"),
     "design_controller": ("model", "ms rule controller sample_time objective alpha max_gain"),
     "doctor": ("", ""),
-    "export": ("source out", "model library install_library"),
+    "export": ("source out", "model library install_library as_ sample_time u_min u_max"),
     "fit_model": ("time u y", "u0"),
     "identify": ("log out", ""),
     "read_result": ("folder", "find_plant"),
@@ -42,12 +43,13 @@ PLOTS = {
     "plot_bode": ("result axes", "loop from_loop"),
     "plot_experiment": ("result axes", "loop"),
     "plot_fit": ("result axes", "loop"),
+    "plot_nichols": ("subject axes", "loop"),
     "plot_nyquist": ("subject axes", "loop"),
     "plot_scenario": ("result axes", "loop"),
     "plot_response": ("subject axes", "kind loop"),
     "plot_tradeoff": ("result axes", "loop options"),
 }
-DESIGN = "controller ms rule objective alpha max-gain+ pairing"
+DESIGN = "phase-margin gain-margin-db controller ms rule objective alpha max-gain+ pairing"
 # + marks a flag that may be repeated, and ! one that takes no value.
 FLAGS = {
     "tune": "out json! input+ output+ u-min+ u-max+ u0+ setpoint+ set+ model library+ replace+ "
@@ -55,9 +57,10 @@ FLAGS = {
     "experiment max-deviation+ sample-time start-time time-scale+ max-time sequential! tuner+ "
     f"noise+ quantization+ seed {DESIGN}",
     "identify": f"out json! input+ output+ u-min+ u-max+ u0+ time from to sample-time {DESIGN}",
+    "check": "out json! pid+ require+ input+ output+ u-min+ u-max+ set+ sample-time",
     "compare": "out json! rule+ pid+",
     "campaign": "out json! workers scheduler",
-    "export": "out model library+ install-library!",
+    "export": "out model library+ install-library! sample-time u-min+ u-max+",
 }
 # From a result, the way to a value, and that value's attributes.
 ATTRIBUTES = {
