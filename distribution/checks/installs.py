@@ -39,7 +39,7 @@ def check_oldest(setting: Setting) -> None:
     bounds = [re.match(r"([\w-]+)>=([\d.]+)", each) for each in needed]
     assert all(bounds), "Every dependency needs a lower bound."
     pins = [f"{bound[1]}=={bound[2]}" for bound in bounds if bound]
-    python = _install(setting, "oldest", *pins, *TEST_TOOLS)
+    python = _install(setting, "oldest", *pins, *(() if setting.tests is None else TEST_TOOLS))
     _first_use_on_linux(python, setting.work / "oldest-use")
     if setting.tests is not None:
         run_tests([python], setting, dict(os.environ))

@@ -149,4 +149,5 @@ def _key_at_fault(error: InputError, case: Case) -> str:
         name = word[2:].replace("-", "_") if word.startswith("--") else word
         if name in keys:
             return keys[name]
-    return "plant"
+    libraries = (name for name, key in keys.items() if key == "library")  # They may have spaces.
+    return "library" if any(name in str(error) for name in libraries) else "plant"

@@ -40,7 +40,9 @@ def fmu(tmp_path):
 @pytest.fixture
 def gain_file(tmp_path, monkeypatch):
     """A file that the FMU reads, and that nothing in it or in the call names."""
-    monkeypatch.setenv("PLANT_GAIN_FILE", str(file := tmp_path / "gain.txt"))
+    monkeypatch.chdir(tmp_path)  # On Windows, C's getenv would garble a path that is not ASCII.
+    file = tmp_path / "gain.txt"
+    monkeypatch.setenv("PLANT_GAIN_FILE", file.name)
     file.write_text("1")
     return file
 

@@ -162,8 +162,8 @@ def test_any_name_gives_a_folder_of_its_own():
 
 
 def test_a_path_that_starts_with_a_tilde_need_not_name_a_user(write):
-    with pytest.raises(InputError, match=r"line 4: .*~Parts"):
-        plan(write('[[case]]\nname = "a"\nmodel = "Parts.Lag"\nlibrary = ["~Parts"]\n'))
+    with pytest.raises(InputError, match=r"line 4: .*~My Parts"):
+        plan(write('[[case]]\nname = "a"\nmodel = "Parts.Lag"\nlibrary = ["~My Parts"]\n'))
 
 
 @pytest.mark.parametrize("line", ["{} = 1", "[{}]", "x = {{ {} = 1 }}"])
