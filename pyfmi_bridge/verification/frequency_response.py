@@ -7,6 +7,7 @@ import numpy as np
 
 from ..analysis.frequency import diagonal, inverse, plant_matrix
 from ..analysis.nyquist import close
+from ..analysis.poles import merge_shared_poles
 from ..analysis.step_spectrum import ringing_frequencies, transfer_at
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
@@ -34,6 +35,8 @@ _FORGOTTEN = 7.0
 _SAME_PEAK = 0.03
 _SAME_LOOP = 0.5
 """Return differences that differ by less than their size encircle the origin equally often."""
+_RESIDUE_ERROR = 0.02
+"""Relative. A fit follows the response more closely, but a slow mode is a small part of that."""
 _UNFELT = 0.03
 """Of the plant's gain at the crossover. Errors in a smaller gain hardly move the loop."""
 _KINK = 20.0
@@ -88,7 +91,9 @@ class FrequencyResponse:
                 delays = delays[0], delays[1] + 1 / min(self.bench.crossovers)
             return fit_response(self.s, values, floor, delays, self.growth)
 
-        return Model(tuple(tuple(element(i, j) for j in range(size)) for i in range(size)))
+        rows = tuple(tuple(element(i, j) for j in range(size)) for i in range(size))
+        # Each element has its own copy of an unstable mode, such as an aircraft's spiral.
+        return Model(merge_shared_poles(Model(rows, tuple(map(_covariance, rows)))).elements)
 
     def _return_differences(
         self, model: Model, controllers: Sequence[Controller], period: float
@@ -99,6 +104,12 @@ class FrequencyResponse:
         error = (self.values - plant_matrix(loop.model, s)) * hold[:, None, None]
         expected = np.eye(loop.size) + loop.gain(s)
         return expected + error * loop.feedback(s)[:, None, :], expected
+
+
+def _covariance(row: Sequence[TransferFunction]) -> Array:
+    """It stands for the fit's error in each mode's residue, and in nothing else."""
+    errors = [(*each.num, *np.zeros(len(each.den) + 1)) for each in row]
+    return np.diag(_RESIDUE_ERROR * np.concatenate(errors)) ** 2
 
 
 def _peaks(return_difference: ComplexArray) -> Array:
