@@ -33,7 +33,8 @@ package Scenarios "Small closed loops, each with what a real model of a public l
   end Lag;
 
   model Heated "A thermostat, whose switching a load shifts, disturbs the plant"
-    LimPID pid(k = 0.3, Ti = 1.9, yMin = -5, yMax = 5, controllerType = Kind.PI, u_s = 1, u_m = plant.y);
+    LimPID pid(k = 0.3, Ti = 1.9, yMin = -5, yMax = 5, controllerType = Kind.PI, u_s = 1,
+      u_m = plant.y);
     Lags plant(gain = 2, u = pid.y + (if burning then 0.3 else 0));
     Real boiler(start = 0, fixed = true);
     Boolean burning(start = true, fixed = true);
