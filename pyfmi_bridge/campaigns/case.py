@@ -13,7 +13,7 @@ from ..api.check import measure
 from ..api.tune import run
 from ..core.campaign import CaseResult, LoopFigures, loop_figures
 from ..core.controller import Controller
-from ..core.errors import Failure, InputError, TuningError
+from ..core.errors import PLANT_FAILURES, InputError, TuningError
 from ..core.requirements import complaints
 from ..core.result import Candidate, Result
 from ..files.atomic import WriteError, cannot_write, write_text
@@ -61,10 +61,11 @@ class CaseJob:
     def _facts(self) -> Facts:
         case = self.case
         flags = dict(case.flags)
-        if working_point_keys(case) and "max_travel" not in flags:
-            # A schedule needs a model at each point, which only a relay experiment there gives.
+        needs_model = working_point_keys(case) or case.pid is not None
+        if needs_model and flags.get("replace") and "max_travel" not in flags:
+            # A schedule, and fixed gains, are judged on the plant at one working point.
             flags.setdefault("experiment", TuneOptions.experiment)
-        options = TuneOptions.parse(**case.flags)
+        options = TuneOptions.parse(**flags)
         result: Result
         if case.pid is None or options.replace:
             result = run(case.plant, options, self.folder)
@@ -79,7 +80,7 @@ class CaseJob:
         else:
             write_text(self.folder / "report.txt", result_text(result))
         write_result(result, self.folder)
-        if judged.reason and result.failure == Failure.PLANT_ERROR:
+        if judged.reason and result.failure in PLANT_FAILURES:
             return {"error": judged.reason}
         return {"reason": judged.reason, "loops": list(_figures(judged))}
 

@@ -15,6 +15,7 @@ class Failure(StrEnum):
     """Why a run ended without a controller. The values are stable; docs/failures.md has each."""
 
     PLANT_ERROR = "plant_error"
+    PLANT_INITIALIZATION = "plant_initialization"
     NO_RESPONSE = "no_response"
     NO_STEADY_STATE = "no_steady_state"
     NO_HEADROOM = "no_headroom"
@@ -34,6 +35,10 @@ class Failure(StrEnum):
     OTHER = "other"
 
 
+PLANT_FAILURES = (Failure.PLANT_ERROR, Failure.PLANT_INITIALIZATION)
+"""Those in which the plant itself broke down."""
+
+
 class TuningError(RuntimeError):
     """The run cannot vouch for a controller: exit status 1. The message becomes the reason.
 
@@ -51,6 +56,12 @@ class PlantError(TuningError):
     """The plant itself diverged, crashed or hung."""
 
     code = Failure.PLANT_ERROR
+
+
+class InitializationError(PlantError):
+    """The plant failed before its first step, so nothing that the tuner did is the cause."""
+
+    code = Failure.PLANT_INITIALIZATION
 
 
 def unknown_name(owner: str, kind: str, name: str, known: Iterable[str]) -> InputError:

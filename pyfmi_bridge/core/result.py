@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from .arrays import Array, ComplexArray
 from .controller import Controller, Spec
 from .display import Displayed
-from .errors import Failure
+from .errors import PLANT_FAILURES, Failure
 from .model import Model, TransferFunction
 from .record import Fit, Record, Signal
 from .retuning import RetunedPid
@@ -223,7 +223,7 @@ class Result(Displayed):
         if self.reason is not None and self.failure is None:
             object.__setattr__(self, "failure", Failure.OTHER)
         # These three are keys of ``extras``, and so of result.json, as well.
-        plant_error = self.failure == Failure.PLANT_ERROR
+        plant_error = self.failure in PLANT_FAILURES
         keys = {"atv": self.atv, "stages": list(self.stages), "plant_error": plant_error}
         present = {key: value for key, value in keys.items() if value}
         object.__setattr__(self, "extras", {**present, **self.extras})

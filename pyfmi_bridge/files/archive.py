@@ -53,7 +53,8 @@ def read_archive(path: Path, digest: str) -> Result:
 
 def with_extras(result: Result, extras: Mapping[str, Any]) -> Result:
     """A stored result with its extras, where the first release kept what now has fields."""
-    code = Failure.PLANT_ERROR if extras.get("plant_error") else result.failure
+    is_uncoded = extras.get("plant_error") and result.failure == Failure.OTHER
+    code = Failure.PLANT_ERROR if is_uncoded else result.failure
     # A later release may know more codes.
     failure = code and next((each for each in Failure if each == code), Failure.OTHER)
     stages, atv = tuple(extras.get("stages", ())), extras.get("atv")

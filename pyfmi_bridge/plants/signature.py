@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import Failure, InputError, PlantError
+from ..core.errors import PLANT_FAILURES, InputError, PlantError
 from ..core.result import Result
 from ..core.rig import Rig
 from ..processes.isolation import isolated
@@ -26,7 +26,7 @@ _TOLERANCE = 1e-4
 
 def signed(result: Result) -> Result:
     """The result with its FMU's signature."""
-    broke_down = result.failure is Failure.PLANT_ERROR
+    broke_down = result.failure in PLANT_FAILURES
     if broke_down or not (result.rig and isinstance(result.rig.plant, Path)):
         return result
     return replace(result, rig=replace(result.rig, signature=_signature(result)))

@@ -185,25 +185,19 @@ class Child:
                 case Message.ERROR:
                     raise content
                 case Message.HANG:
-                    raise Hung("it hung", self._last_printed())
+                    raise Hung("it hung", serving.last_printed(self._printed))
                 case None:
                     deadline = min(deadline, time.monotonic() + _GRACE_SECONDS)
                     while self._process.poll() is None and time.monotonic() < deadline:
                         time.sleep(POLL_SECONDS / 10)
                     status = self._process.poll()
                     cause = "it closed its pipe" if status is None else exit_cause(status)
-                    raise Died(cause, self._last_printed())
+                    raise Died(cause, serving.last_printed(self._printed))
         if (status := self._process.poll()) is not None:
-            raise Died(exit_cause(status), self._last_printed())
-        raise TimedOut("it took too long", self._last_printed())
+            raise Died(exit_cause(status), serving.last_printed(self._printed))
+        raise TimedOut("it took too long", serving.last_printed(self._printed))
 
     def _limit_printed(self) -> None:
         with suppress(OSError):
             if self._printed.stat().st_size > _MOST_PRINTED_BYTES:
                 os.truncate(self._printed, 0)
-
-    def _last_printed(self) -> str:
-        with suppress(OSError, IndexError):
-            text = self._printed.read_bytes()[-2000:].decode(errors="replace")
-            return text.strip().splitlines()[-1][:200]
-        return ""

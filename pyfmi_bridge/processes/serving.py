@@ -25,6 +25,7 @@ from ..core.errors import InputError, TuningError
 from .watchdog import watching
 
 PRINTED = "printed.txt"
+_own_printed: list[Path] = []
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,14 @@ class Message(Enum):
     VALUE = auto()
     ERROR = auto()
     HANG = auto()
+
+
+def last_printed(file: Path | None = None) -> str:
+    """The last line that a child printed; with no ``file``, that this one did."""
+    with suppress(OSError, IndexError):
+        text = (file or _own_printed[0]).read_bytes()[-2000:].decode(errors="replace")
+        return text.strip().splitlines()[-1][:200]
+    return ""
 
 
 def serve_standard_streams() -> NoReturn:
@@ -105,6 +114,7 @@ def _answer(request: Request, send: Callable[..., None]) -> None:
 
 
 def _redirect_streams(file: Path) -> None:
+    _own_printed[:] = [file]
     printed = os.open(file, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(printed, 1)

@@ -99,7 +99,9 @@ def _verdict(result: Result) -> str:
 def _advice(result: Result) -> Iterator[str]:
     """General cures for the stage at which the run ended; the reason names the particular one."""
     from_log = result.rig is None and result.record is not None
-    if result.rig and result.rig.cascades:
+    if result.failure == Failure.PLANT_INITIALIZATION:
+        yield "Check that the plant starts by itself, with these --set and --u0 values."
+    elif result.rig and result.rig.cascades:
         yield "Check that --cascade names the outputs from the innermost, and fastest, on."
         yield "Tune the innermost output alone with --output, to see its experiment and its model."
         yield "Start from a trimmed working point: --u0, which may name a variable of the plant."

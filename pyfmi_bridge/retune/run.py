@@ -16,7 +16,7 @@ from .working_point.run import tune_at_working_point
 
 _WORKING_POINT = ("u0", "setpoint", "start_time")
 _EXPERIMENT = ("experiment", "tuner", "max_deviation", "time_scale", "max_time", "sequential")
-_DESIGN_ON_A_MODEL = ("rule", "objective", "alpha", "phase_margin", "gain_margin_db")
+_DESIGN_ON_A_MODEL = ("rule", "objective", "alpha", "filter", "phase_margin", "gain_margin_db")
 
 
 def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from rigs import TRAPS, drive, edited, rig_of, single, superposed
 
+from pyfmi_bridge import tune
 from pyfmi_bridge.core.controller import Controller
 from pyfmi_bridge.core.errors import InputError, PlantError
 from pyfmi_bridge.openmodelica.export import export_model
@@ -161,3 +162,13 @@ def test_noise_within_the_plant_is_not_taken_for_oscillation(stateless):
     assert seen.problem is None
     assert seen.performance[0].rise_time == pytest.approx(math.log(9) / 2, rel=0.25)
     assert verify(rig, model, [Controller(60.0, 1.0)]).problem
+
+
+def test_an_fmu_that_cannot_start_says_why_and_gets_no_advice_on_the_experiment(tmp_path):
+    (tmp_path / "Empty.mo").write_text(
+        "model Empty input Real u; output Real y(start=0, fixed=true);"
+        " equation der(y) = u - 1/y; end Empty;"
+    )
+    result = tune(tmp_path / "Empty.mo", tmp_path)
+    assert "division by zero" in result.reason and result.extras["plant_error"]
+    assert "--max-deviation" not in (tmp_path / "report.txt").read_text()

@@ -74,11 +74,12 @@ def test_a_nested_inherited_pid_is_tuned_and_its_sibling_is_left_alone(tmp_path)
 
 def test_a_pid_that_keeps_its_loop_swinging_is_tuned_all_the_same(tmp_path):
     gains = {"east.pid.k": 6, "east.pid.Ti": 1}
-    result = tune(LOOPS, model="House", replace="east.pid", set=gains)
+    result = tune(LOOPS, model="House", replace="east.pid", set=gains, start_time=6)
     assert result.ok, result.reason
     assert true_ms(2 / (S + 1) ** 3, result.controllers[0]) < 1.45
     assert not result.candidates[0].stable
     assert any("gentler" in warning for warning in result.warnings)
+    assert any("not at rest at the --start-time of 6" in warning for warning in result.warnings)
 
 
 def test_a_setpoint_out_of_reach_fails_and_leaves_no_earlier_gains(tmp_path):

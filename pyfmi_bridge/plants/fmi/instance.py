@@ -19,8 +19,9 @@ import fmpy
 from fmpy import fmi2, fmi3
 from fmpy.fmi1 import FMICallException, printLogMessage
 
-from ...core.errors import InputError, PlantError
+from ...core.errors import InitializationError, InputError, PlantError
 from ...core.rig import Value
+from ...processes.serving import last_printed
 from ...processes.watchdog import watched
 from . import archive
 from .description import Variable, check_values, describe
@@ -108,7 +109,7 @@ class Instance:
                 self.setter([name])([values[name]])
             self.fmu.exitInitializationMode()
         except FMICallException:
-            raise self.failure("to initialise") from None
+            raise InitializationError(str(self.failure("to initialise"))) from None
         self._running = True
 
     def bind(self, function: str, *arguments: Any) -> Callable[[], int]:
@@ -195,6 +196,8 @@ class Instance:
     def last_words(self) -> str:
         """A sentence with what the FMU last logged, to append to a message."""
         latest = list(dict.fromkeys(self.messages))[-3:]
+        # omc's FMUs print a failed assertion, and log nothing.
+        latest = latest or list(filter(None, [last_printed().rpartition(" | ")[2]]))
         return f" It said: {' / '.join(text[:300] for text in latest)!r}." if latest else ""
 
     @watched

@@ -110,7 +110,7 @@ class Stages:
         lead_time = describe(fmu).time_until(point.time)
         rig = Rig(fmu, loops, values, options.sample_time, options.seed, lead_time)
         result = tune_rig(rig, options, source, partial(_realised, settings))
-        result = warned(result, *notes, _remark(point))
+        result = warned(result, *notes, _remark(point), _moved(point, self._options.start_time))
         if result.fit and not result.fit.rejection_reason:
             result = _with_current(result, settings, point)
         for setting, controller in zip(settings, result.controllers, strict=False):
@@ -248,6 +248,15 @@ def _inner_first(count: int, pairs: set[tuple[int, int]]) -> list[tuple[int, ...
         order.append(tuple(sorted(ready)))
         sorter.done(*ready)
     return order
+
+
+def _moved(point: WorkingPoint, start_time: float | None) -> str | None:
+    if not start_time or math.isclose(point.time, start_time):
+        return None
+    return (
+        f"The model was not at rest at the --start-time of {start_time:g}, so it was tuned at time "
+        f"{point.time:.6g}. Leave that flag out to tune it inside its scenario."
+    )
 
 
 def _remark(point: WorkingPoint) -> str | None:
