@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
+from ..core.errors import InputError
 from ..core.rig import Value
-from ..openmodelica.syntax import literal, split_name
+from ..openmodelica.syntax import literal, split_name, subscripts
 from ..plants.fmi.description import Description, Variable, check_values
 from .blocks.bindings import Bindings
 from .model import UserModel
@@ -24,10 +25,13 @@ def given_expressions(model: UserModel, values: Mapping[str, Value]) -> dict[str
     expressions = {}
     for name, value in check_values(Description(model.sources.model, variables), values).items():
         flat, component = model.flat.variables[name], model.tree.find(split_name(name))
+        is_start = not (flat.is_parameter or "input" in flat.prefixes)
+        if is_start and subscripts(name):
+            raise InputError(
+                f"--set cannot give {name}, a part of an array, a start value. Set it in the model."
+            )
         text = literal(value)
         if component and flat.literals:
             text = f"{component.class_names[0]}.{flat.literals[int(value) - 1]}"
-        expressions[name] = (
-            text if flat.is_parameter or "input" in flat.prefixes else f"(start={text})"
-        )
+        expressions[name] = f"(start={text})" if is_start else text
     return expressions

@@ -1,14 +1,16 @@
 """``tune --replace``: new gains for PIDs inside a closed-loop model, which stays as it is."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError
+from ..core.errors import Failure, InputError
 from ..core.result import Result
 from ..openmodelica.sources.packages import gather, is_source
 from ..options.flags import TuneOptions, flag_of
 from ..options.wiring import MOST_LOOPS
+from ..pipeline.verdict import warned
 from .blocks.names import checked_names
 from .model import read_model, write_model
 from .scenario.run import tune_in_scenario
@@ -47,6 +49,14 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
         )
     name = model.written_name(out)
     result = (tune_at_working_point if relay_flags else tune_in_scenario)(model, options, name, out)
+    if (
+        result.failure == Failure.OUT_OF_TIME
+        and not relay_flags
+        and "max_travel" not in options.given
+    ):
+        with suppress(InputError):  # Not every PID can be given to a relay.
+            note = "The scenario is too short to show the loop, so a relay was used after its end."
+            result = warned(tune_at_working_point(model, options, name, out), note)
     if out:
         write_model(out / f"{name}.mo", result.extras["replace"]["text"] if result.ok else None)
     return result

@@ -203,7 +203,27 @@ def test_a_wrong_call_is_refused(path, flags, message):
         retune("Lag", path, **flags)
 
 
-def test_a_final_literal_cannot_be_modified():
+def test_gains_that_are_unstable_only_late_in_the_scenario_are_not_kept():
+    result = retune("Late", "pid")
+    (pid,) = result.retuned
+    assert not pid.kept and pid.current.figures.ms is None
+    assert true_ms(10 * LAGS, pid.tuned.controller) < 1.5
+
+
+def test_a_scenario_that_is_too_short_gives_way_to_a_relay():
+    result = retune("Brief", "pid")
+    assert result.ok and any("too short" in warning for warning in result.warnings)
+    assert true_ms(LAGS, result.controllers[0]) < 1.45
+
+
+def test_an_idle_pid_that_shares_the_gains_is_no_obstacle():
+    result = retune("Winter", "heating")
+    (pid,) = result.retuned
+    assert not pid.kept and "cooling never leaves its limit" in result.warnings[0]
+    assert "bias=" in pid.tuned.modifier and pid.tuned.actuator[0] == pytest.approx(0.1)
+
+
+def test_neither_a_literal_nor_a_parameter_of_the_plant_is_modified():
     with pytest.raises(InputError, match="not bound to a public parameter"):
         retune("Frozen", "pid")
 

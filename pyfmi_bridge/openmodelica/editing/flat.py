@@ -1,7 +1,7 @@
 """A model as omc flattens it: each scalar variable by its full path, with what it is bound to."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,6 +49,8 @@ class FlatModel:
         starts = [match.end() for match in re.finditer(rf"(?m)^class {PATH}", text)]
         self._text = text[starts[-1] :]
         self._code = outline.code_of(self._text)
+        sections = re.search(r"(?m)^(initial )?(equation|algorithm)$", self._code)
+        self._equations = sections.start() if sections else len(self._code)
         self.variables = {variable.name: variable for variable in self._declarations()}
 
     @property
@@ -65,8 +67,8 @@ class FlatModel:
         return self._dependents.get(name, [])
 
     def is_used(self, name: str) -> bool:
-        """Whether anything but its own declaration mentions it."""
-        return self._mentions[name] > 1
+        """Whether an equation, or the binding of a variable, mentions it."""
+        return name in self._used
 
     @cached_property
     def _arrays(self) -> dict[str, list[str]]:
@@ -85,13 +87,14 @@ class FlatModel:
         return dependents
 
     @cached_property
-    def _mentions(self) -> Counter[str]:
-        return Counter(_REFERENCE.findall(self._code))
+    def _used(self) -> set[str]:
+        bindings = (each.binding or "" for each in self.variables.values() if not each.is_parameter)
+        return set(_REFERENCE.findall(" ".join([self._code[self._equations :], *bindings])))
 
     def _declarations(self) -> Iterator[FlatVariable]:
-        sections = re.search(r"(?m)^(initial )?(equation|algorithm)$", self._code)
-        end = sections.start() if sections else len(self._code)
-        for statement in re.compile(r"(?:'[^'\n]*'|[^;'])+").finditer(self._code, 0, end):
+        for statement in re.compile(r"(?:'[^'\n]*'|[^;'])+").finditer(
+            self._code, 0, self._equations
+        ):
             if head := _DECLARATION.match(self._code, *statement.span()):
                 kind, *literals = re.findall(IDENTIFIER, head["type"])
                 yield FlatVariable(

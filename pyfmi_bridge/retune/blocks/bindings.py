@@ -1,7 +1,7 @@
 """Where a modifier must go to reach a parameter, and what else would change with it."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -27,16 +27,19 @@ class Bindings:
             and not any(each.is_protected for each in component.lineage[1:])
         )
 
-    def chain(self, name: str) -> list[str]:
-        """The parameters from ``name`` up to a settable one that it is proportional to, if any."""
-        if self.is_settable(name):
-            return [name]
+    def chains(self, name: str) -> Iterator[list[str]]:
+        """Each way from ``name`` up to a settable parameter that it is proportional to."""
         variable = self.flat.variables.get(name)
-        for factor in _factors(variable.binding or "" if variable else ""):
-            source = self.flat.variables.get(factor)
-            if source and source.is_parameter and (above := self.chain(factor)):
-                return [name, *above]
-        return []
+        if variable and variable.is_parameter and self.is_settable(name):
+            yield [name]
+        elif variable and variable.is_parameter:
+            for factor in _factors(variable.binding or ""):
+                yield from ([name, *above] for above in self.chains(factor))
+
+    def reaches_equations(self, name: str, exempt: Callable[[str], bool]) -> bool:
+        """Whether a new value would change the model, even with all else held that can be."""
+        dragged = (each for each in self.side_effects([name], exempt) if not self.is_settable(each))
+        return any(map(self.flat.is_used, (name, *dragged)))
 
     def side_effects(self, changed: Iterable[str], meant: Callable[[str], bool]) -> dict[str, str]:
         """The parameters that would change too and are not ``meant`` to, each with its source.

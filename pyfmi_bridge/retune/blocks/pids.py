@@ -130,6 +130,8 @@ def names_of(component: Component, given: Mapping[str, str] | None = None) -> Na
             _has(component, name) for name in (names.k, names.output, *names.inputs, *needed)
         ):
             return None
+        if component.children[names.k].direction == "input":  # as in PIDWithInputGains
+            return None
         ti, td = (name if _has(component, name) else None for name in (names.ti, names.td))
         return replace(names, ti=ti, td=td)
 

@@ -13,7 +13,7 @@ from ...openmodelica.syntax import split_name
 from ..blocks.bindings import modifiers
 from .decide import WORTHWHILE, Verdict
 from .measure import Measurement
-from .requirements import UNACCEPTABLE_MS
+from .requirements import NO_WORSE, UNACCEPTABLE_MS
 from .session import Outcome, Session, Setup
 from .trace import Trace
 
@@ -46,6 +46,8 @@ class Findings:
     def __init__(self, session: Session, outcome: Outcome, loop: int) -> None:
         self._session, self._outcome, self._loop = session, outcome, loop
         decision, present = outcome.decision, outcome.present.measurements[loop]
+        if not present.is_telling:  # Sluggish gains are then judged on what brisker ones showed.
+            present = decision.measurements[loop]
         self.kept = decision.verdict.keeps or decision.winner is None
         self._own = outcome.before
         if decision.winner and not self.kept:
@@ -180,11 +182,18 @@ class Findings:
                 f"The present gains of {path} could not stay, and no robust ones were found within "
                 "the limits on travel and solver steps."
             )
-        if not self.final.is_telling:
-            yield (
-                f"{path} is never off its limits for long enough to take back a load, so its Ms "
-                "covers only the faster part of the loop. A longer scenario would show the rest."
-            )
+        if (
+            not self.kept
+            and figures.iae > NO_WORSE * pid.current.figures.iae
+            and not outcome.present.must_go
+        ):
+            yield f"As a {self.law.kind}, {path} has more error than it has now."
+        for choice in (pid.tuned, *pid.alternatives.values()):
+            if choice.modifier and _bumps(pid.current, choice):
+                yield (
+                    f"The start value of the integrator of {path} cannot be modified, so new gains "
+                    f"change its first output, which is {pid.current.actuator[0]:.4g} now."
+                )
         if times := self.final.reversed_at:
             yield (
                 f"At time {times[0]:.6g}, {path} drives its measurement away from the setpoint. "
@@ -192,6 +201,15 @@ class Findings:
             )
         for name, source in self._session.parameters.dragged(self.changes).items():
             yield f"{name} is bound to {source} and cannot be held, so it changes with it."
+
+
+def _bumps(old: Choice, new: Choice) -> bool:
+    """Whether the first output moves by more than the first error explains."""
+    error = abs(old.setpoint[0] - old.measured[0])
+    explained = error * sum(
+        abs(c.k) * (1 + (c.td / c.tf if c.tf else 0)) for c in (old.controller, new.controller)
+    )
+    return bool(abs(new.actuator[0] - old.actuator[0]) > explained + 0.01 * np.ptp(old.actuator))
 
 
 def _finite(value: float | None) -> float | None:

@@ -1,6 +1,6 @@
 """Whether a group of PIDs gets new gains, and which. This is the whole policy.
 
-1. Present gains with Ms above 2 are never kept.
+1. Present gains with Ms above 2 are never kept, nor is a type other than the one asked for.
 2. Others give way only to gains that keep the bounds and do no worse, and that are either 10%
    better or the only ones of the two to keep the bounds.
 3. Of the gains that get nine tenths of the possible improvement, those that travel least win.
@@ -104,31 +104,44 @@ class Tuner:
         for attempt in range(_MOST_ROUNDS):
             progress.step(f"Searching gains for {self._name} on the scenario")
             best = self._search.least_error(runs if attempt == 0 else runs // 3, hopeless)
-            if best is None or (best.excess > 0 and not present.must_go):
+            if best is None or (best.excess > 0 and not (present.must_go or present.is_retyped)):
                 break
             verdict = self._verdict(best)
             if verdict in (Verdict.LITTLE_TO_GAIN, Verdict.NOTHING_BETTER):
+                self._require_telling()
                 return Decision(verdict, self._measurements, alternatives=self._beside(None, best))
             winner = self._search.least_travel(_most_cost(best), runs // 2) or best
             progress.step(f"Measuring the robustness of the new gains for {self._name}")
             if verified := self._verified(winner):
                 others = {} if verdict.keeps else self._beside(winner, best)
                 return Decision(verdict, self._measurements, winner, verified, others)
-        if present.must_go:
+        if present.must_go or present.is_retyped:
+            self._require_telling()
             raise TuningError(self._no_gains(), Failure.NO_CONTROLLER)
+        self._require_telling()
         return Decision(Verdict.NOTHING_BETTER, self._measurements)
+
+    def _require_telling(self) -> None:
+        """No verdict may rest on responses that ended before the loop had acted."""
+        if not all(each.is_telling for each in self._measurements.values()):
+            raise TuningError(
+                f"In this scenario {self._name} is never off its limits for long enough to take "
+                "back a load, so its robustness cannot be measured. Give the model a later "
+                "StopTime in its experiment annotation.",
+                Failure.OUT_OF_TIME,
+            )
 
     def _verdict(self, best: Trial) -> Verdict:
         present = self._present
         if best.cost <= 1 - WORTHWHILE:
             return Verdict.IMPROVED
+        if present.is_retyped:
+            return Verdict.RETYPED
         if present.must_go or (present.breaks_bounds and best.cost <= NO_WORSE):
             return Verdict.MADE_ROBUST
         if present.breaks_bounds:
             return Verdict.ROBUSTNESS_HAS_A_PRICE
-        if best.cost > NO_WORSE:
-            return Verdict.NOTHING_BETTER
-        return Verdict.RETYPED if present.is_retyped else Verdict.LITTLE_TO_GAIN
+        return Verdict.NOTHING_BETTER if best.cost > NO_WORSE else Verdict.LITTLE_TO_GAIN
 
     def _verified(self, trial: Trial) -> dict[int, Measurement] | None:
         """Measures the loops with these gains in them. A failure narrows the search."""
@@ -145,7 +158,7 @@ class Tuner:
             )
             self._measurements[member] += seen
             holds &= self._robustness[member].is_met(law, seen, MEASUREMENT_ERROR)
-            holds &= seen.is_telling or not self._present.measurements[member].is_telling
+            holds &= seen.is_telling
         self._admitted = {key: False for key, admitted in self._admitted.items() if not admitted}
         self._admitted[tuple(trial.point)] = holds
         return verified if holds else None

@@ -10,7 +10,7 @@ from ...openmodelica.simulate import SimulationError
 from .bench import Bench, Load, Values
 from .difference import load_response
 from .local_loop import LocalLoop, Peaks, local_loop
-from .moments import Moment, choose_moments
+from .moments import Moment, choose_moments, onset_of_swinging
 from .trace import Trace
 
 SMALL_LOAD, LARGE_LOAD = 0.01, 0.1
@@ -36,6 +36,9 @@ class Measurement:
     @property
     def is_telling(self) -> bool:
         return any(each.is_telling for each in self.small)
+
+    def covers(self, time: float, within: float) -> bool:
+        return any(0 <= each.response.load.time - time <= within for each in self.small)
 
     def peaks(self, law: PidLaw, delay: float) -> Peaks:
         return Peaks.worst([each.peaks(law, delay) for each in self.small])
@@ -84,7 +87,8 @@ def measure(bench: Bench, values: Values, loop: int, law: PidLaw, count: int) ->
             return False
         return local_loop(response, law) or True
 
-    moments = choose_moments(base, count)
+    onsets = {onset_of_swinging(trace) for trace in (base, bench.present.traces[loop])}
+    moments = choose_moments(base, count, [time for time in onsets if time is not None])
     outcomes = bench.each(at, [load_at(base, loop, moment, SMALL_LOAD) for moment in moments])
     measured = [each for each in outcomes if isinstance(each, LocalLoop)]
     small = _best_of([each for each in measured if not each.is_reversed])

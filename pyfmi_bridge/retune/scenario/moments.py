@@ -1,15 +1,17 @@
 """The moments of a scenario at which a loop is in control, and so can be measured."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .trace import Trace
 
-_PLACES = (0.1, 0.25, 0.4, 0.55, 0.7)
+_PLACES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.88)
 """Where in a stretch a load may come: after its start has calmed, and with time left to respond."""
 _SHORTEST_STRETCH = 0.03  # of the longest
 _FEW_EVENTS = 200
+_PARTS = 20
 _JUMP = 0.02  # of the setpoint's range, within one event
 _CALM = 0.05  # of the output's range
 _LEAST_HEADROOM = 0.02  # of the output's range
@@ -26,17 +28,23 @@ class Moment:
     """The time until anything else switches."""
     output: float
     headroom: float
+    unrest: float
+    """How far the output moves in the first quarter of the time that is left."""
 
 
 def stretches_in_control(trace: Trace) -> list[tuple[float, float]]:
     """The spans of time in which the PID is enabled and off its limits, with no setpoint jump."""
+    spans = _stretches(trace)
+    longest = max((b - a for a, b in spans), default=0.0)
+    return [(a, b) for a, b in spans if b - a >= _SHORTEST_STRETCH * longest]
+
+
+def _stretches(trace: Trace) -> list[tuple[float, float]]:
     time = trace.time
     jump = trace.at_event & (np.abs(np.diff(trace.setpoint)) > _JUMP * np.ptp(trace.setpoint))
     free = ~(trace.at_limit[1:] & trace.at_limit[:-1]) & ~jump & ~_is_held(trace)
     edges = np.flatnonzero(np.diff(free, prepend=False, append=False))
-    spans = [(float(a), float(b)) for a, b in time[edges].reshape(-1, 2) if b > a]
-    longest = max((b - a for a, b in spans), default=0.0)
-    return [(a, b) for a, b in spans if b - a >= _SHORTEST_STRETCH * longest]
+    return [(float(a), float(b)) for a, b in time[edges].reshape(-1, 2) if b > a]
 
 
 def _is_held(trace: Trace) -> np.ndarray:
@@ -50,41 +58,63 @@ def _is_held(trace: Trace) -> np.ndarray:
     return still & np.repeat(ignored, lengths)
 
 
-def choose_moments(trace: Trace, count: int) -> list[Moment]:
-    """Calm moments, spread over the range of the output by farthest-point sampling."""
-    moments, unrest = [], []
-    for start, end in stretches_in_control(trace):
-        events = trace.events[(trace.events > start) & (trace.events < end)]
-        # Something that switches now and then may end a response, which so starts soon after it.
-        switches = events if len(events) <= _FEW_EVENTS and not trace.period else events[:0]
-        edges = np.r_[switches, end]
-        after_switches = switches + _PLACES[0] / 2 * np.diff(edges)
-        for aim in (*(start + np.array(_PLACES) * (end - start)), *after_switches):
-            time = _before_tick(trace, float(aim))
-            quiet = float(edges[min(np.searchsorted(edges, time), len(edges) - 1)]) - time
-            soon = np.linspace(time, time + (end - time) / 4, 50)
-            output, headroom = (
-                np.interp(soon, trace.time, x) for x in (trace.output, trace.headroom)
-            )
-            if headroom.min() > 0:
-                moments.append(
-                    Moment(time, end, max(quiet, 0.0), float(output[0]), float(headroom.min()))
-                )
-                unrest.append(np.ptp(output))
-    if not moments:
-        return []
-    longest = max(each.quiet for each in moments)
-    unrest = [
-        size
-        for m, size in zip(moments, unrest, strict=True)
-        if m.quiet >= _SHORTEST_STRETCH * longest
+def choose_moments(trace: Trace, count: int, also: Iterable[float] = ()) -> list[Moment]:
+    """Calm moments, spread over the range of the output by farthest-point sampling.
+
+    The first moment in control after each time of ``also`` is added, calm or not.
+    """
+    stretches = _stretches(trace)
+    moments = [
+        each
+        for start, end in stretches_in_control(trace)
+        for each in _candidates(trace, start, end)
     ]
+    chosen = _spread(trace, moments, count) if moments else []
+    for time in also:
+        for start, end in [(max(start, time), end) for start, end in stretches if end > time][:1]:
+            chosen += _candidates(trace, start, end)[:1]
+    return sorted(set(chosen), key=lambda each: each.time)
+
+
+def onset_of_swinging(trace: Trace) -> float | None:
+    """When the actuator begins to go to and fro, if it does so more than in the rest of the run.
+
+    Calm moments would miss a part of the scenario in which the loop is unstable.
+    """
+    edges = np.linspace(trace.time[0], trace.time[-1], _PARTS + 1)
+    parts = np.split(trace.actuator, np.searchsorted(trace.time, edges[1:-1]))
+    # Out and back again is twice the range, and no swinging yet.
+    excess = np.array([np.abs(np.diff(x)).sum() - 2 * np.ptp(x) if len(x) else 0.0 for x in parts])
+    if excess.max() <= max(_CALM * np.ptp(trace.actuator), 2 * np.median(excess)):
+        return None
+    return float(edges[np.argmax(excess > excess.max() / 4)])
+
+
+def _candidates(trace: Trace, start: float, end: float) -> list[Moment]:
+    events = trace.events[(trace.events > start) & (trace.events < end)]
+    # Something that switches now and then may end a response, which so starts soon after it.
+    switches = events if len(events) <= _FEW_EVENTS and not trace.period else events[:0]
+    edges = np.r_[switches, end]
+    after_switches = switches + _PLACES[0] / 2 * np.diff(edges)
+    moments = []
+    for aim in (*(start + np.array(_PLACES) * (end - start)), *after_switches):
+        time = _before_tick(trace, float(aim))
+        quiet = max(float(edges[min(np.searchsorted(edges, time), len(edges) - 1)]) - time, 0.0)
+        soon = np.linspace(time, time + (end - time) / 4, 50)
+        output, headroom = (np.interp(soon, trace.time, x) for x in (trace.output, trace.headroom))
+        if headroom.min() > 0:
+            figures = output[0], headroom.min(), np.ptp(output)
+            moments.append(Moment(time, end, quiet, *map(float, figures)))
+    return moments
+
+
+def _spread(trace: Trace, moments: list[Moment], count: int) -> list[Moment]:
+    scale, longest = np.ptp(trace.actuator) or trace.span, max(each.quiet for each in moments)
     moments = [each for each in moments if each.quiet >= _SHORTEST_STRETCH * longest]
-    scale = np.ptp(trace.actuator) or trace.span
     least = min(_LEAST_HEADROOM * scale, max(each.headroom for each in moments) / 2)
-    clear = [(m, size) for m, size in zip(moments, unrest, strict=True) if m.headroom >= least]
-    most = max(_CALM * scale, float(np.median([size for _, size in clear])))
-    moments = [moment for moment, size in clear if size <= most]
+    moments = [each for each in moments if each.headroom >= least]
+    most = max(_CALM * scale, float(np.median([each.unrest for each in moments])))
+    moments = [each for each in moments if each.unrest <= most]
 
     duration = trace.time[-1] - trace.time[0]
     places = np.array([[m.output / scale, _TIME_WEIGHT * m.time / duration] for m in moments])
@@ -94,7 +124,7 @@ def choose_moments(trace: Trace, count: int) -> list[Moment]:
         distances = np.linalg.norm(places[:, None] - places[chosen], axis=2).min(axis=1)
         # Of two that are about as far, the one with more time to respond tells more.
         chosen.append(int((distances * lengths**0.5).argmax()))
-    return [moments[index] for index in sorted(set(chosen))]
+    return [moments[index] for index in chosen]
 
 
 def _before_tick(trace: Trace, time: float) -> float:

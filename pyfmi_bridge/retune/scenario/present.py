@@ -7,9 +7,10 @@ from ...openmodelica.simulate import SimulationError
 from .bench import Bench, Values
 from .gains import ROLES, TI, Gains, K
 from .measure import Measurement, measure
-from .moments import stretches_in_control
+from .moments import onset_of_swinging, stretches_in_control
 from .trace import Trace
 
+_NEAR = 0.15  # of the scenario: a moment so soon after the onset of swinging shows its cause
 _DETUNINGS = (2.0, 5.0, 8.0)
 """Octaves by which k falls and Ti rises, until a loop that swings from limit to limit calms."""
 
@@ -20,6 +21,7 @@ def measure_present(bench: Bench, gains: Gains, member: int, moments: int) -> Me
     if not stretches_in_control(trace) and not _swings(trace):
         raise TuningError(_never_in_control(bench, gains, member), Failure.NO_HEADROOM)
     declared, attempts = gains.law(member, gains.present), []
+    onset = onset_of_swinging(trace)
     for octaves in (0.0, *_DETUNINGS):
         point = np.zeros(len(ROLES))
         point[K], point[TI] = -octaves, octaves
@@ -27,9 +29,11 @@ def measure_present(bench: Bench, gains: Gains, member: int, moments: int) -> Me
         law = gains.law(member, values)
         attempts.append(seen := measure(bench, values, member, law, moments))
         is_stable = bool(seen.small) and np.isfinite(seen.peaks(law, 0.0).ms)
-        if is_stable and seen.is_telling:
+        is_whole = onset is None or seen.covers(onset, _NEAR * float(np.ptp(trace.time)))
+        if is_stable and seen.is_telling and is_whole:
             return seen
-        if (is_stable or seen.reversed_at) and not _swings(_trace(bench, values, member) or trace):
+        swings = not is_whole or _swings(_trace(bench, values, member) or trace)
+        if (is_stable or seen.reversed_at) and not swings:
             break
     if usable := [each for each in attempts if each.small]:
         # Gains that are unstable on any of the plants must not pass on the others.

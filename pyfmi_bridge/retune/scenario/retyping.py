@@ -3,15 +3,12 @@
 from ...openmodelica.syntax import literal
 from ..blocks.conventions import Setting
 from .measure import Measurement
-from .tunable import Tunable
 
 _FIRST_TI, _FIRST_TD = 10.0, 1 / 16
 """In response times. A new term starts too weak to upset the loop, and the search sizes it."""
 
 
-def retyped(
-    setting: Setting, tunable: Tunable, kind: str, measurement: Measurement
-) -> dict[str, str] | None:
+def retyped(setting: Setting, kind: str, measurement: Measurement) -> dict[str, str] | None:
     """Expressions by their parameters' paths; None if the block cannot be a ``kind``."""
     pid, law = setting.pid, setting.law
     if law.kind == kind:
@@ -33,7 +30,7 @@ def retyped(
         changes[pid.names.ti] = f"{_FIRST_TI * response_time:.3g}"
     if "D" in kind and not law.td:
         changes[pid.names.td] = f"{_FIRST_TD * min(response_time, law.ti):.3g}"
-        if "xd_start" in tunable.starts and "r" not in setting.values:
+        if pid.can_set("xd_start") and "r" not in setting.values:
             # The filter starts from its input, or the first output would be a kick.
             first = law.c * setting.first_setpoint - setting.first_measurement
             changes["xd_start"] = f"{setting.sign * first + 0.0:.9g}"

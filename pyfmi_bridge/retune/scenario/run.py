@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import TuningError
+from ...core.errors import InputError, TuningError
 from ...core.model import Model, TransferFunction
 from ...core.record import Fit, Signal
 from ...core.result import Candidate, LoopResult, Result, Verification
@@ -16,16 +16,19 @@ from ...openmodelica.toolchain.session import work_folder
 from ...options.flags import TuneOptions
 from ...pipeline.verdict import failed, warned
 from ...report.write import publish
-from ..blocks.bindings import modifiers
+from ..blocks.bindings import Bindings, modifiers
 from ..blocks.pids import EVERY_PID, Pid
 from ..model import UserModel
+from ..tap import LOADING_TAP, tap_calls
 from .choices import Findings, changes
 from .linear import LinearView, linear_view
 from .session import Outcome, Session
+from .tunable import Parameters
 
 
 def tune_in_scenario(model: UserModel, options: TuneOptions, name: str, out: Path | None) -> Result:
     """``name`` is that of the model to write. A cascade's loops are published in ``out``."""
+    model, unreachable = _reachable(model) if EVERY_PID in options.replace else (model, [])
     loops = tuple(LoopResult(*_signals(model, pid)) for pid in model.pids)
     untuned = Result(model.sources.model, loops, spec=options.spec(len(loops)), retuned=())
     try:
@@ -42,7 +45,22 @@ def tune_in_scenario(model: UserModel, options: TuneOptions, name: str, out: Pat
     written = {"model": name, "file": out and f"{name}.mo", "text": text, "instances": instances}
     result = replace(result, extras={**result.extras, "replace": written})
     remarks = (text for each in findings.values() for text in each.warnings())
-    return warned(result, *skipped, *remarks, *_remarks_on_flags(session, findings))
+    return warned(result, *unreachable, *skipped, *remarks, *_remarks_on_flags(session, findings))
+
+
+def _reachable(model: UserModel) -> tuple[UserModel, list[str]]:
+    """Without the PIDs that take no modifier or no tap, and with a warning for each."""
+    pids, errors = [], []
+    for pid in model.pids:
+        try:
+            Parameters(Bindings(model.tree, model.flat), [pid], model.pids)
+            tap_calls([pid], LOADING_TAP)
+            pids.append(pid)
+        except InputError as error:
+            errors.append(error)
+    if not pids:
+        raise errors[0]
+    return replace(model, pids=tuple(pids)), [f"Not tuned: {error}" for error in errors]
 
 
 def _tune_all(session: Session) -> tuple[dict[int, Outcome], list[str]]:
@@ -51,7 +69,8 @@ def _tune_all(session: Session) -> tuple[dict[int, Outcome], list[str]]:
     errors: list[TuningError] = []
     for stage, members in session.groups:
         try:
-            outcomes |= dict.fromkeys(members, session.tune(members, stage))
+            outcome = session.tune(members, stage)
+            outcomes |= dict.fromkeys(outcome.gains.members, outcome)
         except TuningError as error:
             if EVERY_PID not in session.options.replace:
                 raise

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...controllers.pid import PidLaw
 from ...core import progress
 from ...core.arrays import Array
-from ...core.errors import InputError
+from ...core.errors import Failure, InputError, TuningError
 from ...options.flags import TuneOptions
 from ..blocks.bindings import Bindings
 from ..blocks.pids import find_pids
@@ -69,7 +69,7 @@ class Session:
         self._limits = list(zip(self._flag("u_min"), self._flag("u_max"), strict=True))
         self.original = self.setup = Setup(self._bench({}), {}, {})
         for pid, trace in zip(self.model.pids, self.original.bench.present.traces, strict=True):
-            if (trace.lower > trace.upper).any() or (trace.lower >= trace.upper).all():
+            if options.given & {"u_min", "u_max"} and (trace.lower >= trace.upper).all():
                 raise InputError(
                     f"The lower limit of {pid.path} ({trace.lower.max():g}) must be below its "
                     f"upper limit ({trace.upper.min():g})."
@@ -89,12 +89,12 @@ class Session:
         before, paths = self.setup, ", ".join(self.model.pids[i].path for i in members)
         progress.step(f"Measuring the loop of {paths} at several moments")
         gains = Gains(before.bench, self.parameters, members, before.values)
-        measurements = {
-            i: measure_present(before.bench, gains, i, self.effort.moments) for i in members
-        }
+        measurements, idle = self._measure_present(gains)
+        members = list(measurements)
         robustness = {i: self.robustness(i) for i in members}
         laws = {i: gains.law(i, gains.present) for i in members}
         searched, notes = self._retyped(members, measurements)
+        notes += idle
         present = Present(
             measurements,
             must_go=any(self._must_go(i, laws[i], measurements[i]) for i in members),
@@ -105,9 +105,10 @@ class Session:
         )
         gains = Gains(searched.bench, self.parameters, members, searched.values)
         if not gains.roles:
-            raise InputError(
+            raise TuningError(
                 f"The gains of {paths} are evaluated when the model is compiled, so they cannot be "
-                "searched. Remove Evaluate=true from them."
+                "searched. Remove Evaluate=true from them.",
+                Failure.NO_CONTROLLER,
             )
         if K not in gains.roles:
             notes.append(f"The gain of {paths} cannot be modified, so only its times were tuned.")
@@ -151,6 +152,22 @@ class Session:
     def measure(self, loop: int, setup: Setup) -> Measurement:
         return measure(setup.bench, setup.values, loop, self.law(loop, setup), self.effort.moments)
 
+    def _measure_present(self, gains: Gains) -> tuple[dict[int, Measurement], list[str]]:
+        """Of PIDs that share gains, one may be idle throughout, as cooling is in winter."""
+        measurements, errors = {}, []
+        for member in gains.members:
+            try:
+                measurements[member] = measure_present(
+                    self.setup.bench, gains, member, self.effort.moments
+                )
+            except TuningError as error:
+                errors.append(error)
+        if not any(member < self._chosen for member in measurements):
+            raise errors[0]
+        return measurements, [
+            f"The new gains are untried on a PID that shares them. {e}" for e in errors
+        ]
+
     def _must_go(self, loop: int, law: PidLaw, measurement: Measurement) -> bool:
         robustness = self.robustness(loop)
         too_high = robustness.exceeds_gain(measurement.small[0].as_measured(law))
@@ -166,7 +183,7 @@ class Session:
         for index in members if "controller" in self.options.given else ():
             setting = setup.bench.settings[index]
             kind = self.options.kinds(len(setup.bench.settings))[index].upper()
-            own = retyped(setting, self.parameters.tunables[index], kind, measurements[index])
+            own = retyped(setting, kind, measurements[index])
             if own is None:
                 notes.append(
                     f"{setting.pid.path} cannot be made a {kind}, so it stays a {setting.law.kind}."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ...core.errors import InputError
 from ..blocks.bindings import Bindings
@@ -17,8 +18,8 @@ class Tunable:
     pid: Pid
     chains: Mapping[str, Sequence[str]]
     """For ``k``, ``ti``, ``td`` and ``ni``: its parameter, and those up to the one to modify."""
-    starts: Mapping[str, str]
-    """The paths of the start values of its states, by their names in the block."""
+    starts: Mapping[str, Sequence[str]]
+    """The same for the start values of its states, by their names in the block."""
 
     def handle(self, role: str) -> str | None:
         """The parameter that a modifier sets."""
@@ -31,12 +32,13 @@ class Parameters:
     def __init__(self, bindings: Bindings, chosen: Sequence[Pid], every: Sequence[Pid]) -> None:
         """A PID among ``every`` that cannot keep its gains while the chosen get new ones joins."""
         self._bindings = bindings
+        self._pids = tuple(f"{pid.path}." for pid in (*chosen, *every))
         self.tunables = [self._tunable(pid) for pid in chosen]
         for each in self.tunables:
             if not (each.handle("k") or each.handle("ti")):
                 raise InputError(
                     f"{each.pid.path}.{each.pid.names.k} is final or protected, and is not bound "
-                    "to a public parameter, so no model that extends yours can change it. "
+                    "to a public parameter that serves only PIDs, so no modifier can change it. "
                     "Bind it to one, or remove `final`."
                 )
         others = [
@@ -60,7 +62,9 @@ class Parameters:
     def free(self) -> list[str]:
         """What the compiled model must take as parameters."""
         own = [chain[-1] for each in self.tunables for chain in each.chains.values()]
-        return self.with_held([*own, *(s for each in self.tunables for s in each.starts.values())])
+        return self.with_held(
+            [*own, *(s[-1] for each in self.tunables for s in each.starts.values())]
+        )
 
     def with_held(self, changed: Iterable[str]) -> list[str]:
         """These parameters, and those that a modifier must repeat so that nothing else changes."""
@@ -91,7 +95,8 @@ class Parameters:
         chains = [chain for each in self.tunables for chain in each.chains.values()]
         passing = {name for chain in chains for name in chain[:-1]}
         handles = {chain[-1] for chain in chains}
-        starts = {name for each in self.tunables for name in each.starts.values()}
+        start_chains = [chain for each in self.tunables for chain in each.starts.values()]
+        starts = {chain[-1] for chain in start_chains}
         own = tuple(f"{each.pid.path}." for each in self.tunables)
 
         def is_part_of_a_law(name: str) -> bool:
@@ -99,6 +104,8 @@ class Parameters:
 
         def is_part_of_a_state(name: str) -> bool:
             """Unlike a parameter beside it, such as Buildings' ``y_reset = xi_start``."""
+            if any(name in chain for chain in start_chains):
+                return True
             return any("." in name.removeprefix(path) for path in own if name.startswith(path))
 
         effects = self._bindings.side_effects
@@ -106,15 +113,25 @@ class Parameters:
         return gains | effects((name for name in changed if name in starts), is_part_of_a_state)
 
     def _tunable(self, pid: Pid) -> Tunable:
-        bindings = self._bindings
         roles = {"k": pid.names.k, "ti": pid.names.ti, "td": pid.names.td, "ni": "Ni"}
-        chains = {
-            role: chain
-            for role, name in roles.items()
-            if pid.has(name) and (chain := bindings.chain(f"{pid.path}.{name}"))
-        }
-        starts = {name: f"{pid.path}.{name}" for name in _START_VALUES if pid.has(name)}
-        return Tunable(pid, chains, {n: p for n, p in starts.items() if bindings.is_settable(p)})
+        chains = {role: chain for role, name in roles.items() if (chain := self._chain(pid, name))}
+        variables, starts = self._bindings.flat.variables, {}
+        for name in _START_VALUES:
+            chain = self._chain(pid, name)
+            if chain and all(variables[own].binding == above for own, above in pairwise(chain)):
+                starts[name] = chain
+        return Tunable(pid, chains, starts)
+
+    def _chain(self, pid: Pid, name: str | None) -> list[str] | None:
+        """A parameter that is also the plant's, as in ``final Ti = tau``, is no way in."""
+        bindings = self._bindings
+        for chain in bindings.chains(f"{pid.path}.{name}") if pid.has(name) else ():
+            if len(chain) == 1 or not bindings.reaches_equations(chain[-1], self._is_in_a_pid):
+                return chain
+        return None
+
+    def _is_in_a_pid(self, name: str) -> bool:
+        return name.startswith(self._pids)
 
 
 def _share(one: Tunable, other: Tunable) -> bool:

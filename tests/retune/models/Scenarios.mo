@@ -46,8 +46,30 @@ package Scenarios "Small closed loops, each with what a real model of a public l
     annotation (experiment(StopTime = 200));
   end Heated;
 
-  model Frozen
-    extends Lag(pid(final k = 0.3, final Ti = 2));
+  model Late "Near its end, the plant's gain rises until the loop is unstable"
+    LimPID pid(k = 0.25, Ti = 1.9, yMin = 0, controllerType = Kind.PI, u_s = 1, u_m = plant.y);
+    Lags plant(gain = 2, u = pid.y*(1 + 9*min(1, max(0, (time - 320)/20))));
+    annotation (experiment(StopTime = 400));
+  end Late;
+
+  model Brief "With no experiment annotation, it ends after a second"
+    LimPID pid(k = 0.3, Ti = 3, yMax = 100, controllerType = Kind.PI, u_s = 1, u_m = plant.y);
+    Lags plant(gain = 2, u = pid.y);
+  end Brief;
+
+  model Winter "Heating shares its gains with cooling that is idle, and starts from a bias"
+    parameter Real k = 0.1, Ti = 4, bias = 1;
+    LimPID heating(final k = k, final Ti = Ti, final xi_start = bias, yMin = 0, yMax = 10,
+      controllerType = Kind.PI, u_s = if time > 50 then 2 else 0, u_m = room.y);
+    LimPID cooling(final k = k, final Ti = Ti, yMin = 0, controllerType = Kind.PI, u_s = room.y,
+      u_m = 5);
+    Lags room(gain = 2, u = heating.y - cooling.y - 0.1);
+    annotation (experiment(StopTime = 300));
+  end Winter;
+
+  model Frozen "The gain is a literal, and the integral time is the plant's own time constant"
+    parameter Real tau = 2;
+    extends Lag(pid(final k = 0.3, final Ti = tau), plant(final T = tau));
   end Frozen;
 
   model Broken
