@@ -13,6 +13,7 @@ from ...openmodelica.syntax import split_name
 from ..blocks.bindings import modifiers
 from .decide import WORTHWHILE, Verdict
 from .measure import Measurement
+from .moments import onset_of_swinging
 from .requirements import NO_WORSE, UNACCEPTABLE_MS
 from .session import Outcome, Session, Setup
 from .trace import Trace
@@ -48,6 +49,11 @@ class Findings:
         decision, present = outcome.decision, outcome.present.measurements[loop]
         if not present.is_telling:  # Sluggish gains are then judged on what brisker ones showed.
             present = decision.measurements[loop]
+        elif (onset := onset_of_swinging(session.original.bench.present.traces[loop])) is not None:
+            # Where the loop swings, the plant is best seen with the gains that calmed it.
+            calmed = decision.verified.get(loop, Measurement()).small
+            later = tuple(each for each in calmed if each.response.load.time > onset)
+            present = replace(present, small=present.small + later)
         self.kept = decision.verdict.keeps or decision.winner is None
         self._own = outcome.before
         if decision.winner and not self.kept:
