@@ -126,5 +126,5 @@ if __name__ == "__main__":
     parser.add_argument("--only", action="append", default=[], help="a model's last name")
     parser.add_argument("--block", action="store_true", help="put SelfTuningPID in their place")
     given = parser.parse_args()
-    run = drop_in.main if given.block else main
-    run(given.list, [each.resolve() for each in given.library], given.out.resolve(), given.only)
+    work = drop_in.main if given.block else main
+    work(given.list, [each.resolve() for each in given.library], given.out.resolve(), given.only)
