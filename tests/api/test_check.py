@@ -75,6 +75,16 @@ def test_an_unstable_loop_fails(plant, pid):
     assert result.loops[0].predicted is None
 
 
+def test_a_crossover_below_the_length_of_the_run_is_not_missed(monkeypatch):
+    monkeypatch.setattr("pyfmi_bridge.verification.fixed.load_steps._MOST_STEPS", 1500)
+    monkeypatch.setattr("pyfmi_bridge.pipeline.check.isolated", lambda f, *given: f(*given))
+    result = check("exp(-s)/(s+1)", Controller(0.6, 1e5), **LIMITS)
+    assert "still dying away" in result.warnings[0]
+    # |0.6·(1 + 1/(Ti·s))| is 1 where 1/(Ti·ω) is 4/3.
+    seen = result.loops[0].predicted
+    assert (seen.crossover, seen.phase_margin) == pytest.approx((0.75e-5, 126.87), rel=0.03)
+
+
 def test_an_integral_that_cannot_hold_a_setpoint_fails():
     result = check("s/((s+1)*(2*s+1))", "1,1", **LIMITS)
     assert result.failure == Failure.UNSTABLE and "setpoint" in result.reason

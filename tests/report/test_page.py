@@ -27,7 +27,8 @@ from pyfmi_bridge.verification.candidates import score
 
 SCRIPT = "<script>alert(1)</script>"
 EVERY_PLOT = [
-    "load", "setpoint", "nyquist", "tradeoff", "fit", "bode", "experiment", "block-comparison"
+    "load", "setpoint", "nyquist", "nichols", "tradeoff", "fit", "bode", "experiment",
+    "block-comparison",
 ]  # fmt: skip
 ONE = single_loop()
 
@@ -209,7 +210,7 @@ def test_the_users_matplotlib_settings_neither_reach_the_page_nor_change():
 @pytest.mark.slow
 def test_results_and_comparisons_show_themselves_in_a_notebook():
     fragment = Comparison("model", ONE, ONE.candidates)._repr_html_()
-    assert kinds(fragment) == ["load", "setpoint", "nyquist"]
+    assert kinds(fragment) == ["load", "setpoint", "nyquist", "nichols"]
     assert "<html" not in fragment
     script = (
         "import sys; from pyfmi_bridge.core.result import Result;"

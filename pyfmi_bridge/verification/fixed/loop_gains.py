@@ -37,10 +37,21 @@ def loop_gains(rig: Rig, controllers: Sequence[Controller], steps: Steps) -> Loo
     period = rig.sample_time or 0.0
     time, signals = _signals(steps, period)
 
-    def gains_at(omega: Array) -> ComplexArray:
-        return _broken(rig, controllers, _plant_at(rig, time, signals, omega), omega)
-
     low, high = _band(steps, period)
+    lowest_seen = low
+
+    def gains_at(omega: Array) -> ComplexArray:
+        plant = _plant_at(rig, time, signals, np.maximum(omega, lowest_seen))
+        below = plant[omega < lowest_seen]
+        plant[omega < lowest_seen] = np.abs(below) * np.sign(below.real)
+        return _broken(rig, controllers, plant, omega)
+
+    # A slow integral may cross over below all that the run has shown, where the plant is static.
+    integrals = [each.law.has_integral for each in controllers]
+    while steps.outcome != "settled" and low > 1e-9 * lowest_seen:
+        if (np.abs(gains_at(np.array([low])))[0, integrals] > 2).all():
+            break
+        low /= 3
     peaks = ringing_frequencies(time, signals[:, np.abs(signals).any(axis=0)][:, :8])
     omega = np.geomspace(low, high, round(_PER_DECADE * np.log10(high / low)) + 2)
     omega = np.union1d(omega, peaks[(low < peaks) & (peaks < high)])
