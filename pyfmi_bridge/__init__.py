@@ -28,7 +28,9 @@ if TYPE_CHECKING:
         Check,
         Comparison,
         Experiment,
+        InfoFile,
         Interaction,
+        LoopGains,
         LoopResult,
         Performance,
         Prediction,
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
         Verification,
     )
     from .core.retuning import Choice, RetunedPid, ScenarioFigures
-    from .core.rig import Loop, Rig
+    from .core.rig import InnerLoops, Loop, Rig
     from .files.results import read_result
 
 __all__ = [
@@ -53,9 +55,12 @@ __all__ = [
     "Experiment",
     "Failure",
     "Fit",
+    "InfoFile",
+    "InnerLoops",
     "InputError",
     "Interaction",
     "Loop",
+    "LoopGains",
     "LoopResult",
     "Model",
     "Performance",
@@ -99,9 +104,10 @@ _MODULES = {
     "core.model": "Model TransferFunction",
     "core.record": "Fit Record Signal",
     "core.result": "BlockAnswer Candidate Check Comparison Experiment Interaction LoopResult "
+    "InfoFile LoopGains "
     "Performance Prediction Response Result Run Verification",
     "core.retuning": "Choice RetunedPid ScenarioFigures",
-    "core.rig": "Loop Rig",
+    "core.rig": "InnerLoops Loop Rig",
     "files.results": "read_result",
 }
 

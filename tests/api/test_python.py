@@ -47,12 +47,14 @@ def test_every_flag_of_tune_is_spelt_out():
 
 
 def test_every_type_that_a_result_holds_is_exported():
-    def held(hint):
+    def held(hint, above=()):
+        if hint in above:
+            return
         if dataclasses.is_dataclass(hint):
             yield hint
         fields = typing.get_type_hints(hint).values() if dataclasses.is_dataclass(hint) else ()
         for part in (*fields, *typing.get_args(hint)):
-            yield from held(part)
+            yield from held(part, (*above, hint))
 
     kinds = set(held(Result))
     assert Controller in kinds
