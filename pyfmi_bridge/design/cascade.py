@@ -27,7 +27,7 @@ from ..core.model import Model
 from . import rules
 from .robust.advice import no_stable_start
 from .robust.gains import Gains
-from .robust.margin_bounds import nichols_margins, wanted_margins
+from .robust.margin_bounds import asked, nichols_margins, wanted_margins
 from .robust.search import Solution
 from .robust.synthesis import optimum
 
@@ -41,8 +41,10 @@ _BAND = 8
 """Frequencies in a band, whose peak is one constraint: too few to hold two peaks."""
 _PENALTY = 200.0
 """Of a unit by which 1/Ms or a margin falls short, in the logarithm of the cost."""
+_NEARLY = 0.008
+"""A shortfall that the reserves may cover, so that the measurement on the plant decides."""
 _BOX, _MOST_ROUNDS = 0.8, 12
-"""In one round, each gain may change by e to the first power."""
+"""In one round, each gain may change by e to the power of the first."""
 _RATIOS = 1e-3, 1.0
 """The least and the greatest td/ti, as for a single loop."""
 _NORM = 30
@@ -90,12 +92,14 @@ def _most_robust(model: Model, spec: Spec) -> Solution | None:
 
 
 def refine(plant: PlantResponse, start: Sequence[Controller], spec: Spec) -> Design:
-    """The best gains within the bounds, or else the nearest to them. ``start`` must be stable."""
+    """The best gains within the bounds; TuningError if there are none. ``start`` must be stable."""
     search = _Search(plant, start, spec)
     depth = np.concatenate([np.arange(len(chain)) for chain in plant.chains])
     slower = search.start.logs + np.log(3) * depth[:, None] * [-1, 1, -1]
     best = min((search.run(logs) for logs in (search.start.logs, slower)), key=search.merit)
     gains = search.start.moved_to(best)
+    if search.shortfall(best) > _NEARLY:
+        raise TuningError(_nearest(plant, gains.controllers, spec))
     at_limit = best[:, 0] > search.upper[:, 0] - 0.01
     warnings = tuple(
         f"In stage {index + 1} the plant would allow a faster controller, but its high-frequency "
@@ -104,6 +108,22 @@ def refine(plant: PlantResponse, start: Sequence[Controller], spec: Spec) -> Des
         if spec.max_gain
     )
     return Design(_with_setpoint_weights(plant, gains.controllers), warnings)
+
+
+def _nearest(plant: PlantResponse, controllers: Sequence[Controller], spec: Spec) -> str:
+    closed = Cascades(plant, controllers)
+    loops = np.hstack([closed.gains, closed.gains_alone])
+    peak = (np.maximum(1, np.abs(loops)) / np.abs(1 + loops)).max()
+    on_axis = np.broadcast_to(plant.at_nyquist[:, None], loops.shape)
+    phase, *gain = nichols_margins(loops[None], on_axis).reshape(3, -1).min(axis=1)
+    found = [f"Ms and Mt up to {peak:.2f}"]
+    found += [f"{np.degrees(phase):.1f} deg"] if spec.phase_margin else []
+    found += [f"{20 * min(gain) / np.log(10):.1f} dB"] if spec.gain_margin_db else []
+    bounds = " and ".join([f"Ms and Mt within {spec.ms:g}", *asked(spec)])
+    return (
+        f"No cascade was found that keeps {bounds} at the actuator and at every stage: the nearest "
+        f"has {' and '.join(found)}. Ask for less, or give a stage another --controller."
+    )
 
 
 class _Search:
@@ -125,9 +145,11 @@ class _Search:
         self.lower[:, 1] = np.minimum(logs[:, 1], -np.log(plant.omega[-1]))
         self._assess = lru_cache(maxsize=64)(self._assessed)
 
+    def shortfall(self, logs: Array) -> float:
+        return max(0.0, -float(self._assess(logs.tobytes())[1].min()))
+
     def merit(self, logs: Array) -> float:
-        cost, surplus = self._assess(logs.tobytes())
-        return cost - _PENALTY * min(surplus.min(), 0.0)
+        return self._assess(logs.tobytes())[0] + _PENALTY * self.shortfall(logs)
 
     def run(self, logs: Array) -> Array:
         box = _BOX

@@ -174,9 +174,9 @@ def require_robust_cascade(seen: Result, spec: Spec) -> str | None:
         return f"With all stages closed, the {spec.rule} rule gives {shortfall}. {_USE_ROBUST}"
     bounds = " and ".join([f"Ms and Mt within {spec.ms:g}", *asked(spec)])
     raise TuningError(
-        f"No cascade was found that keeps {bounds} at the actuator and at every stage: the nearest "
-        f"has {shortfall}. Ask for less, or give a stage another --controller.",
-        Failure.NO_CONTROLLER,
+        f"On the plant itself the cascade shows {shortfall}, where {bounds} was asked for. Ask for "
+        "a little less, or try another working point.",
+        Failure.MS_EXCEEDED,
     )
 
 

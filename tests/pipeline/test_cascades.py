@@ -11,6 +11,10 @@ import pytest
 from uav import CAMPAIGN, true_figures
 
 from pyfmi_bridge import InputError, Model, TransferFunction, campaign, tune
+from pyfmi_bridge.analysis.cascade import PlantResponse
+from pyfmi_bridge.core.controller import Controller, Spec
+from pyfmi_bridge.core.errors import TuningError
+from pyfmi_bridge.design.cascade import refine
 from pyfmi_bridge.files.results import read_result
 from pyfmi_bridge.options.flags import TuneOptions
 from pyfmi_bridge.options.wiring import wire
@@ -74,6 +78,15 @@ def test_the_bounds_hold_at_the_actuator(tmp_path):
     assert document["at_actuator"]["phase_margin"] == pytest.approx(margin, abs=0.3)
     assert [loop["output"] for loop in document["loops"]] == ["y1", "y2"]
     assert read_result(tmp_path).at_actuator == result.at_actuator
+
+
+def test_bounds_that_no_gains_meet_are_refused():
+    """Behind an integral, an angle's loop cannot have a phase margin of more than 90°."""
+    omega = np.geomspace(0.01, 1e3, 150)
+    plant = PlantResponse(omega, AXIS.response(omega), (range(2),))
+    start = Controller(0.15, 1.0), Controller(1.0, math.inf)
+    with pytest.raises(TuningError, match="No cascade was found"):
+        refine(plant, start, Spec(phase_margin=100))
 
 
 @pytest.mark.slow
