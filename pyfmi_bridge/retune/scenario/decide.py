@@ -100,6 +100,9 @@ class Tuner:
     def decide(self) -> Decision:
         present, runs = self._present, self._effort.runs
         must_search = present.must_go or present.breaks_bounds or present.is_retyped
+        traces = (self._yardstick.before.traces[member] for member in self._gains.members)
+        # Only an error that gathers nearly all at the limits can be given up on early.
+        must_search |= any(each.iae_at_limits < (1 - WORTHWHILE) * each.iae for each in traces)
         hopeless = math.inf if must_search else 1 - WORTHWHILE / 4
         for attempt in range(_MOST_ROUNDS):
             progress.step(f"Searching gains for {self._name} on the scenario")

@@ -61,7 +61,7 @@ def _is_held(trace: Trace) -> np.ndarray:
 def choose_moments(trace: Trace, count: int, also: Iterable[float] = ()) -> list[Moment]:
     """Calm moments, spread over the range of the output by farthest-point sampling.
 
-    The first moment in control after each time of ``also`` is added, calm or not.
+    A moment soon after each time of ``also`` is added, calm or not.
     """
     stretches = _stretches(trace)
     moments = [
@@ -71,8 +71,10 @@ def choose_moments(trace: Trace, count: int, also: Iterable[float] = ()) -> list
     ]
     chosen = _spread(trace, moments, count) if moments else []
     for time in also:
-        for start, end in [(max(start, time), end) for start, end in stretches if end > time][:1]:
-            chosen += _candidates(trace, start, end)[:1]
+        later = [(max(start, time), end) for start, end in stretches if end > time][:_PARTS]
+        if later:  # The longest of the next few: a loop that swings has many short ones.
+            soon = [each for each in later if each[0] <= later[0][0] + np.ptp(trace.time) / _PARTS]
+            chosen += _candidates(trace, *max(soon, key=lambda span: span[1] - span[0]))[:1]
     return sorted(set(chosen), key=lambda each: each.time)
 
 
@@ -83,8 +85,8 @@ def onset_of_swinging(trace: Trace) -> float | None:
     """
     edges = np.linspace(trace.time[0], trace.time[-1], _PARTS + 1)
     parts = np.split(trace.actuator, np.searchsorted(trace.time, edges[1:-1]))
-    # Out and back again is twice the range, and no swinging yet.
-    excess = np.array([np.abs(np.diff(x)).sum() - 2 * np.ptp(x) if len(x) else 0.0 for x in parts])
+    # A step with its overshoot and return is up to three times its range, and no swinging yet.
+    excess = np.array([np.abs(np.diff(x)).sum() - 3 * np.ptp(x) if len(x) else 0.0 for x in parts])
     if excess.max() <= max(_CALM * np.ptp(trace.actuator), 2 * np.median(excess)):
         return None
     return float(edges[np.argmax(excess > excess.max() / 4)])

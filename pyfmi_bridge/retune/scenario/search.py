@@ -123,7 +123,7 @@ class Search:
         if boldest is None:
             return
         aims = [boldest + np.array([k, ti, 0, 0]) for k, ti in _SPREAD]
-        aims.insert(1, np.array([0.0, 0.0, boldest[TD], 0.0]))
+        aims[:0] = [np.array([octaves, 0.0, boldest[TD], 0.0]) for octaves in (2.0, 0.0)]
         nearest = (
             self._nearest(aim, np.vstack([self._around(aim, 0.5), pool]))
             for aim in aims[: count - 1]
