@@ -98,6 +98,8 @@ algorithm
         quiet := time - upset >= scale and time - began >= pause and (
           size <= settled*max(-low, high)
           or windowHigh - windowLow - 5*noise <= still*(high - low)
+            // An error also stands still at its peak, where a pulse would add to it.
+            and (size <= tolerable*largest or time - began >= patience*scale)
           or (interrupted or time - began >= patience*scale) and size <= tolerable*largest);
       end if;
     end if;
