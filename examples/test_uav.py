@@ -6,7 +6,7 @@ from pyfmi_bridge import check
 
 PLANT = Path(__file__).with_name("UAV.mo")
 MARGINS = ["phase_margin>=45", "gain_margin_db>=6"]
-# From the campaign uav.toml at 25 m/s: pitch rate, pitch and height.
+# The gains in service at 25 m/s: pitch rate, pitch and height.
 GAINS = [
     {"k": -0.1443, "ti": 0.1148},
     {"k": 2.392, "ti": float("inf")},
