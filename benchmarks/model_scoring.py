@@ -93,9 +93,12 @@ def linear_ms(folder, values, entry, count=4):
     ti = values[f"{entry['pid']}.{entry.get('time', 'Ti')}"][0]
     grid = np.linspace(time[0], time[-1], 4001)
     u = np.interp(grid, time, actuator)
-    # At a limit the signal rests on its extreme, where in control it only passes.
-    rests = [x for x in (actuator.min(), actuator.max()) if np.sum(actuator == x) > 5]
-    free = np.all([np.abs(u - x) > 1e-3 * np.ptp(u) for x in rests] + [grid > time[0]], axis=0)
+    owner = entry["signals"][0].rpartition(".")[0] if "signals" in entry else entry["pid"]
+    names = (f"{owner}.{name}" for name in ("yMin", "yMax", "uMin", "uMax"))
+    limits = [values[name][0] for name in names if name in values]
+    free = np.all([np.abs(u - x) > 1e-3 * np.ptp(u) for x in limits] + [grid > time[0]], axis=0)
+    if not free.any():
+        return None
     calm = np.abs(np.gradient(u)) <= np.quantile(np.abs(np.gradient(u))[free], 0.8)
     moments = grid[free & calm]
     peaks = []
