@@ -1,5 +1,7 @@
 """Design on a model that the plant itself has confirmed. Evidence against a model changes it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..analysis.frequency import roots
@@ -24,7 +26,8 @@ def identify_and_design(evidence: Evidence) -> None:
     except TuningError:
         if not (model := _without_a_design(evidence)):
             raise
-        _revise(evidence, model, "The relay's record gave no model to design on")
+        if not _revised(evidence, model, "The relay's record gave no model to design on"):
+            raise
 
 
 def confirm(evidence: Evidence) -> None:
@@ -45,7 +48,9 @@ def confirm(evidence: Evidence) -> None:
         evidence.response = check.response
         if not check.better or revisions == _MOST_REVISIONS:
             return
-        _revise(evidence, check.better, "The plant contradicted the model from the relay's record")
+        why = "The plant contradicted the model from the relay's record"
+        if not _revised(evidence, check.better, why):
+            return
 
 
 def _has_linear_response(evidence: Evidence) -> bool:
@@ -70,6 +75,23 @@ def measured_near_the_relay(evidence: Evidence) -> Model | None:
         return None
     progress.step("Measuring the frequency response")
     return measured_model(rig, pretest.crossovers, evidence.approach)
+
+
+def _revised(evidence: Evidence, model: Model, why: str) -> bool:
+    """False, with nothing changed, if several loops get no design on this model.
+
+    Its elements are fitted one by one, so an unstable pole that they share counts several times
+    and no design may exist. The verdict then judges the earlier one on the response itself.
+    """
+    before = replace(evidence, warnings=list(evidence.warnings))
+    try:
+        _revise(evidence, model, why)
+    except TuningError:
+        if len(evidence.loops) == 1:
+            raise
+        vars(evidence).update(vars(before))
+        return False
+    return True
 
 
 def _revise(evidence: Evidence, model: Model, why: str) -> None:
