@@ -40,8 +40,9 @@ SCHEMA = {
     "Rig": _stored(
         rig.Rig,
         "plant loops values sample_time seed lead_time cascades fmu_digest signature "
-        "subtracts_loads",
+        "subtracts_loads inner",
     ),
+    "InnerLoops": _stored(rig.InnerLoops, "whole controllers period"),
     "Experiment": _stored(result.Experiment, "start duration switches max_deviation"),
     "BlockAnswer": _stored(result.BlockAnswer, "model controller reason"),
     "Prediction": _stored(

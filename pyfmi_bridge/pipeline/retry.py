@@ -112,4 +112,6 @@ def near_linear(
             break
         smaller = try_out(first.design, amplitude)
         best = smaller if smaller.measured_ms <= MS_ACCEPTED * spec.ms else best
-    return best
+    # What smaller steps do not mend is the design's own, as with a filter that a block has fixed.
+    is_untried = best is first and first.measured_ms <= MS_FRAGILE
+    return detuned(first, spec, design, try_out) if is_untried else best

@@ -205,12 +205,12 @@ def verify_on_plant(evidence: Evidence) -> None:
             seen = replace(seen, ms=tuple(peaks.tolist()))
         return Trial(design, seen, amplitude)
 
-    best = first = try_out(evidence.design)
+    first = try_out(evidence.design)
     gentler = partial(_realised_design, evidence.task, fit.model)
-    if not (response and response.confirms(fit.model, first.design.controllers, spec.sample_time)):
-        best = retry.detuned(first, spec, gentler, try_out)
-    elif isinstance(rig.plant, Path):  # Transfer functions are linear at any amplitude.
-        best = retry.near_linear(first, spec, gentler, try_out)
+    holds = response and response.confirms(fit.model, first.design.controllers, spec.sample_time)
+    # Transfer functions are linear at any amplitude, so smaller steps would show the same.
+    mend = retry.near_linear if holds and isinstance(rig.plant, Path) else retry.detuned
+    best = mend(first, spec, gentler, try_out)
     evidence.design, evidence.verification = best.design, best.verification
     verdict.require_settled(best.verification, fit.model, spec)
     evidence.warnings.append(verdict.require_measured_ms(best, spec))
