@@ -155,6 +155,8 @@ def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
     subject, stated, _ = unwrapped(plant, options)
     if options.replace and options.cascade:
         raise InputError("--replace finds a model's cascades by itself. Leave out --cascade.")
+    if not options.replace and options.given & {"names", "max_travel"}:
+        raise InputError("--names and --max-travel apply to a PID that is named with --replace.")
     if options.replace:
         from ..retune.run import tune_in_model
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..analysis.uncertainty import response_changes
 from ..core import progress
 from ..core.model import Model
 from ..core.record import Fit, Record
@@ -17,6 +18,7 @@ from .selection.noise_model import fit_with_noise_model, may_mimic_disturbance
 from .selection.single_input import fit_single
 from .selection.validation import Row, misfit, rejection_reasons, require_fittable, warnings
 
+_AGREEMENT = 3.0  # standard deviations; chance exceeds that three times in a thousand
 _SLIGHT_MISFIT, _CLEARLY_WORSE = 0.05, 1.5
 """A misfit that any real plant's nonlinearity leaves is no random disturbance. A model of the
 noise must then not cost half as much residual again, which it does by giving up the slow response.
@@ -72,8 +74,27 @@ def _with_noise_model(record: Record, plain: Row) -> Row:
     if any(rejection_reasons(record, [plain])):
         # Of two refusals, the plain fit's says more about the cause.
         return plain if any(rejection_reasons(record, [row])) else row
+    if not suspect and _agrees(record, plain, row):
+        return plain
     is_close = misfit(plain.trial) < _SLIGHT_MISFIT and not suspect
     return plain if is_close and row.residual_std > _CLEARLY_WORSE * plain.residual_std else row
+
+
+def _agrees(record: Record, plain: Row, other: Row) -> bool:
+    """Whether the other fit lies within the plain one's uncertainty, after Hausman (1978).
+
+    The disturbance has then not biased the plain fit, whose covariance is the more reliable: under
+    coloured noise the prediction-error fit's 95% intervals held only 64 to 74 times in 100.
+    They are compared up to the phase crossover, beyond which no controller tells them apart.
+    """
+    (own,), (theirs,), steps = plain.elements, other.elements, np.diff(record.time)
+    omega = np.geomspace(np.pi / steps.sum(), np.pi / np.median(steps), 200)
+    phase = np.unwrap(np.angle(own.response(omega)))
+    omega = omega[np.minimum.accumulate(phase - phase[0]) > -np.pi]
+    (changes,) = response_changes(Model.single(own, plain.covariance), omega)
+    deviation = np.linalg.norm(changes.reshape(-1, len(omega)), axis=0)
+    distance = np.abs(own.response(omega) - theirs.response(omega))
+    return bool((distance <= _AGREEMENT * deviation).all())
 
 
 def _row(record: Record, output: int, trial: Trial, drift_degree: int = 0) -> Row:

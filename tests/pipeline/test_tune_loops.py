@@ -6,8 +6,6 @@ from pytest import approx
 from scoring import plants, score
 
 from pyfmi_bridge import InputError, tune
-from pyfmi_bridge.api.tune import run
-from pyfmi_bridge.options.flags import TuneOptions
 
 pytestmark = pytest.mark.slow
 
@@ -29,7 +27,7 @@ def true_score(plant, result):
 
 
 def test_wood_berry_from_one_experiment(tmp_path):
-    result = run(WOOD_BERRY, TuneOptions(), tmp_path)
+    result = tune(WOOD_BERRY, tmp_path)
     for row, true_row in zip(result.fit.model.elements, WOOD_BERRY["elements"], strict=True):
         for found, true in zip(row, true_row, strict=True):
             figures = np.array([*found.num, *found.den]) / found.den[-1]
