@@ -32,6 +32,15 @@ def transfer_at(time: Array, y: Array, s: ComplexArray) -> ComplexArray:
     for stretch in _stretches(time):
         dt = steps[stretch.start, 0]
         weights = dt * _moments(s * dt)
+        # A mode that rings throughout a stretch has images beyond the stretch's Nyquist frequency,
+        # from the spline's knots. A smooth signal contributes there only through its two ends.
+        aliased = (np.abs(s.imag) * dt > np.pi) & (stretch.stop - stretch.start > _RINGING)
+        weights[:, aliased] = 0.0
+        for index, share, sign in ((stretch.start, 0, 1), (stretch.stop - 1, 1, -1)):
+            a, b, c = (power[index] for power in powers)
+            x = s[aliased, None]
+            series = a + share * (b + c) + (b + 2 * c * share) / (x * dt) + 2 * c / (x * dt) ** 2
+            total[aliased] += sign * np.exp(-x * time[index + share]) / x * series
         for first in range(stretch.start, stretch.stop, _CHUNK):
             part = slice(first, min(first + _CHUNK, stretch.stop))
             phases = np.tile(np.exp(-s * dt)[:, None], part.stop - first)

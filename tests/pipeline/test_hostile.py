@@ -93,3 +93,10 @@ def test_a_coarse_sensor_and_slow_pwm_are_found_with_their_sizes():
     assert flaw() is None and flaw(swing=0.02) is None
     assert flaw(step=0.01).ripple == approx(0.01)
     assert flaw(window=3).window == approx(3)
+
+
+def test_an_undamped_mode_leaves_no_image_in_the_measured_response():
+    result = tune("1/(s^2+10)")
+    assert result.ok, result.reason
+    (true,) = score({"num": [1], "den": [1, 0, 10], "delay": 0}, result.controllers, iae=False).ms
+    assert true < 1.45 and result.verification.ms[0] == pytest.approx(true, rel=0.05)
