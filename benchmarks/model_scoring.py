@@ -39,6 +39,8 @@ def simulate(folder, libraries, top, model, file=None):
     path = ":".join(map(str, libraries))
     lines = [
         f'setModelicaPath("{path}")',
+        # Left to load it on demand, omc passes over the experiment annotation and stops at 1 s.
+        "loadModel(Modelica)",
         f"loadModel({top})",
         f'if isPackage(ModelicaServices) then loadString("{_SERVICES}"); end if',
         *([f'loadFile("{file}")'] if file else []),
