@@ -16,6 +16,8 @@ from pyfmi_bridge.retune.blocks.conventions import Setting
 from pyfmi_bridge.retune.model import list_pids, read_model
 from pyfmi_bridge.retune.tap import LOADING_TAP, tap_calls
 
+pytestmark = pytest.mark.slow
+
 MODELS = Path(__file__).parents[1] / "openmodelica" / "models"
 BENCH = """model Bench
   Real m = 300 + (if time > 1 then 1 else 0);

@@ -16,6 +16,8 @@ from pyfmi_bridge.retune.model import read_model
 from pyfmi_bridge.retune.working_point.check import CheckedLoop, check_written_model
 from pyfmi_bridge.retune.working_point.wrappers import ClosedLoopModel
 
+pytestmark = pytest.mark.slow
+
 MODELS = Path(__file__).parents[1] / "openmodelica" / "models"
 LOOPS = MODELS / "Loops.mo"
 S = 1j * np.geomspace(1e-3, 1e3, 3000)
