@@ -247,6 +247,6 @@ def _response(
 ) -> PlantResponse | None:
     with suppress(PlantError):  # Gentler gains may not upset it.
         loops = check.at_working_point(rig, controllers, options)
-        if (steps := load_steps(loops)).stable:
+        if (steps := load_steps(loops, watch=False)).stable:
             return plant_response(loops.rig, controllers, steps)
     return None

@@ -166,6 +166,12 @@ def _problem(rig: Rig, steps: Steps) -> tuple[str, Failure]:
     if steps.outcome == "strayed":
         text = f"Even after a very small load step, {name} leaves its --max-deviation."
         return f"{text} The loop may be unstable.", Failure.NOT_SETTLED
+    if steps.outcome == "creeps":
+        text = "After a small load step the loop seems to settle, but then drifts ever faster"
+        if not steps.rate:
+            return f"{text}. It may have a very slow unstable mode.", Failure.NOT_SETTLED
+        mode = f"a slow mode doubles in a time of {np.log(2) / steps.rate:.3g}"
+        return f"{text}. It is unstable: {mode}.", Failure.UNSTABLE
     if not rig.sample_time and (abs(steps.u[1][:, steps.stepped]) >= steps.sizes).diagonal().any():
         text = f"{name} answers its input at once, with a loop gain of 1 or more"
         return f"The least delay makes the loop unstable: {text}.", Failure.UNSTABLE

@@ -66,6 +66,7 @@ def test_each_of_two_loops_is_measured_with_the_other_closed():
         ("1/(s+1)^3", Controller(8.1, math.inf)),  # The limit is 8
         (THESIS, Controller(-0.5, 2)),
         ("1/(s+1) - 1.5/(300*s+1)", Controller(1, 1)),  # It looks settled for a long time
+        ("(s-0.0003)/((s+0.0003)*(s+1)^2)", Controller(1, 2)),  # A pole beside the slow zero
         ("exp(-0.2*s)/(s-1)", Controller(0.9, math.inf)),
     ],
 )
@@ -73,6 +74,13 @@ def test_an_unstable_loop_fails(plant, pid):
     result = check(plant, pid, **LIMITS)
     assert not result and result.failure == Failure.UNSTABLE
     assert result.loops[0].predicted is None
+
+
+@pytest.mark.parametrize(
+    "plant", ["(s+0.0003)/((s+0.0006)*(s+1)^2)", "1/(s+1)^2 + 0.5/(2000*s+1)^3"]
+)
+def test_a_slow_mode_that_is_stable_passes_though_it_gathers_speed_at_first(plant):
+    assert check(plant, "1,2", **LIMITS)
 
 
 def test_a_crossover_below_the_length_of_the_run_is_not_missed(monkeypatch):

@@ -80,6 +80,14 @@ def test_the_bounds_hold_at_the_actuator(tmp_path):
     assert read_result(tmp_path).at_actuator == result.at_actuator
 
 
+@pytest.mark.slow
+def test_a_slow_zero_that_turns_the_outer_sign_is_not_passed():
+    rows = [["exp(-0.1*s)/(s+1)"], ["exp(-0.1*s)/(s+1)^2*(s-0.001)/(s+0.001)"]]
+    flags = {"controller": "pi", "sample_time": 0.05, "u_min": -5, "u_max": 5}
+    result = tune({"elements": rows}, cascade="y1,y2", **flags)
+    assert not result.ok and "unstable: a slow mode" in result.reason
+
+
 def test_bounds_that_no_gains_meet_are_refused():
     """Behind an integral, an angle's loop cannot have a phase margin of more than 90°."""
     omega = np.geomspace(0.01, 1e3, 150)

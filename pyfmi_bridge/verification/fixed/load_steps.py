@@ -6,7 +6,7 @@ start far below the plant's time scale and double as the responses slow down.
 """
 
 import math
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from ...core.model import Model
 from ...core.result import Response
 from ..feedback import Feedback
 from .approach import Loops, on_grid
+from .creep import Creep
 from .trend import Trend
 
 _USUAL_SHARE, _SMALLER = 0.01, 0.01
@@ -43,6 +44,8 @@ _ENDLESS = 100
 _STUCK = 0.98
 """An error that keeps this share over the last quarter stays. A longer time step moves it less."""
 _MOST_STEPS = 150_000
+_WATCHED_STEPS = 15_000
+"""After settling. At the longest time step they last some 3,000 radians at the crossover."""
 _REFINEMENTS = 3
 
 
@@ -62,7 +65,7 @@ class Steps:
     working_point: tuple[Array, Array]
     """The inputs and the outputs before the steps."""
     outcome: str = "settled"
-    """Or ``slow``, ``noisy``, ``strayed``, ``saturated``, ``diverges`` or ``oscillates``."""
+    """Or: slow, noisy, strayed, saturated, creeps, diverges or oscillates."""
     rate: float = 0.0
 
     @property
@@ -76,26 +79,29 @@ class Steps:
         ]
 
 
-def load_steps(loops: Loops) -> Steps:
-    """Steps whose verdict depends neither on the limits nor on the time step."""
+def load_steps(loops: Loops, *, watch: bool = True) -> Steps:
+    """Steps whose verdict depends neither on the limits nor on the time step.
+
+    Without ``watch`` the run ends as soon as it looks settled, which is enough for a measurement.
+    """
     share, longest, first = _USUAL_SHARE, math.inf, _first_step(loops)
-    steps = _follow(loops, share, first, longest)
+    steps = _follow(loops, share, first, longest, watch)
     for _ in range(3):
         if steps.outcome == "strayed" or (steps.outcome == "saturated" and share == _USUAL_SHARE):
             share *= _SMALLER if steps.outcome == "saturated" else math.sqrt(_SMALLER)
-            steps = _follow(loops, share, first, longest)
+            steps = _follow(loops, share, first, longest, watch)
     for _ in range(_REFINEMENTS):
         # The time step that counts is the one at which most movement took place, or the last.
         path = np.abs(np.diff(steps.u / steps.sizes[:, None], axis=0)).sum(axis=(1, 2)).cumsum()
         dt = float(
             np.diff(steps.time)[np.searchsorted(path, 0.8 * path[-1]) if steps.stable else -1]
         )
-        if dt < 1.5 * steps.time[1] or steps.outcome == "strayed":
+        if dt < 1.5 * steps.time[1] or steps.outcome in ("strayed", "creeps"):
             break
         if steps.stable and (error := _speed(steps, dt) * dt / 2) < 1:
             break
         longest = dt * 0.5 / error if steps.stable else dt / 4
-        earlier, steps = steps, _follow(loops, share, first, longest)
+        earlier, steps = steps, _follow(loops, share, first, longest, watch)
         # An instability that the hold caused would have shrunk with it.
         if not (earlier.stable or steps.stable) and steps.rate > earlier.rate / 2:
             break
@@ -200,7 +206,7 @@ def _first_step(loops: Loops) -> float:
         dt /= 30
 
 
-def _follow(loops: Loops, share: float, first: float, longest: float) -> Steps:
+def _follow(loops: Loops, share: float, first: float, longest: float, watch: bool) -> Steps:
     with ExitStack() as stack:
         copies = _Copies(loops, stack)
         stepped, sizes = _load(copies, share)
@@ -217,6 +223,8 @@ def _follow(loops: Loops, share: float, first: float, longest: float) -> Steps:
                 return replace(steps, outcome="diverges")
             steps, since = copies.steps(stepped, sizes), since + count
             if ended := _ended(loops, steps, copies.saturated):
+                if watch and ended.outcome == "settled":
+                    return _watched(copies, ended, dt, longest)
                 return ended
             before, roughness = (
                 roughness,
@@ -230,6 +238,31 @@ def _follow(loops: Loops, share: float, first: float, longest: float) -> Steps:
                 else:
                     longest = dt
             count = max(_RESOLUTION // 2, since // 4)
+
+
+def _watched(copies: _Copies, settled: Steps, dt: float, longest: float) -> Steps:
+    """The settled steps, unless a slow mode grows out of what was left of them.
+
+    A slow zero in the right half-plane draws a pole to itself, whose mode starts very small.
+    """
+    steps, creep, speed = settled, Creep(False, 1.0, 0.0), _speed(settled, dt)
+    # The plant may end, or drift into a limit, for reasons of its own.
+    with suppress(PlantError):
+        while not (creep.over or creep.diverges):
+            watched = len(steps.time) - len(settled.time)
+            if watched >= (_MOST_STEPS if creep.growth > 1 else _WATCHED_STEPS):
+                break
+            progress.step("Watching for a slow mode")
+            if speed * dt <= _HOLD_ERROR and 2 * dt <= min(longest, copies.elapsed / _RESOLUTION):
+                dt *= 2
+            copies.run(min(math.ceil(copies.elapsed / dt / 2), _WATCHED_STEPS // 3), dt)
+            if copies.saturated:
+                break
+            steps = copies.steps(settled.stepped, settled.sizes)
+            creep = Creep.of(steps.time, np.hstack([_scaled_inputs(steps), _scaled_outputs(steps)]))
+    if creep.growth == 1:
+        return settled
+    return replace(steps, outcome="creeps", rate=creep.rate if creep.diverges else 0.0)
 
 
 def _sizes(loops: Loops, inputs: Array, share: float) -> Array:
@@ -250,6 +283,12 @@ def _sizes(loops: Loops, inputs: Array, share: float) -> Array:
 def _scaled_inputs(steps: Steps) -> Array:
     """Each actuator's response to each step, over that actuator's own load."""
     return (steps.u[:, :, steps.stepped] / steps.sizes).reshape(len(steps.time), -1)
+
+
+def _scaled_outputs(steps: Steps) -> Array:
+    """Each output's response to each step, over its greatest."""
+    peaks = np.abs(steps.y).max(axis=(0, 1))
+    return (steps.y / np.where(peaks > 0, peaks, 1.0)).reshape(len(steps.time), -1)
 
 
 def _roughness(steps: Steps, count: int) -> float:
@@ -280,9 +319,9 @@ def _speed(steps: Steps, dt: float) -> float:
 def _ended(loops: Loops, steps: Steps, saturated: bool) -> Steps | None:
     """The steps with their outcome, or None if it is too early to tell."""
     count, peaks = len(steps.time), np.abs(steps.y).max(axis=(0, 1))
-    outputs = steps.y / np.where(peaks > 0, peaks, 1.0)
-    signals = np.hstack([_scaled_inputs(steps), outputs.reshape(count, -1)])
-    trend = Trend.of(steps.time, signals, outputs[:, :, loops.integrating])
+    outputs = _scaled_outputs(steps)
+    signals = np.hstack([_scaled_inputs(steps), outputs])
+    trend = Trend.of(steps.time, signals, outputs.reshape(steps.y.shape)[:, :, loops.integrating])
     left = min(_SETTLED * (1 + count / 5000) ** 2, _ROUGHLY_SETTLED)
     begun = steps.time[-1] > 4 * max(loops.time_scales)
     if np.abs(_own_answers(steps)).max() > _DIVERGED:

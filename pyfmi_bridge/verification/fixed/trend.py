@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array
 
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 """Of a response's size. Less than this shows no trend."""
 _MODES = 8
 """A signal that so many modes cannot predict is noise."""
@@ -41,14 +41,14 @@ class Trend:
             float(np.abs(errors[last]).max(initial=0.0)),
             float(np.abs(errors[before]).max(initial=0.0)),
             int(crossings(liveliest)),
-            float(4 * np.log((moved + _ROUNDING) / (moved_before + _ROUNDING)) / time[-1]),
+            float(4 * np.log((moved + ROUNDING) / (moved_before + ROUNDING)) / time[-1]),
             _is_noise(liveliest[-1000:]),
         )
 
     @property
     def shrinks(self) -> bool:
-        still = self.moved <= max(self.moved_before, _ROUNDING)
-        return still and self.error <= max(self.error_before, _ROUNDING)
+        still = self.moved <= max(self.moved_before, ROUNDING)
+        return still and self.error <= max(self.error_before, ROUNDING)
 
 
 def crossings(signals: Array) -> Array:
