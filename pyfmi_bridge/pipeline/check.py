@@ -117,7 +117,7 @@ def _measured(check: Check, options: TuneOptions) -> Check:
         for index, loop in enumerate(check.loops)
     )
     shown = tuple(thinned(response) for pair in pairs for response in pair)
-    for index in unreached(loops, setpoints) if loads.outcome == "settled" else ():
+    for index in unreached(loops, setpoints, loads.outcome == "settled"):
         problem = (
             f"The loop is unstable: {rig.loops[index].output.name!r} cannot hold a setpoint step, "
             "so the integral runs on for ever. Use a P or a PD, with inf as TI."

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import pytest
 from plant_fmu import build_plant_fmu
@@ -10,6 +11,7 @@ from pyfmi_bridge import Controller, Failure, InputError, campaign, check, read_
 from pyfmi_bridge.analysis.loop import predict
 from pyfmi_bridge.cli.main import main
 from pyfmi_bridge.files.plants import plant_from_table, read_plant
+from pyfmi_bridge.verification.fixed.load_steps import load_steps
 
 pytestmark = pytest.mark.slow
 
@@ -96,6 +98,17 @@ def test_a_crossover_below_the_length_of_the_run_is_not_missed(monkeypatch):
 def test_an_integral_that_cannot_hold_a_setpoint_fails():
     result = check("s/((s+1)*(2*s+1))", "1,1", **LIMITS)
     assert result.failure == Failure.UNSTABLE and "setpoint" in result.reason
+
+
+@pytest.mark.parametrize("outcome", ["slow", "noisy"])
+def test_such_an_integral_fails_though_the_load_steps_never_came_to_rest(outcome, monkeypatch):
+    def unsettled(loops):
+        return replace(load_steps(loops), outcome=outcome)
+
+    monkeypatch.setattr("pyfmi_bridge.pipeline.check.load_steps", unsettled)
+    monkeypatch.setattr("pyfmi_bridge.pipeline.check.isolated", lambda f, *given: f(*given))
+    assert "cannot hold a setpoint" in check("s/((s+1)*(2*s+1))", "1,1", **LIMITS).reason
+    assert check("1/((s+1)*(2*s+1))", "1,1", **LIMITS)
 
 
 def test_a_loop_that_any_delay_would_upset_is_told_so():
