@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from ..analysis.loop import predict
@@ -17,6 +18,7 @@ from ..files.atomic import together, write_bytes, write_text
 from ..files.folders import output_folder
 from ..files.results import read_result, stored_rig
 from ..options.flags import TuneOptions, spread
+from ..options.wiring import setpoint_of
 from ..pipeline.check import check_rig
 from ..report.wording import time_unit
 from .keywords import Place
@@ -61,6 +63,14 @@ def _blueprint(result: Result, wiring: Rig | None, period: float | None) -> Blue
         raise InputError(
             "These gains were verified in your model's own PID blocks, or their wiring is no "
             "longer known. Use the modifiers of the report, or tune the plant's FMU."
+        )
+    if wiring is None and any(
+        outer.input.name == setpoint_of(inner.output).name
+        for inner, outer in pairwise(result.loops)
+    ):
+        raise InputError(
+            "This result is of a cascade, and was read without its plant, so its wiring and its "
+            "limits are lost. Export its folder in place of the result, or put its FMU back."
         )
     unlimited = (Loop(each.input, each.output, -math.inf, math.inf, 0.0) for each in result.loops)
     rig = wiring or Rig(Path(), tuple(unlimited))

@@ -56,9 +56,7 @@ def wire(
             else:
                 low, high = _setpoint_range(inner, *given)
                 start = min(max(0.0, low), high)
-            driven = (
-                Signal(f"{inner.name} setpoint", inner.unit) if inner else Signal(u.name, u.unit)
-            )
+            driven = setpoint_of(inner) if inner else Signal(u.name, u.unit)
             deviation, noise, step = next(sensors)
             aim = setpoint if y is chain[-1] else None
             signals = driven, Signal(y.name, y.unit)
@@ -220,3 +218,8 @@ def _range(
         )
     note = f"The limits of {variable.name!r} were taken as {low:g} to {high:g}. {cure}"
     return low, high, start, [note] if missing else []
+
+
+def setpoint_of(inner: Signal | Variable) -> Signal:
+    """The input of the stage outside the one that measures ``inner``."""
+    return Signal(f"{inner.name} setpoint", inner.unit)

@@ -26,6 +26,7 @@ from pyfmi_bridge import (
     TuningError,
     check,
     export,
+    read_result,
     tune,
 )
 from pyfmi_bridge.cli.main import main
@@ -133,6 +134,17 @@ def test_the_c_of_a_cascade_repeats_its_steps(tmp_path, monkeypatch):
     assert copies and len(again) == 2
     for new, old in zip(again, checked.verification.responses, strict=True):
         assert np.abs(new.y - old.y).max() <= 1e-9 * np.abs(old.y).max()
+
+
+def test_a_cascade_that_lost_its_plant_is_exported_from_its_folder_only(tmp_path):
+    fmu, out = build_plant_fmu(tmp_path / "plant.fmu"), tmp_path / "out"
+    checked = check(fmu, "2,0.8/1.2,2", out, cascade="x1,y", set={"lag2": 2}, sample_time=0.05)
+    whole = export(checked, tmp_path / "whole", as_="python").read_text()
+    for copy in tmp_path.rglob("*.fmu"):
+        copy.unlink()
+    with pytest.raises(InputError, match=r"of a cascade.*Export its folder"):
+        export(read_result(out), tmp_path / "lost", as_="python")
+    assert export(out, tmp_path / "stored", as_="python").read_text() == whole
 
 
 def autopilot():
