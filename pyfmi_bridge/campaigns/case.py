@@ -15,7 +15,7 @@ from ..core.campaign import CaseResult, LoopFigures, loop_figures
 from ..core.controller import Controller
 from ..core.errors import PLANT_FAILURES, InputError, TuningError
 from ..core.requirements import complaints
-from ..core.result import Candidate, Result
+from ..core.result import Candidate, Check, Result
 from ..files.atomic import WriteError, cannot_write, write_text
 from ..files.campaign import Case
 from ..files.campaign_store import loops_from
@@ -26,6 +26,7 @@ from ..options.gains import read_gains
 from ..report.text import result_text
 from ..report.write import write_reports
 from ..verification.candidates import known_plant, score
+from .plan import needs_experiment
 from .schedules import working_point_keys
 from .worker import Facts
 
@@ -67,13 +68,13 @@ class CaseJob:
             flags.setdefault("experiment", TuneOptions.experiment)
         options = TuneOptions.parse(**flags)
         result: Result
-        if case.pid is None or options.replace:
+        if case.pid is None or needs_experiment(case):
             result = run(case.plant, options, self.folder)
         else:
             result = measure(case.plant, options, case.pid, {})
         result = replace(result, source=case.flags.get("model", case.source))
         judged = _tuned(result) if case.pid is None else result
-        if case.pid is not None and options.replace:
+        if case.pid is not None and needs_experiment(case):
             result, judged = _in_model(result, case.pid)
         if case.report:
             write_reports(result, self.folder)
@@ -82,7 +83,11 @@ class CaseJob:
         write_result(result, self.folder)
         if judged.reason and result.failure in PLANT_FAILURES:
             return {"error": judged.reason}
-        return {"reason": judged.reason, "loops": list(_figures(judged))}
+        loops = list(_figures(judged))
+        if isinstance(result, Check) and not options.cascade:
+            # The deviation is the relay experiment's, and there was none.
+            loops = [replace(loop, deviation=None) for loop in loops]
+        return {"reason": judged.reason, "loops": loops}
 
 
 def judge(case: Case, facts: Facts, folder: str, report: str | None) -> CaseResult:
@@ -115,7 +120,7 @@ def _tuned(result: Result) -> Result:
 
 
 def _in_model(result: Result, pid: str | tuple[Controller, ...]) -> tuple[Result, Result]:
-    """Gains for a PID that ``replace`` names are scored on the plant that tuning cut out.
+    """Fixed gains, scored on the plant and the model of a tuning.
 
     Gives the result with them beside its own, and a result that has them in place of its own.
     """

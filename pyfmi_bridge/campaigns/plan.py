@@ -45,10 +45,19 @@ def plan(file: Path | Mapping[str, Any]) -> list[tuple[Case, str]]:
         # The libraries count by their content, which is in the fingerprint, not by their place.
         flags = {key: value for key, value in case.flags.items() if key != "library"}
         named = _files_named_by(case)
-        planned.append(
-            (case, digest(fingerprint, case.source, flags, case.pid, case.report, named))
-        )
+        settings = flags, case.pid, case.report, needs_experiment(case)
+        planned.append((case, digest(fingerprint, case.source, *settings, named)))
     return planned
+
+
+def needs_experiment(case: Case) -> bool:
+    """Whether fixed gains are scored after a tuning, for what ``check`` would leave out."""
+    options = TuneOptions.parse(**case.flags)
+    if case.pid is None or options.replace:
+        return case.pid is not None
+    bounds_deviation = any(key.partition(".")[0] == "deviation" for key in case.require)
+    has_sensor = any((*options.noise, *options.quantization))
+    return (has_sensor or bounds_deviation) and not options.cascade
 
 
 def plant_identity(case: Case) -> tuple[Any, ...]:

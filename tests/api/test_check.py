@@ -152,3 +152,19 @@ def test_a_campaign_from_a_dict_checks_fixed_gains_with_no_relay(tmp_path):
     assert read_result(tmp_path / first.result).record is None
     with pytest.raises(InputError, match="pid cannot go with pairing"):
         campaign({"case": [case | {"pairing": "auto"}]}, tmp_path)
+
+
+def test_fixed_gains_keep_the_experiment_for_a_sensor_or_a_bound_on_deviation(tmp_path):
+    case = {"name": "a", "plant": THESIS, "pid": "0.69,1.49,0.51", "report": False, **LIMITS}
+
+    def run(**keys):
+        (done,) = campaign({"case": [case | keys]}, tmp_path, workers=1).cases
+        return done, read_result(tmp_path / done.result)
+
+    assert run()[0].loops[0].deviation is None
+    bounded, result = run(require={"deviation": 1e-6})
+    assert bounded.status == "failed" and result.record
+    assert bounded.loops[0].deviation == result.loops[0].experiment.max_deviation
+    noisy, result = run(noise=0.01, quantization=0.002)
+    assert noisy.status == "passed" and noisy.loops[0].controller.k == 0.69
+    assert result.fit.residual_std[0] == pytest.approx(0.01, rel=0.2)
