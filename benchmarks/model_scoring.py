@@ -42,7 +42,8 @@ def simulate(folder, libraries, top, model, file=None):
         # Left to load it on demand, omc passes over the experiment annotation and stops at 1 s.
         "loadModel(Modelica)",
         f"loadModel({top})",
-        f'if isPackage(ModelicaServices) then loadString("{_SERVICES}"); end if',
+        "loadModel(ModelicaServices)",
+        f'loadString("{_SERVICES}")',
         *([f'loadFile("{file}")'] if file else []),
         'setCommandLineOptions("--linearizationDumpLanguage=python")',
         f'simulate({model}, fileNamePrefix="plain")',
