@@ -39,6 +39,11 @@ class PidLaw:
         return math.isfinite(self.ti)
 
     @property
+    def high_frequency_gain(self) -> float:
+        """``|k|·(1 + td/tf)``; ``|k|`` where there is no filter."""
+        return abs(self.k) * (1 + (self.td / self.tf if self.tf else 0))
+
+    @property
     def kind(self) -> str:
         """``P``, ``PI``, ``PD`` or ``PID``."""
         return "P" + "I" * self.has_integral + "D" * bool(self.td)

@@ -119,10 +119,6 @@ class Bench:
             )
         ]
 
-    @property
-    def run_count(self) -> int:
-        return 1 + len(self._runs)
-
     def run(self, values: Values) -> Run:
         """The scenario as the user would run it. Raises ``SimulationError``."""
         if all(self.present_values[name] == value for name, value in values.items()):

@@ -212,9 +212,7 @@ class Findings:
 def _bumps(old: Choice, new: Choice) -> bool:
     """Whether the first output moves by more than the first error explains."""
     error = abs(old.setpoint[0] - old.measured[0])
-    explained = error * sum(
-        abs(c.k) * (1 + (c.td / c.tf if c.tf else 0)) for c in (old.controller, new.controller)
-    )
+    explained = error * sum(c.law.high_frequency_gain for c in (old.controller, new.controller))
     return bool(abs(new.actuator[0] - old.actuator[0]) > explained + 0.01 * np.ptp(old.actuator))
 
 

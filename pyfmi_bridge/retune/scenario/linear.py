@@ -78,7 +78,7 @@ def _row(name: str, choice: Choice, fit: Fit | None, sample_time: float) -> Cand
     if figures.ms is None or figures.mt is None:
         return Candidate(name, (controller,), False, note="It is unstable.")
     if not (fit and is_stable(fit.model, (controller,), sample_time)):
-        gain = abs(controller.k) * (1 + (controller.td / controller.tf if controller.tf else 0))
+        gain = controller.law.high_frequency_gain
         return Candidate(
             name, (controller,), True, (Prediction(figures.ms, figures.mt, None, gain),)
         )

@@ -46,7 +46,7 @@ class Robustness:
         )
 
     def exceeds_gain(self, law: PidLaw) -> bool:
-        return abs(law.k) * (1 + (law.td / law.tf if law.tf else 0)) > self.max_gain
+        return law.high_frequency_gain > self.max_gain
 
     def _within(self, law: PidLaw, loop: LocalLoop, ms: float, mt: float) -> bool:
         peaks = loop.peaks(law, self.delay, ms)
