@@ -98,13 +98,13 @@ def _zeros(
     """The frequencies at which a ``measure`` of L changes sign, and L there."""
     values = measure(gain)
     at = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
-    low, high, first, last, found = omega[at], omega[at + 1], values[at], values[at + 1], gain[at]
+    low, high, first, last, there = omega[at], omega[at + 1], values[at], values[at + 1], gain[at]
     middle = low
     for _ in range(_REFINEMENTS if len(at) else 0):
         middle = low * (high / low) ** (first / (first - last))
-        found = gain_at(middle)
-        value = measure(found)
+        there = gain_at(middle)
+        value = measure(there)
         above = (value > 0) == (first > 0)
         low, first = np.where(above, middle, low), np.where(above, value, first)
         high, last = np.where(above, high, middle), np.where(above, last, value)
-    return middle, found
+    return middle, there

@@ -53,7 +53,7 @@ def transfer_at(time: Array, y: Array, s: ComplexArray) -> ComplexArray:
 
 def ringing_frequencies(time: Array, y: Array) -> Array:
     """Frequencies on and around each sharp peak of the spectrum, which a plain grid would miss."""
-    found = [np.zeros(0)]
+    clusters = [np.zeros(0)]
     offsets = 1.5 * np.sinh(np.linspace(-4.8, 4.8, 21))
     for stretch in _stretches(time):
         count, length = stretch.stop - stretch.start, time[stretch.stop] - time[stretch.start]
@@ -64,9 +64,9 @@ def ringing_frequencies(time: Array, y: Array) -> Array:
                 peak = int(size.argmax())
                 near = np.abs(omega - omega[peak]) <= 0.1 * omega[peak] + 10 / length
                 if size[peak] > 4 * np.median(size[near]) > 0:
-                    found.append(omega[peak] + offsets / length)
+                    clusters.append(omega[peak] + offsets / length)
                 size[near] = 0.0
-    return np.concatenate(found)
+    return np.concatenate(clusters)
 
 
 def _stretches(time: Array) -> Iterator[slice]:

@@ -55,8 +55,8 @@ def _run(client: Any, jobs: Iterable[Any]) -> Generator[tuple[Any, Facts], None,
     sent: tuple[Any, Any] = (None, None)
     try:
         while True:
-            room = _JOBS_PER_THREAD * max(1, sum(client.nthreads().values()))
-            while len(running) < room and (job := next(waiting, None)):
+            capacity = _JOBS_PER_THREAD * max(1, sum(client.nthreads().values()))
+            while len(running) < capacity and (job := next(waiting, None)):
                 parcel = None
                 if isinstance(job, CaseJob) and not isinstance(job.case.plant, Model):
                     if (plant := plant_identity(job.case)) != sent[0]:

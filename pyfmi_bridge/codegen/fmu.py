@@ -42,8 +42,8 @@ def controller_fmu(blueprint: Blueprint) -> bytes:
 def c_compiler() -> str:
     """The one named by ``CC``, the system's, or the one that came with OpenModelica."""
     names = filter(None, (os.environ.get("CC"), "cc", "gcc", "clang"))
-    if found := next(filter(None, map(shutil.which, names)), None):
-        return found
+    if compiler := next(filter(None, map(shutil.which, names)), None):
+        return compiler
     try:
         home = require_compiler().home
     except InputError:

@@ -116,13 +116,13 @@ def _nearest(plant: PlantResponse, controllers: Sequence[Controller], spec: Spec
     peak = (np.maximum(1, np.abs(loops)) / np.abs(1 + loops)).max()
     on_axis = np.broadcast_to(plant.at_nyquist[:, None], loops.shape)
     phase, *gain = nichols_margins(loops[None], on_axis).reshape(3, -1).min(axis=1)
-    found = [f"Ms and Mt up to {peak:.2f}"]
-    found += [f"{np.degrees(phase):.1f} deg"] if spec.phase_margin else []
-    found += [f"{20 * min(gain) / np.log(10):.1f} dB"] if spec.gain_margin_db else []
+    reached = [f"Ms and Mt up to {peak:.2f}"]
+    reached += [f"{np.degrees(phase):.1f} deg"] if spec.phase_margin else []
+    reached += [f"{20 * min(gain) / np.log(10):.1f} dB"] if spec.gain_margin_db else []
     bounds = " and ".join([f"Ms and Mt within {spec.ms:g}", *asked(spec)])
     return (
         f"No cascade was found that keeps {bounds} at the actuator and at every stage: the nearest "
-        f"has {' and '.join(found)}. Ask for less, or give a stage another --controller."
+        f"has {' and '.join(reached)}. Ask for less, or give a stage another --controller."
     )
 
 
@@ -180,7 +180,7 @@ class _Search:
         first = np.zeros(free.sum() + 1)
         first[-1] = max(0.0, -100 * at(first)[1].min())
         low, high = ((end - logs).ravel()[free].clip(-box, box) for end in (self.lower, self.upper))
-        found = minimize(
+        optimum = minimize(
             lambda x: at(x)[0] + _PENALTY * x[-1] / 100,
             first,
             method="SLSQP",
@@ -188,7 +188,7 @@ class _Search:
             constraints={"type": "ineq", "fun": lambda x: at(x)[1] + x[-1] / 100},
             options={"maxiter": 30, "ftol": 1e-4, "eps": 1e-6},
         )
-        return moved(found.x)
+        return moved(optimum.x)
 
     def _assessed(self, logs: bytes) -> tuple[float, Array]:
         """The cost, and by how much each constraint is met."""

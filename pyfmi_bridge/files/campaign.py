@@ -151,8 +151,8 @@ class _Reader:
             raise self.text.error(index, "name", 'Each case needs a name, such as name = "boiler".')
         return name
 
-    def points(self, index: int, sweep: dict[str, list], room: int) -> Iterator[dict[str, Any]]:
-        if math.prod(map(len, sweep.values())) > room:
+    def points(self, index: int, sweep: dict[str, list], most: int) -> Iterator[dict[str, Any]]:
+        if math.prod(map(len, sweep.values())) > most:
             cause = f"The campaign has more than {MAX_CASES:,} cases. Split it into several."
             raise self.text.error(index, "sweep", cause)
         return (

@@ -80,10 +80,10 @@ def _fit(
         # The new denominator is on average as large as the old, which rules out the zero solution.
         mean = np.append(np.zeros(zeros + 1), shape.real.sum(axis=0))
         rows = np.vstack([columns * data.weights[:, None], mean])
-        found = _solve(rows, np.append(np.zeros(len(s)), len(s)))[zeros + 1 :]
-        if not (np.isfinite(found).all() and found[0]):
+        solved = _solve(rows, np.append(np.zeros(len(s)), len(s)))[zeros + 1 :]
+        if not (np.isfinite(solved).all() and solved[0]):
             break
-        den = _possible(found, data.growth)
+        den = _possible(solved, data.growth)
         basis = above / np.polyval(den, s)[:, None] * data.weights[:, None]
         # To first order, more delay multiplies the undelayed response by 1 + δ·s.
         slope = -s * undelayed * data.weights

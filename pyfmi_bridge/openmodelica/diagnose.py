@@ -26,7 +26,7 @@ def diagnose() -> list[Finding]:
     if (obstacle := carried.obstacle()) is None:
         findings = [_optional(*finding) for finding in findings]
         block = "carried by this package, so FMUs and transfer functions need no OpenModelica"
-    elif can_build := all(found for _, found, _ in findings):
+    elif can_build := all(is_there for _, is_there, _ in findings):
         block = "built by OpenModelica at the first tuning, and then kept in the cache"
     else:
         block = f"{obstacle} Without it only identify works. {HOW_TO_GET_A_WHEEL}"
@@ -53,10 +53,10 @@ def diagnose() -> list[Finding]:
     ]
 
 
-def _optional(name: str, found: bool, detail: str) -> Finding:
-    if found:
-        return name, found, detail
-    return f"{name} (optional)", found, f"Needed only for Modelica sources. {detail}"
+def _optional(name: str, is_there: bool, detail: str) -> Finding:
+    if is_there:
+        return name, is_there, detail
+    return f"{name} (optional)", is_there, f"Needed only for Modelica sources. {detail}"
 
 
 def _openmodelica(compiler: Compiler | None) -> Finding:

@@ -187,10 +187,10 @@ def _cascades(flag: str, value: Any) -> tuple[tuple[str, ...], ...]:
     def names(entry: Any) -> tuple[str, ...]:
         # A comma within brackets belongs to an array's element.
         words = (re.split(r",(?![^\[]*\])", _text(flag, each)) for each in _several(entry))
-        found = tuple(name.strip() for each in words for name in each)
-        if not (found and all(found)):
+        outputs = tuple(name.strip() for each in words for name in each)
+        if not (outputs and all(outputs)):
             raise InputError(f"{flag} takes outputs, innermost first: rate,angle. Not {entry!r}.")
-        return found
+        return outputs
 
     cascades = tuple(map(names, _several(value)))
     flat = all(isinstance(each, str) for each in _several(value))

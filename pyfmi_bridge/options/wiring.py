@@ -113,17 +113,17 @@ def _starts(
             description.refuse_whole_array(name)
             error = unknown_name(description.name, "real variable", name, reals)
             raise InputError(f"--u0 takes a finite number, or a variable's name. {error}")
-    found: dict[str, float | None] = dict.fromkeys(names, math.nan)
+    starts: dict[str, float | None] = dict.fromkeys(names, math.nan)
     if run:
         try:
-            found = dict(zip(names, isolated(initial_values, plant, names, values), strict=True))
+            starts = dict(zip(names, isolated(initial_values, plant, names, values), strict=True))
         except TuningError as error:
             raise InputError(f"--u0 {names[0]} cannot be read. {error}") from None
-        for name, value in found.items():
+        for name, value in starts.items():
             if not math.isfinite(value or 0.0):
                 raise InputError(f"--u0 {name} is {value} at the start. Check the --set values.")
     given = spread("--u0", options.u0, count)
-    return [found[each] if isinstance(each, str) else each for each in given]
+    return [starts[each] if isinstance(each, str) else each for each in given]
 
 
 def limits(

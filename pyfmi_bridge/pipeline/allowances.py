@@ -74,9 +74,9 @@ def allowing_for(failed: Evidence, given: Rig, seen: PreTest | None) -> Rig | No
 def limits_of(evidence: Evidence) -> str:
     """What makes the plant nonlinear for large steps, as a clause; empty if that is not known."""
     assert evidence.response
-    found = []
+    limits = []
     for index in range(len(evidence.loops)):
         with suppress(TuningError):
             bench = replace(evidence.response.bench, holding=None)
-            found.append(isolated(large_signal_limit, bench, index))
-    return " and ".join(filter(None, found))
+            limits.append(isolated(large_signal_limit, bench, index))
+    return " and ".join(filter(None, limits))

@@ -25,7 +25,7 @@ from . import stages, verdict
 
 _CRAMPED, _CLEARANCE = 0.002, 0.1
 """An input that starts within the first share of its range from a limit is moved to the second."""
-_DOUBTS = {
+_CAVEATS = {
     "slow": "The response was still dying away when the run ended, so the steps have no figures, "
     "and a peak may be higher than was measured.",
     "noisy": "The plant has noise that differs from run to run, which blurs the figures.",
@@ -129,7 +129,7 @@ def _measured(check: Check, options: TuneOptions) -> Check:
         loops=measured,
         verification=Verification("plant", shown, tuple(steps)),
         loop_gains=gains,
-        warnings=(_DOUBTS[loads.outcome],) if loads.outcome in _DOUBTS else (),
+        warnings=(_CAVEATS[loads.outcome],) if loads.outcome in _CAVEATS else (),
     )
 
 

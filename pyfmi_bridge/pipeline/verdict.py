@@ -233,13 +233,13 @@ def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:
     elif run and run.escaped:
         remarks.append("The relay lost hold of the output, so the record ends early.")
     if evidence.flaws:
-        found = " and ".join(flaw.text for flaw in evidence.flaws)
+        flaws = " and ".join(flaw.text for flaw in evidence.flaws)
         if error:
             cure = "No gains cure that: mend it, or tune on a model without it."
-            return TuningError(f"{found}. {error} {cure}", error.code), remarks
+            return TuningError(f"{flaws}. {error} {cure}", error.code), remarks
         if evidence.rig and any(flaw.window for flaw in evidence.flaws):
-            found += f", and the gains are for a period of {evidence.rig.sample_time:g} s"
-        remarks.append(f"{found}. The small cycle that this must cause was allowed for.")
+            flaws += f", and the gains are for a period of {evidence.rig.sample_time:g} s"
+        remarks.append(f"{flaws}. The small cycle that this must cause was allowed for.")
     elif evidence.rig and evidence.rig.subtracts_loads:
         moves = "keeps going to and fro" if evidence.wandering else "drifts"
         remarks.append(

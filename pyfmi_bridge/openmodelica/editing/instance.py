@@ -144,7 +144,7 @@ class Component:
             return []
         # omc writes each end with its whole instance path.
         own = [*(each.name for each in self.lineage[1:]), port]
-        found = []
+        others = []
         for owner in self.parent._classes:
             for connection in owner.get("connections", ()):
                 ends = [
@@ -152,8 +152,8 @@ class Component:
                     for side in ("lhs", "rhs")
                 ]
                 if own in ends and (other := self.lineage[0].find(ends[1 - ends.index(own)])):
-                    found.append(other)
-        return found
+                    others.append(other)
+        return others
 
     def find(self, names: list[str]) -> "Component | None":
         """The component at this path below. All elements of an array are the same one."""

@@ -204,20 +204,20 @@ def find_library(name: str, version: str, folders: Iterable[Path]) -> Package | 
     """That version if it is there, else the newest of its major version, else the newest."""
     if name == LIBRARY_NAME:
         return Package(library_path() / "package.mo")
-    found = []
+    candidates = []
     for folder in folders:
         for entry in sorted(folder.iterdir()) if os.access(folder, os.R_OK | os.X_OK) else ():
             if entry.name.removesuffix(".mo").partition(" ")[0] == name:
                 file = entry / "package.mo" if entry.is_dir() else entry
                 if file.suffix == ".mo" and file.is_file():
-                    found.append(Package(file.resolve()))
+                    candidates.append(Package(file.resolve()))
     wanted = _numbers(version)
 
     def preference(package: Package) -> tuple[bool, bool, tuple[int, ...]]:
         numbers = _numbers(package.version)
         return bool(wanted) and numbers == wanted, numbers[:1] == wanted[:1], numbers
 
-    return max((p for p in found if name in p.names), key=preference, default=None)
+    return max((p for p in candidates if name in p.names), key=preference, default=None)
 
 
 def _numbers(version: str) -> tuple[int, ...]:
@@ -366,15 +366,15 @@ def gather(
         used = outline.used_libraries(package.code)
         for name, version in used.items():
             if not is_loaded(name):
-                if not (found := find_library(name, version, folders)):
+                if not (needed := find_library(name, version, folders)):
                     raise _missing(package.location.name, name, version, folders)
-                if version and _numbers(found.version)[:1] not in ((), _numbers(version)[:1]):
-                    progress.notice(f"Using {name} {found.version} in place of {version}.")
-                packages.append(found)
-        if not package.version:  # Unlike a released library, a user's model often omits `uses`.
+                if version and _numbers(needed.version)[:1] not in ((), _numbers(version)[:1]):
+                    progress.notice(f"Using {name} {needed.version} in place of {version}.")
+                packages.append(needed)
+        if not package.version:  # Unlike a released needed, a user's model often omits `uses`.
             for name in sorted(_mentioned(package)):
-                if not is_loaded(name) and (found := find_library(name, "", folders)):
-                    packages.append(found)
+                if not is_loaded(name) and (needed := find_library(name, "", folders)):
+                    packages.append(needed)
     return Sources(model, tuple(packages), tuple(folders))
 
 

@@ -108,12 +108,12 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
     if not pairs:
         return
     # In characters of the legend's font; a handle and its gaps take six.
-    room = ax.bbox.width / ax.figure.dpi * 13.5
+    characters = ax.bbox.width / ax.figure.dpi * 13.5
     lengths = np.array([len(name) + 6 for _, name in pairs])
     columns = max(
         count
         for count in range(1, len(pairs) + 1)
-        if count == 1 or sum(map(max, np.array_split(lengths, count))) <= room
+        if count == 1 or sum(map(max, np.array_split(lengths, count))) <= characters
     )
     # Matplotlib drops a label that starts with "_", and reads one with "$" as a formula.
     made = ax.legend(

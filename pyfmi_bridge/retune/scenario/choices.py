@@ -156,8 +156,10 @@ class Findings:
             case Verdict.MADE_ROBUST:
                 return f"The present gains {was}. The new ones keep the bounds, with {change(new)}."
             case Verdict.ROBUSTNESS_HAS_A_PRICE:
-                price = change(others["robust"].figures)
-                return f"The present gains {was}. Gains that keep the bounds would give {price}."
+                worsening = change(others["robust"].figures)
+                return (
+                    f"The present gains {was}. Gains that keep the bounds would give {worsening}."
+                )
             case Verdict.LITTLE_TO_GAIN if "faster" in others:
                 return (
                     f"The best gains that keep the bounds give {change(others['faster'].figures)}, "

@@ -123,14 +123,14 @@ class Stages:
             for ports in self.model.ports
             for name in (ports.measured, *map(ports.own, ["setpoint", *_parameters(ports)]))
         ]
-        found = isolated(initial_values, fmu, names, self.values)
+        starts = isolated(initial_values, fmu, names, self.values)
         settings = []
         for ports in self.model.ports:
-            values = {name: found[ports.own(name)] for name in _parameters(ports)}
+            values = {name: starts[ports.own(name)] for name in _parameters(ports)}
             path = ports.pid.path
             if not {ports.pid.names.k, ports.pid.names.ti} <= set(values):
                 raise InputError(f"The gains of {path} are not parameters, so they cannot be set.")
-            setpoint, measured = found[ports.own("setpoint")], found[ports.measured]
+            setpoint, measured = starts[ports.own("setpoint")], starts[ports.measured]
             settings.append(Setting(ports.pid, values, setpoint, measured))
             if not settings[-1].can_integrate:
                 raise InputError(
@@ -141,13 +141,13 @@ class Stages:
 
     def _watched(self, fmu: Path) -> list[Watched]:
         variables = describe(fmu).variables
-        found = []
+        watched = []
         for ports, setting in zip(self.model.ports, self._settings, strict=True):
             pid = ports.pid
             gains = {f"{pid.path}.{n}": setting.values[n] for n in setting.gain_names}
             is_free = all(name in variables and not variables[name].locked for name in gains)
             low, high = _declared_limits(setting)
-            found.append(
+            watched.append(
                 Watched(
                     ports.drive,
                     cut_time=ports.own("cutTime"),
@@ -159,7 +159,7 @@ class Stages:
                     tunable=gains if is_free and pid not in self.modifiers else {},
                 )
             )
-        return found
+        return watched
 
     def _working_point(self, fmu: Path) -> WorkingPoint:
         times = self._options.start_time, self.model.tree.experiment.get("StopTime")

@@ -53,12 +53,12 @@ class ClosedLoopModel(UserModel):
             taken.add(name)
             return name
 
-        found = []
+        ports = []
         for number, pid in enumerate(self.pids, start=1):
             setpoint, measurement = pid.signals()
             measured = measurement if setpoint else free(pid.path, "minus_u")
-            found.append(Ports(pid, free(pid.path, "y"), measured, number))
-        return tuple(found)
+            ports.append(Ports(pid, free(pid.path, "y"), measured, number))
+        return tuple(ports)
 
     def cut_fmu(self, modifiers: Modifiers) -> Path:
         """An FMU in which each loop opens at its own ``cutTime``, with some PIDs already tuned."""

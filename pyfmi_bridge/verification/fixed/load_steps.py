@@ -288,14 +288,14 @@ def _sizes(loops: Loops, inputs: Array, share: float) -> Array:
     sizes = []
     for chain in loops.rig.chains:
         loop, u = loops.rig.loops[chain[0]], inputs[chain[0]]
-        span, room = loop.u_max - loop.u_min, min(loop.u_max - u, u - loop.u_min)
-        if room <= 0 and not loops.approach[0]:
+        span, headroom = loop.u_max - loop.u_min, min(loop.u_max - u, u - loop.u_min)
+        if headroom <= 0 and not loops.approach[0]:
             raise TuningError(
                 f"{loop.input.name!r} is at its limit, so the loop cannot be measured here. Give a "
                 "working point inside the limits with --u0 or --setpoint.",
                 Failure.NO_HEADROOM,
             )
-        sizes.append(share * min(span, _HEADROOM_USED / _USUAL_SHARE * room or span))
+        sizes.append(share * min(span, _HEADROOM_USED / _USUAL_SHARE * headroom or span))
     return np.array(sizes)
 
 

@@ -58,8 +58,8 @@ def loop_gains(rig: Rig, controllers: Sequence[Controller], steps: Steps) -> Loo
     gains = gains_at(omega)
     while len(omega) < _MOST_FREQUENCIES:
         size = np.abs(gains)
-        room = np.minimum(np.abs(1 + gains), np.maximum(size, size.max(axis=0).clip(max=1) / 100))
-        change = np.abs(np.diff(gains, axis=0)) / np.minimum(room[1:], room[:-1])
+        scale = np.minimum(np.abs(1 + gains), np.maximum(size, size.max(axis=0).clip(max=1) / 100))
+        change = np.abs(np.diff(gains, axis=0)) / np.minimum(scale[1:], scale[:-1])
         rough = ((change > _CHANGE) & (size[1:] < _GAINS[1])).any(axis=1)
         rough &= np.diff(omega) * time[-1] > 0.05
         if not rough.any():
@@ -100,14 +100,14 @@ def figures(
         return np.exp(np.interp(np.log(at), np.log(omega), logarithm))
 
     at_nyquist = omega * period > np.pi * (1 - 1e-9)
-    found = margins(gain_at, omega, gain, any_phase=at_nyquist, within=_GAINS)
+    margins_seen = margins(gain_at, omega, gain, any_phase=at_nyquist, within=_GAINS)
     sensitivity, law = 1 / np.abs(1 + gain), controller.law
     feedback = law.sampled_response(omega, period) if period else law.response(omega)
     # Beyond the band, S tends to 1 where the gain has died away, and T where it is large.
     ms = max(sensitivity.max(), float(abs(gain[-1]) < 0.01))
     mt = max((np.abs(gain) * sensitivity).max(), float(law.has_integral))
     return Prediction(
-        float(ms), float(mt), iae, float((np.abs(feedback) * sensitivity).max()), *found
+        float(ms), float(mt), iae, float((np.abs(feedback) * sensitivity).max()), *margins_seen
     )
 
 
