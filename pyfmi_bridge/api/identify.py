@@ -17,8 +17,8 @@ from ..files.results import RECORD, origin_of_record
 from ..identification.identify import fit_record
 from ..options.flags import TuneOptions, native
 from ..pipeline.evidence import Evidence, Task
+from ..pipeline.outcome import heeding
 from ..pipeline.run import tune_record
-from ..pipeline.verdict import heeding
 from ..report.write import publish
 from .keywords import ControllerKind, Names, Number, Objective, Pairing, PerLoop, Place, given_flags
 from .provenance import with_run

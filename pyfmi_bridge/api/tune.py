@@ -20,8 +20,8 @@ from ..openmodelica.sources.packages import gather, is_source
 from ..openmodelica.sources.system import from_system, is_system
 from ..options.flags import TuneOptions
 from ..options.wiring import wire
+from ..pipeline.outcome import warned
 from ..pipeline.run import tune_rig
-from ..pipeline.verdict import warned
 from ..plants.fmi.description import describe
 from ..plants.signature import signed
 from ..plants.systems import linear_model

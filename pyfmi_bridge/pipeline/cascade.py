@@ -29,7 +29,7 @@ from ..processes.isolation import isolated
 from ..verification.expectation import Expectation
 from ..verification.fixed.load_steps import load_steps
 from ..verification.fixed.loop_gains import plant_response
-from . import check, retry, revision, stages, verdict
+from . import check, outcome, retry, revision, stages, verdict
 from .evidence import Evidence, Task
 
 _INNER_STEPS = 4
@@ -68,9 +68,9 @@ def tune_cascades(rig: Rig, options: TuneOptions, source: str) -> Result:
         result = _as_a_whole(done, plan.spec, options, source)
     except TuningError as error:
         result = Result(source, tuple(done.loops), spec=options.spec(len(rig.loops)), rig=done.rig)
-        result = verdict.failed(result, error)
+        result = outcome.failed(result, error)
     result = replace(result, info_files=done.info_files)
-    return verdict.warned(result, *session.notes, *done.warnings, stages.drift(done.rig, options))
+    return outcome.warned(result, *session.notes, *done.warnings, stages.drift(done.rig, options))
 
 
 def _tune_level(done: _Stages, level: int, plan: Plan, source: str) -> None:
@@ -88,7 +88,7 @@ def _tune_level(done: _Stages, level: int, plan: Plan, source: str) -> None:
     for place, (index, loop) in enumerate(zip(members, evidence.loops, strict=True)):
         done.loops[index] = replace(loop, model=fit.model.elements[place][place] if fit else None)
     done.warnings += evidence.warnings
-    done.info_files += verdict.info_files(evidence)
+    done.info_files += outcome.info_files(evidence)
     if error := evidence.error:
         names = " and ".join(repr(loop.output.name) for loop in rig.loops)
         raise TuningError(f"The stage of {names} could not be tuned. {error}", error.code)
@@ -220,9 +220,9 @@ def _as_a_whole(done: _Stages, spec: Spec, options: TuneOptions, source: str) ->
         run=seen.run,
     )
     try:
-        return verdict.warned(result, verdict.require_robust_cascade(seen, spec), *advice)
+        return outcome.warned(result, verdict.require_robust_cascade(seen, spec), *advice)
     except TuningError as error:
-        return verdict.failed(result, error)
+        return outcome.failed(result, error)
 
 
 def _measured(

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..analysis.simulate import performance
-from ..core.campaign import loop_figures
 from ..core.controller import Controller
-from ..core.errors import Failure, TuningError
-from ..core.requirements import Requirements, complaints
+from ..core.errors import PlantError, TuningError
+from ..core.requirements import Requirements
 from ..core.result import Check, Experiment, LoopResult, Performance, Response, Run, Verification
 from ..core.rig import Rig
 from ..experiment.pretest import run_pretest
@@ -18,7 +17,7 @@ from ..experiment.session import Session
 from ..options.flags import TuneOptions, spread
 from ..processes.isolation import isolated
 from ..verification.fixed.approach import Loops, approached
-from ..verification.fixed.load_steps import Steps, load_steps, setpoint_steps, unreached
+from ..verification.fixed.load_steps import load_steps, setpoint_steps
 from ..verification.fixed.loop_gains import figures, loop_gains
 from ..verification.steps import thinned
 from . import stages, verdict
@@ -59,8 +58,10 @@ def held_to(check: Check, require: Requirements) -> Check:
         if 0 < require.get(key, [0])[0] < np.inf
     }
     check = replace(check, require=dict(require), spec=replace(check.spec, **drawn))
-    if check.ok and (reason := complaints(require, loop_figures(check))):
-        return replace(check, reason=reason, failure=Failure.REQUIREMENT_NOT_MET)
+    try:
+        verdict.require_met(check)
+    except TuningError as error:
+        return replace(check, reason=str(error), failure=error.code)
     return check
 
 
@@ -91,13 +92,19 @@ def _measured(check: Check, options: TuneOptions) -> Check:
     point = {rig.loops[chain[0]].input.name: inputs[chain[0]] for chain in rig.chains}
     point |= {loop.output.name: y for loop, y in zip(rig.loops, outputs, strict=True)}
     check = replace(check, run=Run(working_point=point))
-    if not loads.stable:
-        problem, code = _problem(rig, loads)
-        seen = Verification("plant", tuple(map(thinned, loads.responses("load"))), (), problem)
-        return replace(check, verification=seen, reason=problem, failure=code)
+    shown = tuple(map(thinned, loads.responses("load")))
+    try:
+        verdict.require_stable_steps(rig, loads)
+        setpoints = setpoint_steps(loops, loads)
+        pairs = list(zip(loads.responses("load"), setpoints.responses("setpoint"), strict=True))
+        shown = tuple(thinned(response) for pair in pairs for response in pair)
+        verdict.require_setpoints_held(loops, setpoints, loads)
+    except PlantError:
+        raise
+    except TuningError as error:
+        seen = Verification("plant", shown, (), str(error))
+        return replace(check, verification=seen, reason=str(error), failure=error.code)
 
-    setpoints = setpoint_steps(loops, loads)
-    pairs = list(zip(loads.responses("load"), setpoints.responses("setpoint"), strict=True))
     steps = [
         _performance(replace(load, loop=index), setpoint, check.controllers)
         for chain, (load, setpoint) in zip(rig.chains, pairs, strict=True)
@@ -116,14 +123,6 @@ def _measured(check: Check, options: TuneOptions) -> Check:
         )
         for index, loop in enumerate(check.loops)
     )
-    shown = tuple(thinned(response) for pair in pairs for response in pair)
-    for index in unreached(loops, setpoints, loads.outcome == "settled"):
-        problem = (
-            f"The loop is unstable: {rig.loops[index].output.name!r} cannot hold a setpoint step, "
-            "so the integral runs on for ever. Use a P or a PD, with inf as TI."
-        )
-        seen = Verification("plant", shown, (), problem)
-        return replace(check, verification=seen, reason=problem, failure=Failure.UNSTABLE)
     return replace(
         check,
         loops=measured,
@@ -156,28 +155,3 @@ def at_working_point(rig: Rig, controllers: Sequence[Controller], options: TuneO
     loops = Loops(rig, controllers, tuple(probe.time_scale for probe in pretest.probes))
     at_rest = pretest.rests and all(loop.setpoint is None for loop in rig.loops)
     return loops if at_rest else approached(loops)
-
-
-def _problem(rig: Rig, steps: Steps) -> tuple[str, Failure]:
-    """What was seen, of the output that had moved most in the end."""
-    last = steps.y[len(steps.time) * 3 // 4 :]
-    spread = np.ptp(last, axis=0).max(axis=0) / np.abs(steps.y).max(axis=(0, 1)).clip(1e-300)
-    name = repr(rig.loops[int(spread.argmax())].output.name)
-    if steps.outcome == "strayed":
-        text = f"Even after a very small load step, {name} leaves its --max-deviation."
-        return f"{text} The loop may be unstable.", Failure.NOT_SETTLED
-    if steps.outcome == "creeps":
-        text = "After a small load step the loop seems to settle, but then drifts ever faster"
-        if not steps.rate:
-            return f"{text}. It may have a very slow unstable mode.", Failure.NOT_SETTLED
-        mode = f"a slow mode doubles in a time of {np.log(2) / steps.rate:.3g}"
-        return f"{text}. It is unstable: {mode}.", Failure.UNSTABLE
-    if not rig.sample_time and (abs(steps.u[1][:, steps.stepped]) >= steps.sizes).diagonal().any():
-        text = f"{name} answers its input at once, with a loop gain of 1 or more"
-        return f"The least delay makes the loop unstable: {text}.", Failure.UNSTABLE
-    seen = {
-        "diverges": f"{name} diverges",
-        "oscillates": f"{name} keeps oscillating",
-        "saturated": "the controller runs into a limit",
-    }[steps.outcome]
-    return f"The loop is unstable: after a small load step, {seen}.", Failure.UNSTABLE

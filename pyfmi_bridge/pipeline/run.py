@@ -1,6 +1,7 @@
 """The way through: experiment, identify, design, verify, and the result that is reported.
 
-``stages`` does each step, ``retry`` says when to try again, and ``verdict`` says what is ``ok``.
+``stages`` does each step, ``retry`` says when to try again, ``verdict`` says what is ``ok``, and
+``outcome`` makes the result.
 """
 
 from dataclasses import replace
@@ -13,7 +14,7 @@ from ..experiment.session import Session
 from ..options.block import plan_for
 from ..options.flags import TuneOptions
 from ..verification.nonlinearity import Flaw
-from . import allowances, retry, revision, stages, verdict
+from . import allowances, outcome, retry, revision, stages
 from .cascade import tune_cascades
 from .evidence import Evidence, Realise, Task
 
@@ -28,7 +29,7 @@ def tune_rig(rig: Rig, options: TuneOptions, source: str, realise: Realise = tup
     except TuningError as error:
         evidence = Evidence.of_rig(Task(source, options.spec(len(rig.loops))), rig)
         evidence.error = error
-        return verdict.result_of(evidence)
+        return outcome.result_of(evidence)
     plan = plan_for(options, len(rig.loops))
     task = Task(source, plan.spec, options.pairing, options.experiment, realise)
 
@@ -44,7 +45,7 @@ def tune_rig(rig: Rig, options: TuneOptions, source: str, realise: Realise = tup
     stages.account(evidence, session)
     stages.linearize(evidence)
     evidence.warnings.append(stages.drift(evidence.rig, options))
-    return verdict.result_of(evidence)
+    return outcome.result_of(evidence)
 
 
 def tune_record(evidence: Evidence) -> Result:
@@ -55,7 +56,7 @@ def tune_record(evidence: Evidence) -> Result:
         stages.verify_on_model(evidence)
     except TuningError as error:
         evidence.error = error
-    return verdict.result_of(evidence)
+    return outcome.result_of(evidence)
 
 
 def _attempt(

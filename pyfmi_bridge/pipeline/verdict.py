@@ -1,6 +1,7 @@
 """The decision that a result is ``ok``: it is so if every ``require_`` here has let it pass.
 
-They stand in the order in which a run meets them, and each raises ``TuningError`` with its code.
+Each raises ``TuningError`` with its code, and may return a warning. Those of a tuning come first,
+in the order in which a run meets them, then those of fixed gains and of a user's own PID.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,28 +10,34 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from ..analysis.interaction import interaction, singular_reason
-from ..analysis.loop import is_stable, predict
+from ..analysis.interaction import singular_reason
+from ..analysis.loop import is_stable
+from ..core.campaign import loop_figures
 from ..core.controller import Design, Spec
 from ..core.errors import Failure, TuningError
 from ..core.model import Model
 from ..core.record import Fit
-from ..core.result import InfoFile, LoopResult, Prediction, Result, Verification
+from ..core.requirements import complaints
+from ..core.result import Check, LoopResult, Result, Verification
+from ..core.retuning import RetunedPid
+from ..core.rig import Rig
 from ..design import rules
 from ..design.robust.margin_bounds import asked, missed
 from ..experiment.master import Run
 from ..experiment.pretest import PreTest
+from ..verification.fixed.approach import Loops
+from ..verification.fixed.load_steps import Steps, unreached
 from ..verification.frequency_response import FrequencyResponse
-from .evidence import Evidence, Trial
+from .evidence import Trial
 
 MS_ACCEPTED, _MS_REFUSED = 1.06, 1.2
 """The Ms measured on the plant over the bound. The first allows for the measurement's own error;
 with the default bound the second is Ms 1.68, well inside the 2 that no ``ok`` may exceed."""
 _PEAK_MEASURED = 1.005
 """A cascade's measured peak over its bound: an excess that does not show in two decimals."""
+_SAME_GAINS = 0.01
+"""Gains that differ by less are the same to a user, who copies three digits."""
 _USE_ROBUST = "Use --rule robust."
-_MS_REMARKED = 1.05
-"""The Ms predicted on the model over the bound, above which the user is told."""
 MS_FRAGILE = 2.0
 """The upper end of the usual range (Åström and Hägglund, 2006)."""
 _FATAL_TO_THE_RECORD = {
@@ -180,121 +187,93 @@ def require_robust_cascade(seen: Result, spec: Spec) -> str | None:
     )
 
 
-def result_of(evidence: Evidence) -> Result:
-    """The result, which holds controllers only if nothing objected."""
-    fit, run, spec = evidence.fit, evidence.run, evidence.spec or evidence.task.spec
-    error, remarks = _final_error(evidence)
-    loops, coupling, warnings = evidence.loops, evidence.interaction, evidence.warnings
-    if model := evidence.basis or (fit.model if fit else None):
-        loops = tuple(replace(loop, model=model.elements[i][i]) for i, loop in enumerate(loops))
-    if error is None:
-        assert fit and evidence.design and evidence.verification
-        controllers = evidence.design.controllers
-        predictions = predict(fit.model, controllers, spec.sample_time)
-        loops = tuple(
-            replace(loop, controller=controller, predicted=predicted)
-            for loop, controller, predicted in zip(loops, controllers, predictions, strict=True)
-        )
-        coupling = coupling and interaction(fit.model, controllers, spec.sample_time)
-        excess = _above_bound(max(each.ms for each in predictions), spec)
-        warnings = [*warnings, *evidence.design.warnings, excess, _short(predictions, spec)]
-    result = Result(
-        evidence.task.source,
-        loops,
-        reason=str(error) if error else None,
-        failure=error.code if error else None,
-        spec=spec,
-        rig=evidence.rig,
-        record=evidence.record,
-        fit=fit,
-        interaction=coupling,
-        verification=evidence.verification,
-        linearized=evidence.linearized,
-        block_comparison=run.comparison if run else None,
-        atv=evidence.atv,
-        info_files=info_files(evidence),
-    )
-    return warned(result, *warnings, *remarks)
-
-
-def info_files(evidence: Evidence) -> tuple[InfoFile, ...]:
-    """A block ran on the pair of the pre-test, whatever the pairing became later."""
-    if not (evidence.run and evidence.pretest):
-        return ()
-    pairs = zip(evidence.run.info_files.items(), evidence.pretest.rig.loops, strict=False)
-    return tuple(InfoFile(name, x.input.name, x.output.name, text) for (name, text), x in pairs)
-
-
-def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:
-    """What the experiment saw explains a failure, and is a warning beside a success."""
-    error, fit, run, remarks = evidence.error, evidence.fit, evidence.run, []
-    if run and run.escaped and (fit is None or fit.rejection_reason):
-        error = TuningError(str(run.blocks[0].reason), Failure.OUTPUT_ESCAPED)
-    elif run and run.escaped:
-        remarks.append("The relay lost hold of the output, so the record ends early.")
-    if evidence.flaws:
-        flaws = " and ".join(flaw.text for flaw in evidence.flaws)
-        if error:
-            cure = "No gains cure that: mend it, or tune on a model without it."
-            return TuningError(f"{flaws}. {error} {cure}", error.code), remarks
-        if evidence.rig and any(flaw.window for flaw in evidence.flaws):
-            flaws += f", and the gains are for a period of {evidence.rig.sample_time:g} s"
-        remarks.append(f"{flaws}. The small cycle that this must cause was allowed for.")
-    elif evidence.rig and evidence.rig.subtracts_loads:
-        moves = "keeps going to and fro" if evidence.wandering else "drifts"
-        remarks.append(
-            f"The plant {moves} while its inputs are held. A second copy was run and subtracted, "
-            "so the record and the steps show the loop without that load."
-        )
-    elif evidence.wandering:
-        seen = f"{evidence.wandering!r} keeps going to and fro while the inputs are held"
-        cure = "It swings undamped, or under a periodic load. Bring it to rest with --set."
-        if error:
-            return TuningError(f"{error} Note that {seen}. {cure}", error.code), remarks
-        remarks.append(f"{seen}, which may have biased the model.")
-    return error, remarks
-
-
-def _above_bound(peak: float, spec: Spec) -> str | None:
-    if spec.rule != "robust" and peak > MS_FRAGILE:
-        return (
-            f"The {spec.rule} rule gives Ms {peak:.2f}. Above {MS_FRAGILE:g} a loop rings, and "
-            f"{1 / (peak - 1):.0%} more gain may make it unstable. Use --rule robust."
-        )
-    if peak <= _MS_REMARKED * spec.ms:
-        return None
-    text = f"The {spec.rule} rule gives Ms {peak:.2f}, above the {spec.ms:g} that was asked for."
-    return text if spec.rule == "robust" else f"{text} --rule robust keeps to the bound."
-
-
-def _short(predictions: Sequence[Prediction], spec: Spec) -> str | None:
-    if not (margins := " and ".join(missed(spec, predictions))):
-        return None
-    text = f"The {spec.rule} rule gives {margins}, which is less than was asked for."
-    return text if spec.rule == "robust" else f"{text} --rule robust keeps to the bound."
-
-
-def heeding(origin: Result, result: Result, record_name: str) -> Result:
-    """A result from the record of an earlier run, whose steps on the plant outrank the model."""
+def require_upheld(origin: Result, result: Result, record_name: str) -> str | None:
+    """For a result from an earlier run's record, whose steps on the plant outrank the model."""
     if not (result.ok and origin.verification and origin.verification.on == "plant"):
-        return result
+        return None
     same_design = origin.spec == result.spec
     if origin.reason:
         text = f"In the run that wrote {record_name}: {origin.reason}"
-        refusal = TuningError(text, origin.failure)
-        return failed(result, refusal) if same_design else warned(result, text)
+        if same_design:
+            raise TuningError(text, origin.failure)
+        return text
     gains = [[astuple(pid)[:3] for pid in each.controllers] for each in (origin, result)]
-    if same_design and not np.allclose(gains[0], gains[1], rtol=0.01, atol=0):
+    if same_design and not np.allclose(gains[0], gains[1], rtol=_SAME_GAINS, atol=0):
         text = f"The run that wrote {record_name} tried the plant itself and ended with other gains"
-        return warned(result, f"{text}. Prefer those.")
-    return result
+        return f"{text}. Prefer those."
+    return None
 
 
-def failed(result: Result, error: TuningError) -> Result:
-    """The result with its controllers withdrawn, as after a later check on the user's model."""
-    loops = tuple(replace(loop, controller=None, predicted=None) for loop in result.loops)
-    return replace(result, reason=str(error), failure=error.code, loops=loops)
+def require_stable_steps(rig: Rig, loads: Steps) -> None:
+    """Fixed gains must bring every loop to rest after small load steps."""
+    if not loads.stable:
+        raise TuningError(*_instability(rig, loads))
 
 
-def warned(result: Result, *warnings: str | None) -> Result:
-    return replace(result, warnings=tuple(dict.fromkeys(filter(None, result.warnings + warnings))))
+def _instability(rig: Rig, steps: Steps) -> tuple[str, Failure]:
+    """What was seen, of the output that had moved most in the end."""
+    last = steps.y[len(steps.time) * 3 // 4 :]
+    spread = np.ptp(last, axis=0).max(axis=0) / np.abs(steps.y).max(axis=(0, 1)).clip(1e-300)
+    name = repr(rig.loops[int(spread.argmax())].output.name)
+    if steps.outcome == "strayed":
+        text = f"Even after a very small load step, {name} leaves its --max-deviation."
+        return f"{text} The loop may be unstable.", Failure.NOT_SETTLED
+    if steps.outcome == "creeps":
+        text = "After a small load step the loop seems to settle, but then drifts ever faster"
+        if not steps.rate:
+            return f"{text}. It may have a very slow unstable mode.", Failure.NOT_SETTLED
+        mode = f"a slow mode doubles in a time of {np.log(2) / steps.rate:.3g}"
+        return f"{text}. It is unstable: {mode}.", Failure.UNSTABLE
+    if not rig.sample_time and (abs(steps.u[1][:, steps.stepped]) >= steps.sizes).diagonal().any():
+        text = f"{name} answers its input at once, with a loop gain of 1 or more"
+        return f"The least delay makes the loop unstable: {text}.", Failure.UNSTABLE
+    seen = {
+        "diverges": f"{name} diverges",
+        "oscillates": f"{name} keeps oscillating",
+        "saturated": "the controller runs into a limit",
+    }[steps.outcome]
+    return f"The loop is unstable: after a small load step, {seen}.", Failure.UNSTABLE
+
+
+def require_setpoints_held(loops: Loops, setpoints: Steps, loads: Steps) -> None:
+    """A plant with no static gain takes a load, but its integral winds up at any new setpoint."""
+    for index in unreached(loops, setpoints, loads.outcome == "settled"):
+        name = loops.rig.loops[index].output.name
+        raise TuningError(
+            f"The loop is unstable: {name!r} cannot hold a setpoint step, so the integral runs on "
+            "for ever. Use a P or a PD, with inf as TI.",
+            Failure.UNSTABLE,
+        )
+
+
+def require_met(check: Check) -> None:
+    """The user's own requirements."""
+    if check.ok and (reason := complaints(check.require, loop_figures(check))):
+        raise TuningError(reason, Failure.REQUIREMENT_NOT_MET)
+
+
+def require_load_taken_back(name: str, is_taken_back: bool) -> None:
+    """In a scenario, no verdict may rest on responses that ended before the loop had acted."""
+    if not is_taken_back:
+        raise TuningError(
+            f"In this scenario {name} is never off its limits for long enough to take back a "
+            "load, so its robustness cannot be measured. Give the model a later StopTime in its "
+            "experiment annotation.",
+            Failure.OUT_OF_TIME,
+        )
+
+
+def require_robust_among_others(pid: RetunedPid, bound: float) -> None:
+    """A loop changes with the gains of the others, so it is judged once all are in place."""
+    if (pid.tuned.figures.ms or np.inf) > max(MS_FRAGILE, bound):
+        raise TuningError(
+            f"The new gains of the other loops take the Ms of {pid.path} above {MS_FRAGILE:g}. "
+            "Tune it by itself, with their new gains in the model.",
+            Failure.MS_EXCEEDED,
+        )
+
+
+def require_written_model(problem: str | None) -> None:
+    """The model that the user gets, with the user's own PID blocks, must be seen to settle."""
+    if problem:
+        raise TuningError(problem, Failure.RETUNED_MODEL_FAILED)

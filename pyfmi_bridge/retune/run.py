@@ -10,7 +10,7 @@ from ..core.result import Result
 from ..openmodelica.sources.packages import gather, is_source
 from ..options.flags import TuneOptions, flag_of
 from ..options.wiring import MOST_LOOPS
-from ..pipeline.verdict import warned
+from ..pipeline.outcome import warned
 from .blocks.names import checked_names
 from .model import read_model, write_model
 from .scenario.run import tune_in_scenario

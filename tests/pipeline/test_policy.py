@@ -18,7 +18,7 @@ from pyfmi_bridge import (
 )
 from pyfmi_bridge.core.controller import Design
 from pyfmi_bridge.files.results import write_result
-from pyfmi_bridge.pipeline import retry, verdict
+from pyfmi_bridge.pipeline import outcome, retry, verdict
 from pyfmi_bridge.pipeline.evidence import Trial
 from pyfmi_bridge.verification.steady import is_steady, unsteadiness
 
@@ -57,7 +57,7 @@ def test_a_textbook_rule_is_not_detuned():
 def test_a_code_survives_a_child_process_and_storage(tmp_path):
     error = pickle.loads(pickle.dumps(TuningError("It rang.", Failure.NOT_SETTLED)))
     loop = LoopResult(Signal("u"), Signal("y"), controller=Controller(1.0, 1.0))
-    write_result(verdict.failed(Result("it", (loop,)), error), tmp_path)
+    write_result(outcome.failed(Result("it", (loop,)), error), tmp_path)
     assert json.loads((tmp_path / "result.json").read_text())["failure"] == "not_settled"
     assert read_result(tmp_path).failure is Failure.NOT_SETTLED
     (tmp_path / "result.npz").unlink()

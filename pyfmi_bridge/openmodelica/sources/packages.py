@@ -371,7 +371,7 @@ def gather(
                 if version and _numbers(needed.version)[:1] not in ((), _numbers(version)[:1]):
                     progress.notice(f"Using {name} {needed.version} in place of {version}.")
                 packages.append(needed)
-        if not package.version:  # Unlike a released needed, a user's model often omits `uses`.
+        if not package.version:  # Unlike a released library, a user's model often omits `uses`.
             for name in sorted(_mentioned(package)):
                 if not is_loaded(name) and (needed := find_library(name, "", folders)):
                     packages.append(needed)

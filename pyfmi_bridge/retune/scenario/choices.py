@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.controller import Controller
-from ...core.errors import Failure, TuningError
 from ...core.retuning import Choice, RetunedPid, ScenarioFigures
 from ...openmodelica.syntax import split_name
+from ...pipeline.verdict import require_robust_among_others
 from ..blocks.bindings import modifiers
 from .decide import WORTHWHILE, Verdict
 from .measure import Measurement
 from .moments import onset_of_swinging
-from .requirements import NO_WORSE, UNACCEPTABLE_MS
+from .requirements import NO_WORSE
 from .session import Outcome, Session, Setup
 from .trace import Trace
 
@@ -68,14 +68,7 @@ class Findings:
         self.worst = self.final.worst(self.law, self.robustness.delay)
         self.changes = self._changes_to(self._own)
         self.pid = self._retuned()
-        if (self.pid.tuned.figures.ms or math.inf) > max(
-            UNACCEPTABLE_MS, _REMARKED * self.robustness.ms
-        ):
-            raise TuningError(
-                f"The new gains of the other loops take the Ms of {self.pid.path} above "
-                f"{UNACCEPTABLE_MS:g}. Tune it by itself, with their new gains in the model.",
-                Failure.MS_EXCEEDED,
-            )
+        require_robust_among_others(self.pid, _REMARKED * self.robustness.ms)
 
     def _among_the_others(self, setup: Setup) -> Setup:
         """With the values that the groups after this one were given."""

@@ -19,6 +19,7 @@ from ...core import progress
 from ...core.arrays import Array
 from ...core.errors import Failure, TuningError
 from ...openmodelica.simulate import SimulationError
+from ...pipeline.verdict import require_load_taken_back
 from .bench import Bench
 from .gains import ROLES, TI, Gains, K
 from .measure import Measurement, measure
@@ -118,21 +119,14 @@ class Tuner:
             if verified := self._verified(winner):
                 others = {} if verdict.keeps else self._beside(winner, best)
                 return Decision(verdict, self._measurements, winner, verified, others)
-        if present.must_go or present.is_retyped:
-            self._require_telling()
-            raise TuningError(self._no_gains(), Failure.NO_CONTROLLER)
         self._require_telling()
+        if present.must_go or present.is_retyped:
+            raise TuningError(self._no_gains(), Failure.NO_CONTROLLER)
         return Decision(Verdict.NOTHING_BETTER, self._measurements)
 
     def _require_telling(self) -> None:
-        """No verdict may rest on responses that ended before the loop had acted."""
-        if not all(each.is_telling for each in self._measurements.values()):
-            raise TuningError(
-                f"In this scenario {self._name} is never off its limits for long enough to take "
-                "back a load, so its robustness cannot be measured. Give the model a later "
-                "StopTime in its experiment annotation.",
-                Failure.OUT_OF_TIME,
-            )
+        is_telling = all(each.is_telling for each in self._measurements.values())
+        require_load_taken_back(self._name, is_telling)
 
     def _verdict(self, best: Trial) -> Verdict:
         present = self._present

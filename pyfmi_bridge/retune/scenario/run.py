@@ -14,7 +14,7 @@ from ...core.result import Candidate, LoopResult, Result, Verification
 from ...openmodelica.syntax import file_stem, split_name
 from ...openmodelica.toolchain.session import work_folder
 from ...options.flags import TuneOptions
-from ...pipeline.verdict import failed, warned
+from ...pipeline.outcome import failed, warned
 from ...report.write import publish
 from ..blocks.bindings import Bindings, modifiers
 from ..blocks.pids import EVERY_PID, Pid

@@ -7,7 +7,8 @@ from pathlib import Path
 from ...core.errors import Failure, InputError, TuningError
 from ...core.result import Candidate, Result, Verification
 from ...options.flags import TuneOptions
-from ...pipeline.verdict import failed, warned
+from ...pipeline.outcome import failed, warned
+from ...pipeline.verdict import require_written_model
 from ...report.write import publish
 from ..blocks.pids import Pid
 from ..model import UserModel
@@ -149,6 +150,5 @@ def _checked(
         text = f"The model does not compile with the new gains. {error}"
         raise TuningError(text, Failure.RETUNED_MODEL_FAILED) from None
     check = check_written_model(simulation, loops, left_out, scenario_end, settling_time)
-    if check.problem:
-        raise TuningError(check.problem, Failure.RETUNED_MODEL_FAILED)
+    require_written_model(check.problem)
     return warned(result, *check.warnings), check.figures

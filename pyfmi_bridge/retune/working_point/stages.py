@@ -16,8 +16,8 @@ from ...core.result import Candidate, LoopResult, Result
 from ...core.rig import Loop, Rig, Value
 from ...options.flags import TuneOptions, flag_of, spread
 from ...options.wiring import limits
+from ...pipeline.outcome import failed, warned
 from ...pipeline.run import tune_rig
-from ...pipeline.verdict import failed, warned
 from ...plants.fmi.description import check_values, describe
 from ...processes.isolation import isolated
 from ...verification.candidates import score
