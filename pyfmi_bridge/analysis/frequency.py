@@ -103,6 +103,13 @@ def inverse(matrices: ComplexArray) -> ComplexArray:
     return np.linalg.inv(matrices).astype(complex, copy=False)
 
 
+def product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
+    """Of two stacks of matrices, either of which may be given by its diagonals alone."""
+    if left.ndim == 2:
+        return left[:, :, None] * right
+    return left * right[:, None, :] if right.ndim == 2 else left @ right
+
+
 def diagonal(matrices: NDArray[Any]) -> NDArray[Any]:
     return np.diagonal(matrices, axis1=-2, axis2=-1)
 

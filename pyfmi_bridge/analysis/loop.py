@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
+from ..core.matrix import matrix_of
 from ..core.model import Model
 from ..core.result import Prediction
 from .frequency import (
@@ -20,6 +21,7 @@ from .frequency import (
     finite_roots,
     graded_grid,
     on_axis,
+    product,
 )
 from .margins import Margins, margins
 from .nyquist import ClosedLoop, close, spectral_radius
@@ -39,7 +41,7 @@ def predict(
         return tuple(Prediction(inf, inf, None, inf) for _ in controllers)
     loop = close(model, controllers, sample_time)
     ms, mt, noise_gain = sensitivity_peaks(loop)
-    own = diagonal(loop.sensitivity(loop.omega))
+    own = loop.own_sensitivity(loop.omega)
     iae = transients(loop).load_iae
     return tuple(
         Prediction(
@@ -58,18 +60,21 @@ def joint_peak(model: Model, controllers: Sequence[Controller], sample_time: flo
     if not is_stable(model, controllers, sample_time):
         return inf
     loop = close(model, controllers, sample_time)
-    return float(_peaks(lambda w: spectral_radius(loop.sensitivity(w))[:, None], loop.omega)[0])
+    return float(
+        peak_values(lambda w: spectral_radius(loop.sensitivity(w))[:, None], loop.omega)[0]
+    )
 
 
 def sensitivity_peaks(loop: ClosedLoop) -> Array:
     """The peaks of ``|S|``, ``|T|`` and ``|C·S|``: three rows, with a column for each loop."""
 
     def magnitudes(omega: Array) -> Array:
-        own = diagonal(loop.sensitivity(omega))
-        feedback = loop.feedback(on_axis(omega))
-        return np.abs(np.hstack([own, 1 - own, feedback * own]))
+        sensitivity = loop.sensitivity(omega)
+        own = loop.own_sensitivity(omega) if loop.matrix else diagonal(sensitivity)
+        effort = diagonal(product(loop.feedback(on_axis(omega)), sensitivity))
+        return np.abs(np.hstack([own, 1 - own, effort]))
 
-    return _peaks(magnitudes, loop.omega).reshape(3, -1)
+    return peak_values(magnitudes, loop.omega).reshape(3, -1)
 
 
 def crossover(model: Model, controllers: Sequence[Controller]) -> tuple[float, ...]:
@@ -98,10 +103,12 @@ def frequency_grid(model: Model, controllers: Sequence[Controller] = ()) -> Arra
 
 
 def _defined(controllers: Sequence[Controller]) -> bool:
-    return all(np.isfinite([c.k, c.td, c.tf]).all() and c.ti > 0 <= c.tf for c in controllers)
+    return bool(matrix_of(controllers)) or all(
+        np.isfinite([c.k, c.td, c.tf]).all() and c.ti > 0 <= c.tf for c in controllers
+    )
 
 
-def _peaks(magnitudes: Callable[[Array], Array], omega: Array) -> Array:
+def peak_values(magnitudes: Callable[[Array], Array], omega: Array) -> Array:
     """The greatest value in each column, after a closer look at its highest local maxima."""
     values = magnitudes(omega)
     inner = values[1:-1]
@@ -114,7 +121,7 @@ def _peaks(magnitudes: Callable[[Array], Array], omega: Array) -> Array:
 def _margins(loop: ClosedLoop, index: int, sensitivity: ComplexArray) -> Margins:
     """Of one loop, with the others closed."""
     return margins(
-        lambda omega: 1 / loop.sensitivity(omega)[:, index, index] - 1,
+        lambda omega: 1 / loop.own_sensitivity(omega)[:, index] - 1,
         loop.omega,
         1 / sensitivity - 1,
         any_phase=loop.unresolved(loop.omega)[:, index] | (loop.omega == loop.highest),

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ..controllers.pid import difference_operators
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
+from ..core.matrix import matrix_of
 from ..core.model import Model, TransferFunction
 from .frequency import (
     all_elements,
@@ -28,6 +29,7 @@ from .frequency import (
     inverse,
     on_axis,
     plant_matrix,
+    product,
     sign_changes,
     trimmed,
 )
@@ -48,7 +50,7 @@ _NEGLIGIBLE = 0.01
 
 
 class ClosedLoop:
-    """A model under one continuous controller for each loop.
+    """A model under one continuous controller for each loop, or the rows of a matrix PID.
 
     A ``sample_time`` adds half a period of delay. That approximates ``SampledLoop`` while the
     period is short, but lets ``1/s`` take a gain of π/period, where 2/period is already unstable.
@@ -67,10 +69,12 @@ class ClosedLoop:
         self.sample_time = sample_time
         self.size = len(controllers)
         self.delays = delays(self.model) + sample_time / 2
-        self._paths = [as_transfer_function(controller) for controller in controllers]
+        self.matrix = matrix_of(controllers)
+        self._paths = [] if self.matrix else [as_transfer_function(c) for c in controllers]
         self._parts = all_elements(self.model) + self._paths
         # However long ti is, a closed-loop pole lies near 1/ti: that corner is never roundoff.
         times = [sample_time / 2, *(controller.ti for controller in controllers)]
+        times += [self.matrix.tf] if self.matrix else []
         breaks = [*corners(self._parts), *(1 / time for time in times if 0 < time < np.inf)]
         self._slowest = float(min(breaks, default=1.0))
         self._fastest = float(max(breaks, default=1.0))
@@ -82,16 +86,18 @@ class ClosedLoop:
         return plant_matrix(model or self.model, s) * hold
 
     def feedback(self, s: ComplexArray) -> ComplexArray:
-        """The controllers from −y to u, indexed by frequency and loop."""
-        return evaluate(self._paths, s)
+        """The controllers from −y to u, by frequency and loop; a matrix PID has a further axis."""
+        return self.matrix.feedback_path(s) if self.matrix else evaluate(self._paths, s)
 
     def feedforward(self, s: ComplexArray) -> ComplexArray:
-        """The controllers from r to u, indexed by frequency and loop."""
+        """The controllers from r to u, indexed in the same way."""
+        if self.matrix:
+            return self.matrix.setpoint_path(s)
         return np.stack([c.law.setpoint_path(s) for c in self.controllers], axis=-1)
 
     def gain(self, s: ComplexArray) -> ComplexArray:
         """``P·C``, indexed by frequency and two loops."""
-        return self.plant(s) * self.feedback(s)[:, None, :]
+        return product(self.plant(s), self.feedback(s))
 
     def sensitivity(self, omega: Array) -> ComplexArray:
         """``(I + P·C)⁻¹``. Where the grid does not resolve a loop's delay, at its worst phase."""
@@ -101,14 +107,24 @@ class ClosedLoop:
         gain[:, index, index] = np.where(self.unresolved(omega), -np.abs(own), own)
         return inverse(np.eye(self.size) + gain)
 
+    def own_sensitivity(self, omega: Array) -> ComplexArray:
+        """Of each loop, broken at its actuator with the others closed."""
+        if not self.matrix:  # Separate PIDs have the same at their outputs.
+            return diagonal(self.sensitivity(omega))
+        s = on_axis(omega)
+        return diagonal(inverse(np.eye(self.size) + self.feedback(s) @ self.plant(s)))
+
     def unresolved(self, omega: Array) -> NDArray[np.bool_]:
         """For each frequency and loop, whether the grid is too coarse for the delay's phase."""
-        own = np.diag(self.delays)
+        # Under a matrix PID each loop's gain has several delays, and no single worst phase.
+        own = np.diag(self.delays) * (not self.matrix)
         return np.asarray((omega[:, None] > np.diag(self._followed)) & (own > 0))
 
     def ripples(self, turn: float = _FOLLOWED_TURN) -> list[tuple[float, float]]:
         """Each delay that matters, and the frequency up to which a grid should follow it."""
         omega, _, reach = self._coarse_response
+        if self.matrix:
+            return self._matrix_ripples(omega, turn)
         own = np.abs(diagonal(reach))
         ripples = []
         for i, j in np.argwhere(np.triu(self.delays + self.delays.T)):
@@ -119,6 +135,22 @@ class ClosedLoop:
             limit = min(felt, max(turn / delay, min(strong, 10 * turn / delay)))
             ripples.append((float(delay), float(limit)))
         return ripples
+
+    def _matrix_ripples(self, omega: Array, turn: float) -> list[tuple[float, float]]:
+        """Each element's delay is felt through all the paths that drive its input."""
+        assert self.matrix
+        s, scale = on_axis(omega), np.array(self.matrix.output_scale)
+        drive = np.linalg.norm(self.feedback(s) * scale, axis=2)
+        weights = np.abs(self.plant(s)) * drive[:, None, :] / scale[:, None]
+        felt, strong = (
+            np.where(weights > least, omega[:, None, None], 0.0).max(axis=0)
+            for least in (_NEGLIGIBLE, 0.5)
+        )
+        return [
+            (float(delay), float(min(end, max(turn / delay, min(far, 10 * turn / delay)))))
+            for delay, end, far in zip(self.delays.flat, felt.flat, strong.flat, strict=True)
+            if delay > 0
+        ]
 
     @cached_property
     def _followed(self) -> Array:
@@ -135,8 +167,9 @@ class ClosedLoop:
         """
         low, high = self._slowest / 100, self._fastest * 100
         for _ in range(12):
-            ends = np.abs(self.gain(on_axis(np.array([low, low * 10, high, high * 10]))))
-            own = diagonal(ends).real
+            gain = self.gain(on_axis(np.array([low, low * 10, high, high * 10])))
+            ends = np.abs(gain)
+            own = np.sort(np.abs(_eigenvalues(gain))) if self.matrix else diagonal(ends).real
             slow = np.any((own[0] < 30) & (own[0] > 3 * own[1]))
             falling = ends[2] * (ends[2] > 3 * ends[3])
             fast = high < self.highest and spectral_radius(falling) > _NEGLIGIBLE
@@ -167,7 +200,7 @@ class ClosedLoop:
 
         For a gain that never does it is ``1/ti``; with no integral, the end of the gain's plateau.
         """
-        gains = np.abs(1 / diagonal(self.sensitivity(self.omega)) - 1)
+        gains = np.abs(1 / self.own_sensitivity(self.omega) - 1)
 
         def crossover(gain: Array, ti: float) -> float:
             passes = sign_changes(self.omega, np.log(gain + 1e-300))
@@ -202,10 +235,9 @@ class ClosedLoop:
         # The poles above the last frequency at which the loop gain can reach 1 are all stable.
         coarse = np.append(self._coarse_response[0], self.span[1] * np.geomspace(2, 1e6, 20))
         coarse = coarse[coarse <= self.highest]
-        gain = self.gain(on_axis(coarse))
         identity = np.eye(self.size)
         undo = np.linalg.inv(identity + direct)
-        radius = spectral_radius(np.abs(undo) @ np.abs(gain - direct))
+        radius = spectral_radius(np.abs(undo) @ self._lagging_gain(on_axis(coarse), direct))
         if radius[-1] >= 1 and self.highest == np.inf:
             return None
         last = np.flatnonzero(radius >= (1 + min(radius[-1], 1)) / 2).max(initial=0)
@@ -228,16 +260,28 @@ class ClosedLoop:
 
     def _direct(self) -> Array | None:
         """The loop gain that acts at once, without lag or delay; None if the loop is ill posed."""
-        direct = np.zeros((self.size, self.size))
-        for i, j in np.ndindex(direct.shape):
-            direct[i, j] = _at_infinity(self.model.elements[i][j]) * _at_infinity(self._paths[j])
-        if not np.all(np.isfinite(direct)):
+        plant = self._plant_at_infinity
+        paths = np.diag([_at_infinity(path) for path in self._paths])
+        feedback = self.matrix.high_frequency_gain if self.matrix else paths
+        if not (np.isfinite(plant).all() and np.isfinite(feedback).all()):
             return None
-        direct[self.delays > 0] = 0.0
+        direct = (plant * (self.delays == 0)) @ feedback
         # Past this point the loop is stable on paper only: the least lag makes it diverge.
         if np.any(np.linalg.eigvals(direct).real <= -1):
             return None
         return direct
+
+    @cached_property
+    def _plant_at_infinity(self) -> Array:
+        return np.array([[_at_infinity(element) for element in row] for row in self.model.elements])
+
+    def _lagging_gain(self, s: ComplexArray, direct: Array) -> Array:
+        """A bound on the size of the rest of the loop gain, whatever the phases of the delays."""
+        if not self.matrix:
+            return np.abs(self.gain(s) - direct)
+        at_once, feedback = self._plant_at_infinity * (self.delays == 0), self.feedback(s)
+        rest = np.abs(at_once @ feedback - direct)
+        return np.abs(self.plant(s) - at_once) @ np.abs(feedback) + rest
 
 
 class SampledLoop(ClosedLoop):
@@ -255,6 +299,8 @@ class SampledLoop(ClosedLoop):
         return held_plant(model or self.model, s, self.sample_time)
 
     def feedback(self, s: ComplexArray) -> ComplexArray:
+        if self.matrix:
+            return self.matrix.feedback_path(s, self.sample_time)
         omega: Any = -1j * s
         paths = [c.law.sampled_response(omega, self.sample_time) for c in self.controllers]
         return np.stack(paths, axis=-1)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Array, ComplexArray
-from .frequency import all_elements, diagonal, inverse, on_axis, plant_matrix, roots
+from .frequency import all_elements, diagonal, inverse, on_axis, plant_matrix, product, roots
 from .laplace import Window
 from .nyquist import ClosedLoop
 
@@ -153,11 +153,11 @@ def _transforms(loop: ClosedLoop, s: ComplexArray) -> ComplexArray:
 
     After a step, a sampled loop's input is a staircase, so these hold between its samples too.
     """
-    feedback, forward = loop.feedback(s)[:, :, None], loop.feedforward(s)[:, None, :]
-    identity, seen = np.eye(loop.size), loop.plant(s)
-    at_input = inverse(identity + feedback * seen)
+    identity, seen, forward = np.eye(loop.size), loop.plant(s), loop.feedforward(s)
+    gain = product(loop.feedback(s), seen)
+    at_input = inverse(identity + gain)
     load = (plant_matrix(loop.model, s) if loop.sample_time else seen) @ at_input
-    error, load_input = load * forward - identity, -(feedback * seen) @ at_input
-    setpoint_input = at_input * forward
+    error, load_input = product(load, forward) - identity, -gain @ at_input
+    setpoint_input = product(at_input, forward)
     steps = np.array([[load, error], [load_input, setpoint_input]]) / s[:, None, None]
     return np.moveaxis(steps, 2, -1)

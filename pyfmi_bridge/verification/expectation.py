@@ -13,6 +13,7 @@ from ..analysis.nyquist import ClosedLoop
 from ..analysis.simulate import step_response
 from ..core.arrays import Array
 from ..core.controller import Controller
+from ..core.matrix import matrix_of
 from ..core.model import Model
 from ..core.result import Response
 from ..core.rig import Rig
@@ -119,11 +120,13 @@ class Expectation:
         The output's changes transform to ``P·S``, and ``S = 1 - C·P·S`` whatever the plant is.
         """
         index, time = load.loop, load.time
-        loop, steps = self.loops[index], np.diff(time)
+        steps = np.diff(time)
         # A resonance that the model has missed may peak far above the crossover.
         omega = self._crossovers[index] * np.geomspace(0.1, 300, 400)
         omega = omega[omega * steps[0] < 2]
-        changes, middles = np.diff(load.y[:, index]) / load.size, time[:-1] + steps / 2
+        matrix = matrix_of(self._controllers)
+        heard = list(range(len(self.loops))) if matrix else [index]
+        changes, middles = np.diff(load.y[:, heard].T) / load.size, time[:-1] + steps / 2
         # Each change is spread over its step, or the long steps of the tail would alias.
         spectrum = np.array(
             [
@@ -132,13 +135,14 @@ class Expectation:
                 for each in omega
             ]
         )
-        feedback = self._controllers[index].response(omega) * np.exp(-0.5j * omega * steps[0])
-        transfer = feedback * spectrum
-        own = self.own_noise[index] ** 2 + self._forced_cycle[index] ** 2 / 12
-        coarse = loop.quantization**2 / 12 + own
-        power = loop.noise**2 * steps @ steps + coarse * time[-1] / omega
-        spread = np.abs(feedback / load.size) * omega * np.sqrt(power)
-        uncertainty = 3 * spread * np.maximum(np.abs(transfer), own > 0)
+        pid = self._controllers[index]
+        feedback = matrix.response(omega)[:, index] if matrix else pid.response(omega)[:, None]
+        transfer = (feedback * spectrum).sum(axis=1) * np.exp(-0.5j * omega * steps[0])
+        own = self.own_noise[heard] ** 2 + self._forced_cycle[heard] ** 2 / 12
+        noise, rounding = np.array([(x.noise, x.quantization) for x in self.loops])[heard].T
+        power = noise**2 * (steps @ steps) + (rounding**2 / 12 + own) * time[-1] / omega[:, None]
+        spread = omega * np.sqrt((np.abs(feedback / load.size) ** 2 * power).sum(axis=1))
+        uncertainty = 3 * spread * np.maximum(np.abs(transfer), own.any())
         return float((np.abs(1 - transfer) - uncertainty).max(initial=1.0))
 
     def size(self, kind: str, index: int, inputs: Array, outputs: Sequence[float]) -> float:

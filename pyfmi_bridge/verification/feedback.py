@@ -1,14 +1,18 @@
 """A running plant with all its loops closed."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from ..controllers.cascade import CascadeLaw, SampledCascade
+from ..controllers.matrix import SampledMatrixPid
+from ..controllers.pid import SampledPid
 from ..core.arrays import Array
 from ..core.controller import Controller
+from ..core.matrix import matrix_of
 from ..core.rig import Rig
 from ..plants.protocol import Plant
 from ..plants.sensor import Sensor
@@ -54,6 +58,10 @@ class Feedback:
         for chain in rig.chains:
             for index in chain[1:]:
                 self.pids[index].u = plant.outputs[index - 1]
+        self._matrix = None
+        if matrix := matrix_of(controllers):  # ``pids`` then only hold each input and its limits.
+            limits = [(pid.u_min, pid.u_max) for pid in self.pids]
+            self._matrix = SampledMatrixPid(matrix, limits, [pid.u for pid in self.pids])
         self._sensor = Sensor(rig.loops, rig.seed)
         self._last_dt = 0.0
 
@@ -72,10 +80,25 @@ class Feedback:
         for _ in range(steps):
             outputs.append(plant.outputs)
             y = measure(plant.outputs)
-            inputs = [update(setpoint, y[own], self._last_dt) for update, setpoint, own in aims]
+            if self._matrix:
+                inputs = self._matrix.update(self.setpoints, y, self._last_dt).tolist()
+                for pid, u in zip(self.pids, inputs, strict=True):
+                    pid.u = u
+            else:
+                inputs = [update(aim, y[own], self._last_dt) for update, aim, own in aims]
             asked.append([pid.u for pid in self.pids])
             for index, load, pid in loaded:
                 inputs[index] = min(pid.u_max, max(pid.u_min, inputs[index] + load))
             plant.advance(inputs, dt)
             self._last_dt = dt
         return Trace(start + dt * np.arange(steps), np.array(asked), np.array(outputs))
+
+
+def unlimited(controllers: Sequence[Controller]) -> Callable[[list[float], float], list[float]]:
+    """The law about zero with no limits: from the outputs and the time step to the inputs."""
+    zeros = [0.0] * len(controllers)
+    if matrix := matrix_of(controllers):
+        law = SampledMatrixPid(matrix, [(-math.inf, math.inf)] * len(zeros), zeros)
+        return lambda y, dt: law.update(zeros, y, dt).tolist()
+    pids = [SampledPid(each.law, -math.inf, math.inf, 0.0) for each in controllers]
+    return lambda y, dt: [pid.update(0.0, each, dt) for pid, each in zip(pids, y, strict=True)]

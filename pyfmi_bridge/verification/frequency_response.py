@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..analysis.frequency import diagonal, inverse, plant_matrix
-from ..analysis.nyquist import close
+from ..analysis.frequency import diagonal, inverse, plant_matrix, product
+from ..analysis.joint import joint_sizes
+from ..analysis.nyquist import ClosedLoop, close
 from ..analysis.poles import merge_shared_poles
 from ..analysis.step_spectrum import ringing_frequencies, transfer_at
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
+from ..core.matrix import matrix_of
 from ..core.model import Model, TransferFunction
 from ..identification.frequency_fit import fit_response
 from .small_steps import (
@@ -58,13 +60,14 @@ class FrequencyResponse:
 
     def peaks(self, model: Model, controllers: Sequence[Controller], period: float) -> Array:
         """The measured Ms and Mt: two rows, with a column for each loop."""
-        return _peaks(self._return_differences(model, controllers, period)[0])
+        return _peaks(self._return_differences(model, controllers, period)[0], controllers)
 
     def confirms(self, model: Model, controllers: Sequence[Controller], period: float) -> bool:
         """Whether the plant's loop is as stable as the model's, and has the same peaks."""
         measured, expected = self._return_differences(model, controllers, period)
         ratios = np.linalg.eigvals(inverse(expected) @ measured)
-        same_peaks = np.abs(_peaks(measured) / _peaks(expected) - 1).max() <= _SAME_PEAK
+        peaks = _peaks(measured, controllers) / _peaks(expected, controllers)
+        same_peaks = np.abs(peaks - 1).max() <= _SAME_PEAK
         return bool(same_peaks and np.abs(ratios - 1).max() <= _SAME_LOOP)
 
     def encircles_alike(
@@ -98,12 +101,16 @@ class FrequencyResponse:
     def _return_differences(
         self, model: Model, controllers: Sequence[Controller], period: float
     ) -> tuple[ComplexArray, ComplexArray]:
-        """``I + P·C`` of the plant and of the model. Sampling folds the model's error back too."""
+        """``I + P·C`` of the plant and of the model."""
         loop, s = close(model, controllers, period), self.s
+        identity = np.eye(loop.size)
+        return identity + product(self.seen_by(loop), loop.feedback(s)), identity + loop.gain(s)
+
+    def seen_by(self, loop: ClosedLoop) -> ComplexArray:
+        """The plant in place of the loop's model. Sampling folds the model's error back too."""
+        s, period = self.s, loop.sample_time
         hold = -np.expm1(-s * period) / (s * period) if period else np.ones(len(s))
-        error = (self.values - plant_matrix(loop.model, s)) * hold[:, None, None]
-        expected = np.eye(loop.size) + loop.gain(s)
-        return expected + error * loop.feedback(s)[:, None, :], expected
+        return loop.plant(s) + (self.values - plant_matrix(loop.model, s)) * hold[:, None, None]
 
 
 def _covariance(row: Sequence[TransferFunction]) -> Array:
@@ -112,7 +119,10 @@ def _covariance(row: Sequence[TransferFunction]) -> Array:
     return np.diag(_RESIDUE_ERROR * np.concatenate(errors)) ** 2
 
 
-def _peaks(return_difference: ComplexArray) -> Array:
+def _peaks(return_difference: ComplexArray, controllers: Sequence[Controller]) -> Array:
+    if matrix := matrix_of(controllers):  # Its loops share one pair of peaks.
+        joint = joint_sizes(inverse(return_difference), matrix).max(axis=0)
+        return np.outer(joint, np.ones(len(controllers)))
     own = diagonal(inverse(return_difference))
     return np.abs([own, 1 - own]).max(axis=1)
 

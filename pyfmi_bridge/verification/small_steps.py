@@ -12,7 +12,6 @@ from operator import add
 
 import numpy as np
 
-from ..controllers.pid import SampledPid
 from ..core.arrays import Array
 from ..core.controller import Controller
 from ..core.errors import PlantError
@@ -21,6 +20,7 @@ from ..core.rig import Rig
 from ..plants.opening import open_plant
 from ..plants.protocol import Plant
 from .expectation import Expectation
+from .feedback import unlimited
 from .steps import settle
 
 Approach = tuple[Model, Sequence[Controller]]
@@ -163,10 +163,9 @@ class _Pair:
     ) -> None:
         self._still, self._moved, self._inputs = still, moved, inputs
         self._stepped = [u + size * (number == index) for number, u in enumerate(inputs)]
-        controllers = bench.holding[1] if bench.holding else ()
-        self._pids = [SampledPid(each.law, -math.inf, math.inf, 0.0) for each in controllers]
+        self._hold = unlimited(bench.holding[1]) if bench.holding else None
         self.time, self.y = [0.0], [[0.0] * len(inputs)]
-        self.feedback = [[pid.update(0.0, 0.0, 0.0) for pid in self._pids]]
+        self.feedback = [self._hold(self.y[0], 0.0) if self._hold else []]
 
     @property
     def solver_steps(self) -> int:
@@ -176,7 +175,7 @@ class _Pair:
         """False if an output has left its bound."""
         start, inputs, limits = self.time[-1], self._stepped, bounds.tolist()
         for number in range(1, count + 1):
-            if self._pids:
+            if self._hold:
                 inputs = list(map(add, self._stepped, self.feedback[-1]))
             pairs = zip(
                 self._moved.advance(inputs, dt), self._still.advance(self._inputs, dt), strict=True
@@ -184,9 +183,8 @@ class _Pair:
             y = [moved - still for moved, still in pairs]
             self.time.append(start + number * dt)
             self.y.append(y)
-            if self._pids:
-                pids = zip(self._pids, y, strict=True)
-                self.feedback.append([pid.update(0.0, each, dt) for pid, each in pids])
+            if self._hold:
+                self.feedback.append(self._hold(y, dt))
             if any(abs(each) > limit for each, limit in zip(y, limits, strict=True)):
                 return False
         return True
