@@ -50,6 +50,10 @@ _RATIOS = 1e-3, 1.0
 _NORM = 30
 """The power that stands in for a maximum over frequency, whose kinks would stall the search."""
 _OVERSHOOT = 0.05
+"""What the setpoint weight may bring about: that of a second-order loop with a damping of 0.7."""
+_AT_LIMIT, _CONVERGED, _LEAST_BOX = 0.01, 2e-3, 0.05
+"""In logarithms, so about shares: a gain's distance from its bound, the cost that a round must
+save, and the change in the gains that is still worth a round. No user would notice less."""
 
 
 def first_design(model: Model, spec: Spec) -> tuple[Controller, ...]:
@@ -100,7 +104,7 @@ def refine(plant: PlantResponse, start: Sequence[Controller], spec: Spec) -> Des
     gains = search.start.moved_to(best)
     if search.shortfall(best) > _NEARLY:
         raise TuningError(_nearest(plant, gains.controllers, spec))
-    at_limit = best[:, 0] > search.upper[:, 0] - 0.01
+    at_limit = best[:, 0] > search.upper[:, 0] - _AT_LIMIT
     warnings = tuple(
         f"In stage {index + 1} the plant would allow a faster controller, but its high-frequency "
         f"gain is bounded at {spec.max_gain[index]:.4g}. Change that with --max-gain."
@@ -161,7 +165,7 @@ class _Search:
                 logs = moved
             else:
                 box /= 3
-            if 0 <= gained < 2e-3 or box < 0.05:
+            if 0 <= gained < _CONVERGED or box < _LEAST_BOX:
                 break
         return logs
 

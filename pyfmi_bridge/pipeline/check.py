@@ -17,8 +17,9 @@ from ..experiment.session import Session
 from ..options.flags import TuneOptions, spread
 from ..processes.isolation import isolated
 from ..verification.fixed.approach import Loops, approached
-from ..verification.fixed.load_steps import load_steps, setpoint_steps
+from ..verification.fixed.load_steps import load_steps
 from ..verification.fixed.loop_gains import figures, loop_gains
+from ..verification.fixed.setpoint_steps import setpoint_steps
 from ..verification.steps import thinned
 from . import stages, verdict
 

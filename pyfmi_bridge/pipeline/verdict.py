@@ -26,7 +26,8 @@ from ..design.robust.margin_bounds import asked, missed
 from ..experiment.master import Run
 from ..experiment.pretest import PreTest
 from ..verification.fixed.approach import Loops
-from ..verification.fixed.load_steps import Steps, unreached
+from ..verification.fixed.copies import Steps
+from ..verification.fixed.setpoint_steps import unreached
 from ..verification.frequency_response import FrequencyResponse
 from .evidence import Trial
 

@@ -13,12 +13,13 @@ from ...identification.atv.cycle import Cycle, odd_orders
 from ...identification.atv.groups import GROUP_DAMPING, classify
 from ._factors import Misfit, factor, ultimate_point
 
-_LOOP_GAIN = 0.5
-_LOOP_GAIN_WITH_LEAD = 0.65
+_LOOP_GAIN, _LOOP_GAIN_WITH_LEAD = 0.5, 0.65
+"""The paper's loop is this times exp(−L·s)/(L·s), without and with the lead."""
 _LEAD = 0.4
 """The series form's derivative time, as a share of the dead time."""
 
 _HARMONICS = 32
+"""Odd harmonics of the relay's square wave. The last has 1/63 of the first's amplitude."""
 
 
 def tune(plant: TransferFunction, derivative: bool) -> Controller:

@@ -35,7 +35,9 @@ _MOST_WORK, _CHECK_EVERY, _EVENT_WORK = 300_000, 1000, 50
 _IDLE, _IDLE_WORK = 1e-13, 20
 """So many of the solver's steps that move no state by more than this share are wasted."""
 _CREEP, _MOST_CREEPING = 1e-14, 50
+"""So many steps in a row, each below this share of the time, advance only its last digits."""
 _SAME_TIME, _ROUNDING = 1e-9, 1e-15
+"""Two times are one within these shares of the master's step and of the time itself."""
 _DELAY_POINTS = 32768
 
 

@@ -13,9 +13,11 @@ from ...core.arrays import Array
 from .exchange import ModelExchange
 
 _MOST_STATES = 100
+"""Beyond this, a dense Jacobian and its exponential cost more than they save."""
 _CORRECTION, _ERROR = 0.05, 1e-3
 """The largest correction and error estimate, as shares of how far a state has lately moved."""
 _LONGEST_REST = 256
+"""Steps for which CVode takes over after a failure. The number doubles up to this."""
 
 
 class ExponentialStepper:

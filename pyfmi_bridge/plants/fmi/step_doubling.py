@@ -20,8 +20,11 @@ _ROUND_OFFS = 1e4
 """... plus so many round-offs: the master's probe takes no less for a response."""
 _EXACT, _PROOF_STEPS = 1e-5, 100
 """Twins that agree this well, for this many steps after the outputs moved, have a real solver."""
-_MOST_PARTS = 20_000
-_MOST_REPLAYED = 4_000_000
+_MOST_PARTS, _MOST_REPLAYED = 20_000, 4_000_000
+"""Calls of the FMU for one step, and in all replays, beyond which a run would take minutes."""
+_MAY_GROW, _CALM = 0.5, 0.25
+"""Shares of the tolerance. An Euler step's error doubles with its length, so below the first the
+step may double, and the second leaves as much again to spare."""
 
 
 class StepDoublingPlant:
@@ -141,8 +144,8 @@ class StepDoublingPlant:
 
     def _relax(self, excess: float, coarse: list[float], dt: float) -> None:
         """Try longer steps after a calm stretch, and drop the twin of an FMU with a real solver."""
-        self._may_grow = excess < 0.5
-        self._calm = self._calm + 1 if excess < 0.25 else 0
+        self._may_grow = excess < _MAY_GROW
+        self._calm = self._calm + 1 if excess < _CALM else 0
         if self._calm >= self._patience and self._longest < dt:
             self._longest, self._calm = 2 * self._longest, 0
             self._patience += self._patience // 4

@@ -39,6 +39,12 @@ _SMOOTH = 1e-5
 """The roughness, as a share of the motion, below which the motion is more than round-off."""
 _JUMPS, _LOOKS = 16, 64
 """So many jumps are timed, looking so often between two: that gives the period within 0.2%."""
+_FEWEST_JUMPS, _JITTER = 4, 2.5
+"""Jumps are regular if so many differ in spacing by no more looks than this: one at each end."""
+_BISECTED = 1e-4
+"""The share to which an inner step is bisected: four digits, more than anyone would type."""
+_SAME_MOTION, _LONG_CALL = 1e-6, 16
+"""Calls of many inner steps are trusted once so many agree with single ones to this share."""
 _LONGEST_STEP_AHEAD = 10.0
 """An FMU that steps ahead of its clock moves at once, and next after an inner step up to this."""
 _ROUND_STEPS = [
@@ -175,7 +181,7 @@ class StepTest:
         spans = []
         for share in (1.0, 0.6):
             times = self._jump_times(index, dt / _LOOKS, share)
-            if len(times) < 4 or np.ptp(np.diff(times)) > 2.5 * dt / _LOOKS:
+            if len(times) < _FEWEST_JUMPS or np.ptp(np.diff(times)) > _JITTER * dt / _LOOKS:
                 return None
             spans.append(
                 ((times[-1] - times[0]) / (len(times) - 1), dt / _LOOKS / (len(times) - 1))
@@ -208,13 +214,13 @@ class StepTest:
         still, low, high = after(short), short, sum(self._lead)
         if after(high) == still or after(high / 5e3, 5_000) != still:
             return None
-        while high - low > 1e-4 * high:
+        while high - low > _BISECTED * high:
             middle = math.sqrt(low * high)
             low, high = (middle, high) if after(middle) == still else (low, middle)
         if after(low, 8) != still:
             return None
         rounds = after(high) == after(2.5 * high)
-        return _simplest((1 + rounds) * high, (1 + rounds) * 2e-4 * high, self._hints)
+        return _simplest((1 + rounds) * high, (1 + rounds) * 2 * _BISECTED * high, self._hints)
 
     def _ignores_length(self, steps: Array, outputs: Array) -> bool:
         with self._after_lead() as run:
@@ -254,9 +260,9 @@ class StepTest:
                 one_by_one = single.take_steps(self._moved, step, count, 1)
                 at_once = grouped.take_steps(self._moved, step, count, MOST_INNER_STEPS)
                 motion = np.abs(np.subtract(one_by_one, origin))
-                if not (np.abs(np.subtract(at_once, one_by_one)) <= 1e-6 * motion).all():
+                if not (np.abs(np.subtract(at_once, one_by_one)) <= _SAME_MOTION * motion).all():
                     return False
-                if motion.any() and count >= 16:
+                if motion.any() and count >= _LONG_CALL:
                     return True
                 count *= 2
         return False

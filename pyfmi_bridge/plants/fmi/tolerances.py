@@ -8,8 +8,8 @@ _OF_MOTION = 1e-4
 """As a share of how far the state has lately moved in one of the master's steps."""
 _OF_PEAK, _OF_NOMINAL = 1e-12, 1e-18
 """The least tolerance: these shares of the state's largest value and of its nominal value."""
-_LOOSEST = 1e-6
-_MOST_SLACK = 1e12
+_LOOSEST, _MOST_SLACK = 1e-6, 1e12
+"""It widens at most to a solver's usual tolerance, which is the second times ``_OF_NOMINAL``."""
 
 
 class Tolerances:

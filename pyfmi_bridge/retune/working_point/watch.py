@@ -24,14 +24,18 @@ from ...plants.protocol import Plant
 from ...verification.steady import is_steady
 from .wrappers import IDLE_INPUT
 
-_SAMPLES = 400
-_MOST_DOUBLINGS = 24
+_SAMPLES, _MOST_DOUBLINGS = 400, 24
+"""The model is watched in spans of so many samples, each twice as long: over seven decades."""
 _STILL = 1e-3
 """A signal is at rest when it moves by less than this share of all that it has moved."""
 _SOLVER_NOISE = 1e-6
 """The usual relative tolerance of a solver."""
 _MOST_CYCLES = 12
 """Every later run repeats the way to the working point, so that way must not be long."""
+_FEWEST_CYCLES = 4
+"""Fewer may be a transient."""
+_LASTING, _RUNAWAY = 0.7, 10.0
+"""A swing over the one before it: above the first it lasts, and above the second it runs away."""
 
 
 @dataclass(frozen=True)
@@ -172,11 +176,11 @@ def _lasting_cycles(before: Array, now: Array, still: Array) -> slice | None:
         signal = now[:, 0, loop]
         rises = np.flatnonzero(np.diff((signal > signal.mean()).astype(int)) > 0)
         swing = np.ptp(signal[half:])
-        if len(rises) < 4 or swing <= still[0, loop]:
+        if len(rises) < _FEWEST_CYCLES or swing <= still[0, loop]:
             continue
-        if swing > 10 * np.ptp(signal[:half]):
+        if swing > _RUNAWAY * np.ptp(signal[:half]):
             raise PlantError("Its oscillation grows without bound.")
-        if len(rises) >= _MOST_CYCLES or swing > 0.7 * np.ptp(before[half:, 0, loop]):
+        if len(rises) >= _MOST_CYCLES or swing > _LASTING * np.ptp(before[half:, 0, loop]):
             return slice(rises[0], rises[-1])
     return None
 

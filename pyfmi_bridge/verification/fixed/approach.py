@@ -20,8 +20,9 @@ _STEPS_IN_TIME_SCALE = (30, 500)
 _ARRIVED = 2e-3
 """The share of its whole way by which an output may still move, or miss its setpoint."""
 _MOST_STEPS = 100_000
-_CROSSINGS = 40
-"""Twenty cycles that do not shrink will not end."""
+"""Every copy of the loops repeats the approach, so it must stay within seconds of CPU."""
+_CROSSINGS, _UNSHRUNK = 40, 0.9
+"""Twenty cycles that keep this share of their size will not end."""
 _PATIENCE = 100
 """Time scales for which an input may stay at a limit while its output comes no closer."""
 
@@ -86,7 +87,7 @@ def _drive(loops: Loops, feedback: Feedback, dt: float) -> tuple[int, bool]:
         band = _ARRIVED * np.ptp(trace.y, axis=0) + 1e-9 * np.abs(last[-1])
         if (moved <= band).all() and (errors.max(axis=0) <= band[held]).all():
             return count, True
-        if ((crossings(last) > _CROSSINGS) & (moved > 0.9 * np.ptp(earlier, axis=0))).any():
+        if ((crossings(last) > _CROSSINGS) & (moved > _UNSHRUNK * np.ptp(earlier, axis=0))).any():
             break
         if count * dt > _PATIENCE * max(loops.time_scales):
             _require_headroom(loops, trace, errors[-1] >= errors[0] - band[held] / 10)

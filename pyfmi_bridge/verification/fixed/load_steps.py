@@ -1,13 +1,11 @@
 """A small load step at each actuator, followed until the loops are seen to settle or not to.
 
-Each step has its own copy of the closed loop, and one more copy runs undisturbed. The differences
-are the responses, whatever else acts on the plant. All copies keep the same time steps, which
-start far below the plant's time scale and double as the responses slow down.
+The time steps start far below the plant's time scale, and double as the responses slow down.
 """
 
 import math
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,16 +13,15 @@ from ...analysis.step_spectrum import ringing_frequencies, transfer_at
 from ...core import progress
 from ...core.arrays import Array
 from ...core.errors import Failure, PlantError, TuningError
-from ...core.model import Model
-from ...core.result import Response
-from ..feedback import Feedback
 from .approach import Loops, on_grid
+from .copies import Copies, Outcome, Steps
 from .creep import Creep
 from .trend import Trend
 
 _USUAL_SHARE, _SMALLER = 0.01, 0.01
 """A step's share of its actuator's range, and the factor on that if it meets a limit."""
 _HEADROOM_USED = 0.2
+"""The most of the way to the nearer limit that a step takes, so that the answer to it fits too."""
 _FIRST_STEP = 1e-4
 """Of the pre-test's time scale. A loop that is much faster than its plant gets less."""
 _FIRST_ANSWER = 0.003
@@ -41,45 +38,23 @@ _DIVERGED = 100.0
 """The controller's answer over the load. A stable loop would need an Mt above this."""
 _ENDLESS = 100
 """Crossings in a quarter of the run: fifty cycles that do not shrink will not end."""
-_STUCK = 0.98
-"""An error that keeps this share over the last quarter stays. A longer time step moves it less."""
-_RAMP, _FOLLOWED = 1.1, 0.1
-"""An input that grows by the first factor in a quarter of the run ramps: from 0 it would be 1.4.
-An output follows it if its relative growth is at least the second share of the input's."""
+_RUNAWAY = 3.0
+"""The controller's answer over the load, beyond which a breakdown of the plant is the loop's."""
+_ACTIVE, _NEAR_CROSSOVER = 0.2, 0.7
+"""The hold's lag matters once the controller takes up the first share of the load, and there only
+where |L| is above the second, which is −3 dB."""
+_BEGUN = 4
+"""Time scales before which stillness may be a dead time."""
+_DEVIATION_USED = 0.7
+"""Of --max-deviation. The output is looked at only now and then, and moves on meanwhile."""
+_NOISE_SHARE = 0.3
+"""Of the step. Lasting movement that is larger counts as an oscillation, however irregular."""
 _MOST_STEPS = 150_000
+"""Some seconds of CPU for each copy."""
 _WATCHED_STEPS = 15_000
 """After settling. At the longest time step they last some 3,000 radians at the crossover."""
 _REFINEMENTS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Steps:
-    """The responses, indexed by time, step and loop."""
-
-    time: Array
-    u: Array
-    """What the controllers asked for, without the load."""
-    y: Array
-    stepped: tuple[int, ...]
-    """The loop of each step."""
-    sizes: Array
-    schedule: tuple[tuple[int, float], ...]
-    """The counts and the lengths of the time steps."""
-    working_point: tuple[Array, Array]
-    """The inputs and the outputs before the steps."""
-    outcome: str = "settled"
-    """Or: slow, noisy, strayed, saturated, creeps, diverges or oscillates."""
-    rate: float = 0.0
-
-    @property
-    def stable(self) -> bool:
-        return self.outcome in ("settled", "slow", "noisy")
-
-    def responses(self, kind: str) -> list[Response]:
-        return [
-            Response(kind, loop, float(size), self.time, self.u[:, step], self.y[:, step])
-            for step, (loop, size) in enumerate(zip(self.stepped, self.sizes, strict=True))
-        ]
+"""Runs with a smaller load, and again with shorter time steps, before the last one stands."""
 
 
 def load_steps(loops: Loops, *, watch: bool = True) -> Steps:
@@ -89,7 +64,7 @@ def load_steps(loops: Loops, *, watch: bool = True) -> Steps:
     """
     share, longest, first = _USUAL_SHARE, math.inf, _first_step(loops)
     steps = _follow(loops, share, first, longest, watch)
-    for _ in range(3):
+    for _ in range(_REFINEMENTS):
         if steps.outcome == "strayed" or (steps.outcome == "saturated" and share == _USUAL_SHARE):
             share *= _SMALLER if steps.outcome == "saturated" else math.sqrt(_SMALLER)
             steps = _follow(loops, share, first, longest, watch)
@@ -111,90 +86,7 @@ def load_steps(loops: Loops, *, watch: bool = True) -> Steps:
     return steps
 
 
-def setpoint_steps(loops: Loops, loads: Steps) -> Steps:
-    """A step in each outermost setpoint, which moves the inputs about as far as the loads did."""
-    stepped = tuple(chain[-1] for chain in loops.rig.chains)
-    sizes = []
-    for step, chain in enumerate(loops.rig.chains):
-        gain = math.prod(abs(loops.controllers[index].k) for index in chain)
-        sizes.append(min(np.abs(loads.y[:, step, chain[-1]]).max(), loads.sizes[step] / gain))
-    with ExitStack() as stack:
-        copies = _Copies(loops, stack)
-        for feedback, index, size in zip(copies.moved, stepped, sizes, strict=True):
-            feedback.setpoints[index] += size
-        for count, dt in loads.schedule:
-            copies.run(count, dt)
-            # A response that never ended has no figures, so its start is enough.
-            if loads.outcome == "slow" and copies.elapsed > loads.time[: _MOST_STEPS // 20][-1]:
-                break
-        return copies.steps(stepped, np.array(sizes))
-
-
-def unreached(loops: Loops, setpoints: Steps, settled: bool) -> list[int]:
-    """The loops whose integral runs on for ever, as a zero at the origin hides it from a load."""
-    stuck = []
-    for step, index in enumerate(setpoints.stepped):
-        errors = np.abs(setpoints.y[:, step, index] / setpoints.sizes[step] - 1)
-        earlier = np.interp(setpoints.time[-1] * 0.75, setpoints.time, errors)
-        stays = errors[-1] > max(0.1, _STUCK * earlier)
-        if index in loops.integrating and (stays if settled else _unanswered(setpoints, step)):
-            stuck.append(index)
-    return stuck
-
-
-def _unanswered(setpoints: Steps, step: int) -> bool:
-    """Whether the input ramps and the output stays short of its setpoint, by means over time.
-
-    A sluggish integral also leaves an error, but its output grows in proportion to its input.
-    """
-    index, time = setpoints.stepped[step], setpoints.time
-    quarters = np.linspace(time[-1] / 2, time[-1], 2000).reshape(2, -1)
-    u, y = (
-        np.interp(quarters, time, each[:, step, index] / setpoints.sizes[step]).mean(axis=1)
-        for each in (setpoints.u, setpoints.y)
-    )
-    followed = abs((y[1] - y[0]) * u[1]) >= _FOLLOWED * abs((u[1] - u[0]) * y[1])
-    return bool(abs(y[1] - 1) > 0.1 and abs(u[1]) > _RAMP * abs(u[0]) and not followed)
-
-
-@dataclass
-class _Copies:
-    loops: Loops
-    stack: ExitStack
-    schedule: list[tuple[int, float]] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        rig = self.loops.rig
-        self.moved = [self.stack.enter_context(self.loops.started()) for _ in rig.chains]
-        at_rest = isinstance(rig.plant, Model) and not any(loop.u0 for loop in rig.loops)
-        self.still: Feedback | None = None
-        if self.loops.approach[0] or not at_rest:
-            self.still = self.stack.enter_context(self.loops.started())
-        first = self.moved[0]
-        self.working_point = np.array([p.u for p in first.pids]), np.array(first.plant.outputs)
-        self.limits = np.array([(loop.u_min, loop.u_max) for loop in rig.loops]).T
-        self.saturated, self.elapsed = False, 0.0
-        self._parts: list[tuple[Array, Array, Array]] = []
-
-    def run(self, count: int, dt: float) -> None:
-        traces = [feedback.run(count, dt) for feedback in self.moved]
-        u, y = np.stack([t.u for t in traces], axis=1), np.stack([t.y for t in traces], axis=1)
-        for inputs in u, u + np.array([feedback.loads for feedback in self.moved]):
-            self.saturated |= bool(((inputs <= self.limits[0]) | (inputs >= self.limits[1])).any())
-        if self.still:
-            base = self.still.run(count, dt)
-            u, y = u - base.u[:, None], y - base.y[:, None]
-        self._parts.append((self.elapsed + dt * np.arange(count), u, y))
-        self.schedule.append((count, dt))
-        self.elapsed += count * dt
-
-    def steps(self, stepped: tuple[int, ...], sizes: Array) -> Steps:
-        time, u, y = map(np.concatenate, zip(*self._parts, strict=True))
-        self._parts = [(time, u, y)]
-        return Steps(time, u, y, stepped, sizes, tuple(self.schedule), self.working_point)
-
-
-def _load(copies: _Copies, share: float) -> tuple[tuple[int, ...], Array]:
+def _load(copies: Copies, share: float) -> tuple[tuple[int, ...], Array]:
     """Give each copy its load, and return the loops and the sizes."""
     stepped = tuple(chain[0] for chain in copies.loops.rig.chains)
     sizes = _sizes(copies.loops, copies.working_point[0], share)
@@ -210,7 +102,7 @@ def _first_step(loops: Loops) -> float:
     dt, answer = _FIRST_STEP * min(loops.time_scales), math.inf
     while True:
         with ExitStack() as stack:
-            copies = _Copies(loops, stack)
+            copies = Copies(loops, stack)
             plant = copies.moved[0].plant
             shortest = plant.fixed_step or max(1e-11 * abs(plant.time), 1e-13)
             if dt <= shortest:
@@ -227,7 +119,7 @@ def _first_step(loops: Loops) -> float:
 
 def _follow(loops: Loops, share: float, first: float, longest: float, watch: bool) -> Steps:
     with ExitStack() as stack:
-        copies = _Copies(loops, stack)
+        copies = Copies(loops, stack)
         stepped, sizes = _load(copies, share)
         dt = loops.rig.sample_time or on_grid(min(first, longest), copies.moved[0].plant.fixed_step)
         since, roughness, count = 0, math.inf, 2 * _RESOLUTION
@@ -259,7 +151,7 @@ def _follow(loops: Loops, share: float, first: float, longest: float, watch: boo
             count = max(_RESOLUTION // 2, since // 4)
 
 
-def _watched(copies: _Copies, settled: Steps, dt: float, longest: float) -> Steps:
+def _watched(copies: Copies, settled: Steps, dt: float, longest: float) -> Steps:
     """The settled steps, unless a slow mode grows out of what was left of them.
 
     A slow zero in the right half-plane draws a pole to itself, whose mode starts very small.
@@ -320,19 +212,21 @@ def _own_answers(steps: Steps) -> Array:
 
 
 def _grows(steps: Steps) -> bool:
-    return bool(np.abs(_own_answers(steps)).max() > 3)
+    return bool(np.abs(_own_answers(steps)).max() > _RUNAWAY)
 
 
 def _speed(steps: Steps, dt: float) -> float:
     """The greatest ω·|T| where the loop gain is high enough for its phase to matter."""
     answers = _own_answers(steps)
-    if np.abs(answers).max() < 0.2:
+    if np.abs(answers).max() < _ACTIVE:
         return 0.0
     low, high = 2 / steps.time[-1], np.pi / dt
     peaks = ringing_frequencies(steps.time, answers)
     omega = np.append(np.geomspace(low, high, 40), peaks[(peaks > low) & (peaks < high)])
     transfer = np.abs(values := transfer_at(steps.time, answers, 1j * omega))
-    return float((omega[:, None] * transfer * (transfer > 0.7 * np.abs(1 + values))).max())
+    return float(
+        (omega[:, None] * transfer * (transfer > _NEAR_CROSSOVER * np.abs(1 + values))).max()
+    )
 
 
 def _ended(loops: Loops, steps: Steps, saturated: bool) -> Steps | None:
@@ -342,17 +236,20 @@ def _ended(loops: Loops, steps: Steps, saturated: bool) -> Steps | None:
     signals = np.hstack([_scaled_inputs(steps), outputs])
     trend = Trend.of(steps.time, signals, outputs.reshape(steps.y.shape)[:, :, loops.integrating])
     left = min(_SETTLED * (1 + count / 5000) ** 2, _ROUGHLY_SETTLED)
-    begun = steps.time[-1] > 4 * max(loops.time_scales)
+    begun = steps.time[-1] > _BEGUN * max(loops.time_scales)
+    bounds = np.array([loop.max_deviation or np.inf for loop in loops.rig.loops])
+    outcome: Outcome
     if np.abs(_own_answers(steps)).max() > _DIVERGED:
         outcome = "diverges"
     elif saturated:
         outcome = "saturated"
-    elif (peaks > [0.7 * (loop.max_deviation or np.inf) for loop in loops.rig.loops]).any():
+    elif (peaks > _DEVIATION_USED * bounds).any():
         outcome = "strayed"
     elif begun and peaks.any() and max(trend.moved, trend.error) <= left and trend.shrinks:
         outcome = "settled"
     elif begun and trend.crossings > _ENDLESS and trend.moved > max(trend.moved_before, _SETTLED):
-        outcome = "noisy" if trend.noisy and max(trend.moved, trend.error) < 0.3 else "oscillates"
+        is_small = max(trend.moved, trend.error) < _NOISE_SHARE
+        outcome = "noisy" if trend.noisy and is_small else "oscillates"
     elif count > _MOST_STEPS:
         outcome = "slow" if trend.shrinks else "oscillates" if trend.crossings > 2 else "diverges"
     else:

@@ -18,16 +18,22 @@ from ...core.arrays import Array, ComplexArray
 from ...core.controller import Controller
 from ...core.result import LoopGains, Prediction
 from ...core.rig import Rig
-from .load_steps import Steps
+from .copies import Steps
 
 _PADDING = 16
 """Samples of rest before the step and after the end, in which a spline forgets its ends."""
 _HIGHEST_TURN = 0.5
 """Radians in a time step. The held input is then followed to 2%."""
 _PER_DECADE = 25
+"""Frequencies 10% apart, before more are put where the response changes fast."""
 _CHANGE = 0.05
 """Between neighbouring frequencies, relative to the distance from 0 or from −1."""
 _MOST_FREQUENCIES = 4000
+_RESOLVED, _RESOLVED_UNSETTLED = 0.05, 10.0
+"""Radians over the length of the run: the lowest frequency, and the least spacing, that it shows.
+A response that has not ended must have turned through more than a cycle."""
+_FIRST_ANSWER = 1e-3
+"""Of the controller's greatest answer. The time step at which that is passed limits the band."""
 _GAINS = 1e-4, 1e3
 """The loop gains that are measured well. A gain margin beyond them counts as having no limit."""
 
@@ -61,7 +67,7 @@ def loop_gains(rig: Rig, controllers: Sequence[Controller], steps: Steps) -> Loo
         scale = np.minimum(np.abs(1 + gains), np.maximum(size, size.max(axis=0).clip(max=1) / 100))
         change = np.abs(np.diff(gains, axis=0)) / np.minimum(scale[1:], scale[:-1])
         rough = ((change > _CHANGE) & (size[1:] < _GAINS[1])).any(axis=1)
-        rough &= np.diff(omega) * time[-1] > 0.05
+        rough &= np.diff(omega) * time[-1] > _RESOLVED
         if not rough.any():
             break
         middles = np.sqrt(omega[:-1] * omega[1:])[rough]
@@ -131,9 +137,10 @@ def _signals(steps: Steps, period: float) -> tuple[Array, Array]:
 def _band(steps: Steps, period: float) -> tuple[float, float]:
     """From what the length of the run shows, to what the step at the first answer does."""
     answers = np.abs(steps.u[:, :, steps.stepped] / steps.sizes).max(axis=(1, 2))
-    dt = np.diff(steps.time)[max(int(np.argmax(answers > 1e-3 * answers.max())) - 1, 0)]
+    dt = np.diff(steps.time)[max(int(np.argmax(answers > _FIRST_ANSWER * answers.max())) - 1, 0)]
     high = np.pi / period if dt < 1.5 * period else _HIGHEST_TURN / dt
-    return (0.05 if steps.outcome == "settled" else 10) / steps.time[-1], float(high)
+    turn = _RESOLVED if steps.outcome == "settled" else _RESOLVED_UNSETTLED
+    return turn / steps.time[-1], float(high)
 
 
 def _broken(
