@@ -16,7 +16,11 @@ from pyfmi_bridge.plants.sensor import Sensor
 
 RANDOM = np.random.default_rng(0)
 INPUTS = RANDOM.normal(size=150)
-STEPS = {"equal": np.full(150, 0.07), "uneven": RANDOM.uniform(0.001, 0.3, 150)}
+STEPS = {
+    "equal": np.full(150, 0.07),
+    "uneven": RANDOM.uniform(0.001, 0.3, 150),
+    "in stretches": np.repeat([0.01, 0.02, 0.11, 0.003, 0.05], 30),
+}
 STEP_RESPONSES = [
     ([1], [1, 0], lambda t: t),
     ([1], [1, -1], np.expm1),
