@@ -1,4 +1,4 @@
-"""A row of second-order elements, fitted to differences of the record: a high-pass prefilter.
+"""A row of low-order elements, fitted to differences of the record: a high-pass prefilter.
 
 Many relays of like periods give nearly the same smooth wave, so the plain loss has a minimum for
 almost any set of delays. In a clean record's differences each switch stands alone. On random plants
@@ -19,9 +19,9 @@ from ..estimation.simulation import Response
 from ..selection.criteria import is_exact
 
 _LONGEST_DELAY, _MOST_DELAYS = 0.3, 400
-_ORDER = 3
-"""The differences in which a second-order element answers a switch with a spike."""
-_ATTEMPTS = 4
+"""As a share of the record, and on the grid. A relay's record lasts for several dead times."""
+_ATTEMPTS = {1: 1, 2: 4}
+"""By the elements' order. A plant that first-order elements can fit needs no second attempt."""
 
 
 class _Differenced(Problem):
@@ -53,12 +53,15 @@ def _best_delay(problem: Problem, block: Block, known: Sequence[Array]) -> Block
     )
 
 
-def fit_differenced(problem: Problem, sources: Sequence[Channel], like: Block) -> Trial:
-    """A fit with an element for each source, all of which start with the poles of ``like``."""
-    sharp = _Differenced(problem, _ORDER)
+def fit_differenced(problem: Problem, sources: Sequence[Channel], like: Block, order: int) -> Trial:
+    """A fit with an element for each source, all of which start with the poles of ``like``.
+
+    An element of this ``order`` answers a switch with a spike in the differences of one order more.
+    """
+    sharp = _Differenced(problem, order + 1)
     blocks = [replace(like, channels=(source,)) for source in sources]
     tangents: dict[int, Array] = {}
-    for attempt in range(_ATTEMPTS):
+    for attempt in range(_ATTEMPTS[order]):
         for index in [*range(len(blocks))] * (1 if attempt else 2):
             others = [rows for other, rows in tangents.items() if other != index]
             start = replace(like, channels=blocks[index].channels)
@@ -66,8 +69,8 @@ def fit_differenced(problem: Problem, sources: Sequence[Channel], like: Block) -
             tangents[index] = _tangent(sharp, blocks[index])
         trial = refine(Trial(sharp, blocks), iterations=12)
         tangents = {index: _tangent(sharp, block) for index, block in enumerate(trial.blocks)}
-        for order in range(_ORDER - 1, 0, -1):
-            trial = refine(Trial(_Differenced(problem, order), trial.blocks), iterations=12)
+        for lower in range(order, 0, -1):
+            trial = refine(Trial(_Differenced(problem, lower), trial.blocks), iterations=12)
         trial = refine(Trial(problem, trial.blocks))
         if is_exact(trial):
             break

@@ -125,9 +125,8 @@ def _from_main_element(trial: Trial, sources: Sequence[Channels]) -> Trial:
     return refine(Trial(trial.problem, blocks), iterations=_LONG_FIT)
 
 
-def _first_start(problem: Problem, sources: Sequence[Channels]) -> Trial:
-    start = _sweep(problem, sources, _FIRST_ORDER, [], _filter_banks(problem, sources))
-    return _improved(start, sources, _FIRST_ORDER)
+def _first_sweep(problem: Problem, sources: Sequence[Channels]) -> Trial:
+    return _sweep(problem, sources, _FIRST_ORDER, [], _filter_banks(problem, sources))
 
 
 def _first_order(best: Trial, sources: Sequence[Channels]) -> Trial:
@@ -198,14 +197,14 @@ def _is_separate(trial: Trial) -> bool:
     return all(len(block.inputs) == 1 for block in trial.blocks)
 
 
-def _from_differences(start: Trial, sources: Sequence[Channels]) -> Trial | None:
-    """The exact fit of a clean record with many inputs, if second-order elements give one."""
+def _from_differences(start: Trial, sources: Sequence[Channels], order: int) -> Trial | None:
+    """The exact fit of a clean record with many inputs, if elements of this order give one."""
     problem = start.problem
     many = len(sources) > _FEW_INPUTS
     if not (many and problem.noise < _CLEAN and start.blocks) or is_explained(start):
         return None
-    main = _by_importance(_all_second_order(start, sources))[0]
-    fit = fit_differenced(problem, [channels[0] for channels in sources], main)
+    main = _by_importance(_all_second_order(start, sources) if order == 2 else start)[0]
+    fit = fit_differenced(problem, [channels[0] for channels in sources], main, order)
     if not is_exact(fit):
         return None
     pruned = _sweep(problem, sources, _SECOND_ORDER, fit.blocks, _tangents(fit))
@@ -214,8 +213,11 @@ def _from_differences(start: Trial, sources: Sequence[Channels]) -> Trial | None
 
 def _at_rest(problem: Problem, sources: Sequence[Channels]) -> tuple[Trial, Trial]:
     """The best fit with separate poles, and the best of all, with no disturbance."""
-    start = _first_start(problem, sources)
-    if exact := _from_differences(start, sources):
+    rough = _first_sweep(problem, sources)
+    if exact := _from_differences(rough, sources, 1):
+        return exact, exact
+    start = _improved(rough, sources, _FIRST_ORDER)
+    if exact := _from_differences(start, sources, 2):
         return exact, exact
     first = _first_order(start, sources)
     if is_explained(first) or first.loss < _POOR**2:
@@ -236,7 +238,8 @@ def _not_at_rest(best: Trial, sources: Sequence[Channels], unknown: Channels) ->
         options.append(with_channels(best, best.blocks.index(_by_importance(best)[0]), unknown))
     if (_is_separate(best) or best.loss > _FAIR**2) and (samples.gaps or not samples.looks_at_rest):
         unsettled = [(*channels, *unknown) for channels in sources]
-        first = _first_order(_first_start(best.problem, unsettled), unsettled)
+        start = _improved(_first_sweep(best.problem, unsettled), unsettled, _FIRST_ORDER)
+        first = _first_order(start, unsettled)
         options.append(_second_order(first, unsettled))
     best = best_supported(options)
     if not is_explained(best):
