@@ -34,12 +34,16 @@ def tune_rig(rig: Rig, options: TuneOptions, source: str, realise: Realise = tup
     task = Task(source, plan.spec, options.pairing, options.experiment, realise)
 
     evidence = _attempt(task, session, rig, plan)
-    if allowed := allowances.allowing_for(evidence, rig, session.first):
+    # Where better data are wanted even after a success, the first design is only a fallback.
+    early = None if evidence.error else retry.second_try(evidence, plan)
+    if early and not (second := _verified(_attempt(task, session, *early))).error:
+        evidence = second
+    elif allowed := allowances.allowing_for(_verified(evidence), rig, session.first):
         plan = replace(plan, prolonged=not allowed.subtracts_loads)
         task = task.sampled(allowed.sample_time)
-        evidence = _attempt(task, session, allowed, plan, evidence.flaws)
-    elif again := retry.second_try(evidence, plan):
-        second = _attempt(task, session, *again)
+        evidence = _verified(_attempt(task, session, allowed, plan, evidence.flaws))
+    elif not early and (again := retry.second_try(evidence, plan)):
+        second = _verified(_attempt(task, session, *again))
         evidence = evidence if second.error else second
 
     stages.account(evidence, session)
@@ -62,7 +66,7 @@ def tune_record(evidence: Evidence) -> Result:
 def _attempt(
     task: Task, session: Session, rig: Rig, plan: Plan, flaws: tuple[Flaw, ...] | None = None
 ) -> Evidence:
-    """One pass on the plant. A failure keeps the evidence that was gathered up to it."""
+    """One pass up to a design. A failure keeps the evidence that was gathered up to it."""
     evidence = replace(Evidence.of_rig(task, rig), flaws=flaws)
     try:
         pretest = stages.pretest(task, session, rig, plan)
@@ -78,7 +82,16 @@ def _attempt(
             stages.experiment(evidence, session, pretest, plan, approach)
         revision.identify_and_design(evidence)
         revision.confirm(evidence)
-        stages.verify_on_plant(evidence)
+    except TuningError as error:
+        evidence.error = error
+    return evidence
+
+
+def _verified(evidence: Evidence) -> Evidence:
+    """With the steps on the plant, if the attempt has given a design."""
+    try:
+        if not evidence.error:
+            stages.verify_on_plant(evidence)
     except TuningError as error:
         evidence.error = error
     return evidence

@@ -19,6 +19,10 @@ class Sensor:
             if loop.noise or loop.quantization
         ]
 
+    def __deepcopy__(self, _: object) -> "Sensor":
+        """A copy of a running loop gets the noise that is yet to come."""
+        return self
+
     def measure(self, outputs: Sequence[float]) -> list[float]:
         measured = list(outputs)
         for index, sigma, noise, step in self._imperfect:

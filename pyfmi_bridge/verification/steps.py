@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -76,7 +77,12 @@ def verify(
                 when = f"after a {kind} step"
                 if len(rig.loops) > 1:
                     when += f" in the loop of {rig.loops[index].output.name!r}"
-                _step(settler, kind, index, responses, back=number + 1 < len(expectation.steps))
+                if isinstance(rig.plant, Model):
+                    # A transfer function's way back only mirrors its step, so a copy makes each.
+                    copy = deepcopy(settler, {id(expectation): expectation})
+                    _step(copy, kind, index, responses, back=False)
+                else:
+                    _step(settler, kind, index, responses, back=number + 1 < len(expectation.steps))
     except NotSettledError as seen:
         problem = f"{when}, {seen}"
     except PlantError as error:
