@@ -224,9 +224,8 @@ def _speed(steps: Steps, dt: float) -> float:
     peaks = ringing_frequencies(steps.time, answers)
     omega = np.append(np.geomspace(low, high, 40), peaks[(peaks > low) & (peaks < high)])
     transfer = np.abs(values := transfer_at(steps.time, answers, 1j * omega))
-    return float(
-        (omega[:, None] * transfer * (transfer > _NEAR_CROSSOVER * np.abs(1 + values))).max()
-    )
+    matters = transfer > _NEAR_CROSSOVER * np.abs(1 + values)
+    return float((omega[:, None] * transfer * matters).max())
 
 
 def _ended(loops: Loops, steps: Steps, saturated: bool) -> Steps | None:
