@@ -1,5 +1,6 @@
 """A plant with its loops and sensors: all that is needed to run it again."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
@@ -30,6 +31,16 @@ class Loop:
     """The stiction or backlash that was found in the plant's own actuator."""
     ripple: float = 0.0
     """The step that was found in the plant's own sensor, or the ripple from its pulsed input."""
+    largest_step: float | None = None
+    """Of the input, that was found to keep every output within its ``max_deviation`` at first."""
+
+    def step(self, share: float) -> float:
+        """That signed share of the input's range, or less to respect ``largest_step``.
+
+        The usual step, 5%, then becomes the largest, and smaller ones stay in proportion to it.
+        """
+        span, largest = self.u_max - self.u_min, self.largest_step or math.inf
+        return share * min(span, largest / max(abs(share), 0.05))
 
 
 @dataclass(frozen=True)
@@ -76,8 +87,9 @@ class Rig:
     def paired(self, order: Sequence[int]) -> Self:
         """The rig in which output i is controlled by the input that loop ``order[i]`` has now."""
         drivers = (self.loops[column] for column in order)
+        of_input = "input", "u_min", "u_max", "u0", "dead_band", "largest_step"
         loops = (
-            replace(loop, input=by.input, u_min=by.u_min, u_max=by.u_max, u0=by.u0)
+            replace(loop, **{name: getattr(by, name) for name in of_input})
             for loop, by in zip(self.loops, drivers, strict=True)
         )
         return replace(self, loops=tuple(loops))

@@ -15,9 +15,9 @@ from ..core.arrays import Array
 from ..core.errors import Failure, PlantError, TuningError
 from ..core.record import Record
 from ..core.result import BlockAnswer, Experiment, LoopResult
-from ..core.rig import Rig
+from ..core.rig import Rig, Value
+from ..plants.guard import DeviationError, GuardedPlant, open_scout
 from ..plants.opening import open_plant
-from ..plants.protocol import Plant
 from ..plants.sensor import Sensor
 from ..verification.small_steps import Approach
 from ..verification.steady import is_steady
@@ -37,13 +37,12 @@ _CALM = 0.05
 """The share of a relay's swing that may be left when the next one starts."""
 _ESCAPED = 100
 """How many times its deviation at the first switch an output has run when it counts as lost."""
-_NEAR_THE_BOUND, _OVERDUE = 0.97, 0.6
-"""A relay is stopped at this share of the allowed deviation, if its last switch is so many
-time scales ago. The block aims at 0.85 at most, and a crest comes within half a period."""
-
-
-class _RunawayError(Exception):
-    """The output is about to pass its ``max_deviation``, and the relay does not turn it."""
+_STEPS_IN_TI = 500
+"""At least, while a block's PI holds a loop: a step must not grow to where that is unstable."""
+_FEWEST_IN_WINDOW = 40
+"""Samples, from which a block knows the noise's standard deviation to about 10%."""
+_MOST_POINTS = 2000
+"""Kept of the block's comparison, for plots."""
 
 
 @dataclass(frozen=True)
@@ -60,16 +59,18 @@ class Run:
     comparison: Mapping[str, Array] | None = None
     error: TuningError | None = None
     """What cut the run short."""
+    stopped: bool = False
+    """Whether it ended because an output was about to pass its ``max_deviation``."""
 
     @property
     def escaped(self) -> bool:
-        """Whether a single relay lost hold of its output."""
+        """Whether a single relay lost hold of its output, or any was stopped at its bound."""
         return self.failures == ("NoReturn",)
 
     @property
     def usable_record(self) -> Record | None:
         """Without the part in which the output ran away. The start may still show why."""
-        if not (self.escaped and (record := self.record)):
+        if self.stopped or not (self.escaped and (record := self.record)):
             return self.record
         deviation = np.abs(record.y - record.y[0])[:, 0]
         moves = np.flatnonzero(np.diff(record.u[:, 0]))
@@ -82,12 +83,15 @@ class Run:
         return tuple(LoopResult(loop.input, loop.output, block=block) for loop, block in pairs)
 
 
-def run_experiment(pretest: PreTest, plan: Plan, approach: Approach | None = None) -> Run:
-    """Run this within ``isolation.isolated``."""
+def run_experiment(
+    pretest: PreTest, plan: Plan, approach: Approach | None = None, share: float = 1.0
+) -> Run:
+    """The relays aim at this ``share`` of each ``max_deviation``. Run it within ``isolated``."""
     rig = pretest.rig
     with open_plant(rig) as plant, tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         inputs = settle(plant, rig, *approach) if approach else [loop.u0 for loop in rig.loops]
         values = [block_values(plan, pretest, index, u0) for index, u0 in enumerate(inputs)]
+        values = [_gentler(each, share) for each in values]
         scales = [float(each["timeScale"]) for each in values]
         step_size = StepSize(plan.experiment, scales, rig.sample_time or plant.fixed_step)
         tuners = []
@@ -97,17 +101,26 @@ def run_experiment(pretest: PreTest, plan: Plan, approach: Approach | None = Non
             given["y_s"] = plant.outputs[index] if loop.setpoint is None else loop.setpoint
             name = f"autoTuner{index + 1}" if len(values) > 1 else "autoTuner"
             tuners.append(stack.enter_context(open_tuner(plan.fmu, name, given, Path(folder))))
-        master = _Master(pretest, plant, tuners, list(inputs), step_size)
+        # A scout starts where the plant did, so it is no guide at another working point.
+        moved_on = approach or plan.has_starting_pi
+        scout = None if moved_on else stack.enter_context(open_scout(rig))
+        master = _Master(
+            pretest, GuardedPlant(plant, rig.loops, scout), tuners, list(inputs), step_size
+        )
         if plan.has_starting_pi or plan.sequential:
-            master.coarsest = min(float(each.get("T_i", 50)) for each in values) / 500
+            master.coarsest = min(float(each.get("T_i", 50)) for each in values) / _STEPS_IN_TI
         try:
             if len(tuners) == 1:
                 master.run_until_concluded(tuners)
             else:
                 _run_together(master, plan, scales)
-        except _RunawayError as error:
-            answer = BlockAnswer(None, None, str(error))
-            return Run(master.record(), master.experiments(), (answer,), ("NoReturn",))
+        except DeviationError as error:
+            reason = (
+                f"The relay was stopped, since {error}, even when it aimed at {share:.0%} of that. "
+                "The plant may be unstable or of the other sign, or its load may move it so far."
+            )
+            answers = (BlockAnswer(None, None, reason),)
+            return Run(master.record(), master.experiments(), answers, ("NoReturn",), stopped=True)
         except TuningError as error:
             return Run(master.record(), master.experiments(), error=error)
         run = Run(
@@ -120,13 +133,21 @@ def run_experiment(pretest: PreTest, plan: Plan, approach: Approach | None = Non
         return replace(run, comparison=master.compare())
 
 
+def _gentler(values: dict[str, Value], share: float) -> dict[str, Value]:
+    """The block's parameters for a smaller swing, which must stay above the user's least."""
+    least = 2 * max(float(values.get(name, 0.0)) for name in ("h", "y_mindev"))
+    bound = float(values["y_maxdev"])
+    start = {"d_start": share * float(values["d_start"])} if "d_start" in values else {}
+    return values | start | {"y_maxdev": max(share * bound, min(bound, least))}
+
+
 class _Master:
     """Steps the plant and the blocks, and keeps every sample."""
 
     def __init__(
         self,
         pretest: PreTest,
-        plant: Plant,
+        plant: GuardedPlant,
         tuners: list[Tuner],
         inputs: list[float],
         step_size: StepSize,
@@ -138,7 +159,6 @@ class _Master:
         self._states = [tuner.state for tuner in tuners]
         self._rows: list[float] = []
         self._first: int | None = None
-        self._changed_at, self._furthest = plant.time, 0.0
         self._width = 1 + 3 * len(tuners)
 
     @property
@@ -168,15 +188,16 @@ class _Master:
             if new == State.EXPONENTIAL_GROWTH and self._first is None:
                 # The block steps its output at the next sample.
                 self._first = self.samples
+                self.plant.arm()
             # A single block ends on a switch. Several are told when to end.
             switched = new != old and (new in EXCITING or len(states) == 1)
             self.switches[index] += switched and old in EXCITING
-        self._states, self._changed_at = states, self.plant.time
+        self._states = states
         progress.step(f"Relay experiment: {max(self.switches)} switches")
 
     def run_for(self, duration: float) -> None:
         end, start = self.plant.time + duration, self.samples
-        while self.plant.time < end or self.samples < start + 40:
+        while self.plant.time < end or self.samples < start + _FEWEST_IN_WINDOW:
             self.step()
 
     def run_until_calm(self, window: float) -> None:
@@ -189,21 +210,8 @@ class _Master:
                 return
 
     def run_until_concluded(self, tuners: Sequence[Tuner]) -> None:
-        guarded = len(self.tuners) == 1 and self.pretest.rig.loops[0].max_deviation
         while any(tuner.experimenting for tuner in tuners):
             self.step()
-            if guarded and self._first is not None:
-                self._guard(self._rows[self._first * self._width - 1], guarded)
-
-    def _guard(self, rest: float, bound: float) -> None:
-        deviation, waited = abs(self.plant.outputs[0] - rest), self.plant.time - self._changed_at
-        overdue = waited > _OVERDUE * self.pretest.probes[0].time_scale
-        if overdue and deviation > max(self._furthest, _NEAR_THE_BOUND * bound):
-            raise _RunawayError(
-                f"The relay did not bring the output back, and was stopped at the --max-deviation "
-                f"of {bound:g}. The gain may have the other sign, or the plant may be unstable."
-            )
-        self._furthest = max(self._furthest, deviation)
 
     def _table(self) -> Array:
         return np.array(self._rows).reshape(-1, self._width)
@@ -238,12 +246,12 @@ class _Master:
             while tuner.state == State.COMPARISON:
                 predicted.append(tuner.y_model)
                 self.step()
-        except PlantError:
+        except (PlantError, DeviationError):
             # The block's own gains may upset the plant. Ours are verified on a fresh one.
             return None
         if len(predicted) < 2:
             return None
-        every = slice(None, None, math.ceil(len(predicted) / 2000))
+        every = slice(None, None, math.ceil(len(predicted) / _MOST_POINTS))
         table, model = self._table()[:-1][every], np.array(predicted[1:])[every, None]
         return {"time": table[:, 0], "u": table[:, 1:2], "y": table[:, 2:3], "y_model": model}
 

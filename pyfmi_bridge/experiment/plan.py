@@ -69,7 +69,7 @@ def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[st
         "attempts": 1,
     }
     if probe.gain and (
-        probe.noise or loop.max_deviation or loop.dead_band or plan.amplitude_factor != 1
+        probe.noise or loop.largest_step or loop.dead_band or plan.amplitude_factor != 1
     ):
         values["d_start"] = amplitude(loop, probe, plan.amplitude_factor)
     if loop.ripple:  # The block sees no noise in an output that rests on one step of its sensor.
@@ -89,7 +89,8 @@ def amplitude(loop: Loop, probe: Probe, amplitude_factor: float) -> float:
     wanted = amplitude_factor * max(
         span / 20, 30 * probe.noise / gain, CLEAR_OF_DEAD_BAND * loop.dead_band
     )
-    return min(wanted, span / 2, 0.5 * (loop.max_deviation or float("inf")) / gain)
+    allowed = 0.5 * (loop.max_deviation or math.inf) / gain
+    return min(wanted, span / 2, allowed, loop.largest_step or math.inf)
 
 
 def _among_others(plan: Plan, pretest: PreTest, index: int) -> dict[str, Value]:

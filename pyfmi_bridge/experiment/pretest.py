@@ -62,11 +62,17 @@ def run_pretest(
     """Probe each loop, unless its time scale is given, at the point where the plant rests."""
 
     def probed(rig: Rig) -> PreTest:
-        if time_scales:
+        if time_scales and not any(loop.max_deviation for loop in rig.loops):
             return PreTest(rig, tuple(Probe(scale, 0.0, 0.0) for scale in time_scales))
         progress.step("Finding the time scale")
         loops = range(len(rig.loops))
-        return PreTest(rig, tuple(probe(rig, index, amplitude_factor, max_time) for index in loops))
+        if time_scales:  # A bound needs the gain, which shows within a relay's period.
+            probes = tuple(_gain_at(scale, rig, index) for index, scale in enumerate(time_scales))
+        else:
+            probes = tuple(probe(rig, index, amplitude_factor, max_time) for index in loops)
+        pairs = zip(rig.loops, probes, strict=True)
+        limited = tuple(replace(loop, largest_step=each.largest_step) for loop, each in pairs)
+        return PreTest(replace(rig, loops=limited), probes)
 
     first = probed(rig)
     if not wait:
@@ -79,6 +85,11 @@ def run_pretest(
         # It rests only against a stop, as a tank that has run dry.
         return replace(first, rests=False, discarded=second.duration)
     return replace(second, discarded=first.duration)
+
+
+def _gain_at(time_scale: float, rig: Rig, index: int) -> Probe:
+    seen = probe(rig, index, max_time=time_scale)
+    return replace(seen, time_scale=time_scale) if seen.gain else Probe(time_scale, 0.0, 0.0)
 
 
 def _answers(pretest: PreTest) -> int:

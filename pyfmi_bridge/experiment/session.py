@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.result import Experiment
 from ..core.rig import Rig
+from ..plants.guard import SHARES_OF_BOUND
 from ..processes.isolation import isolated
 from .doublet import run_doublets
 from .master import Approach, Run, run_experiment
@@ -39,7 +40,12 @@ class Session:
         return pretest
 
     def run(self, pretest: PreTest, plan: Plan, approach: Approach | None) -> Run:
-        return self._counted(isolated(run_experiment, pretest, plan, approach))
+        """Relays that are stopped at a ``max_deviation`` start again, more gently."""
+        for share in SHARES_OF_BOUND:
+            run = self._counted(isolated(run_experiment, pretest, plan, approach, share))
+            if not run.stopped:
+                break
+        return run
 
     def doublets(self, pretest: PreTest, plan: Plan, fastest: float) -> Run:
         return self._counted(isolated(run_doublets, pretest, fastest, plan.amplitude_factor))

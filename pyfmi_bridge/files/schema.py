@@ -35,7 +35,8 @@ SCHEMA = {
     "Fit": _stored(record.Fit, "model predicted residual_std warnings", doubt="rejection_reason"),
     "Loop": _stored(
         rig.Loop,
-        "input output u_min u_max u0 setpoint max_deviation noise quantization dead_band ripple",
+        "input output u_min u_max u0 setpoint max_deviation noise quantization dead_band ripple "
+        "largest_step",
     ),
     "Rig": _stored(
         rig.Rig,

@@ -36,7 +36,7 @@ def find_flaw(bench: Bench, index: int) -> Flaw | None:
     """Stiction, backlash, a coarse sensor or slow pulse-width modulation."""
     bench, loop = replace(bench, radians=_RADIANS), bench.rig.loops[index]
     large = small_step(bench, index, _LARGE)
-    y, span = large.y[:, index] * _LARGE * (loop.u_max - loop.u_min), loop.u_max - loop.u_min
+    y, span = large.y[:, index] * loop.step(_LARGE), loop.u_max - loop.u_min
     if not y.any():
         return None
     if step := _sensor_step(y):
@@ -55,8 +55,9 @@ def find_flaw(bench: Bench, index: int) -> Flaw | None:
         low, high = (low, middle) if answer(middle) > 1e-3 * full else (middle, high)
     # Once it is free, a sticking valve makes up the whole step, and one with play only the rest.
     kind = "stiction" if answer(1.2 * high) > 0.5 * full else "backlash"
-    text = f"{loop.input.name!r} has {kind} of {high * span:.2g}, which is {high:.1%} of its range"
-    return Flaw(text, dead_band=high * span)
+    band = loop.step(high)
+    text = f"{loop.input.name!r} has {kind} of {band:.2g}, which is {band / span:.1%} of its range"
+    return Flaw(text, dead_band=band)
 
 
 def _sensor_step(y: Array) -> float:
@@ -91,7 +92,7 @@ def _modulation(bench: Bench, index: int, large: SmallStep) -> Flaw | None:
     if np.corrcoef(ripple_of(first), ripple_of(later))[0, 1] > -0.5:
         return None
     loop = rig.loops[index]
-    size = float(np.ptp(ripple)) * _LARGE * (loop.u_max - loop.u_min)
+    size = float(np.ptp(ripple)) * loop.step(_LARGE)
     text = f"{loop.input.name!r} acts in pulses, as by PWM with a window of {window:g} s"
     return Flaw(text, ripple=size, window=window)
 
@@ -119,10 +120,11 @@ def large_signal_limit(bench: Bench, index: int) -> str | None:
         return None
     name, ratio = repr(loop.input.name), y[-1] / linear[-1]
     if abs(ratio - 1) > _ODD:
-        return f"over {share:.0%} of the range of {name}, the gain is {ratio:.2g} times as large"
+        part = f"{100 * loop.step(share) / (loop.u_max - loop.u_min):.2g}%"
+        return f"over {part} of the range of {name}, the gain is {ratio:.2g} times as large"
     # A ramp that takes the time T delays the response by T/2 on average.
     later = float(np.diff(time) @ (linear / linear[-1] - y / y[-1])[1:])
     if later * bench.crossovers[index] < _ODD:
         return None
-    rate = share * (loop.u_max - loop.u_min) / (2 * later)
+    rate = loop.step(share) / (2 * later)
     return f"{name} has a rate limit of about {rate:.2g} a second"

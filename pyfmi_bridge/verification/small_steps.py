@@ -93,7 +93,7 @@ def small_step(bench: Bench, index: int, share: float) -> SmallStep:
     loops, slowest = bench.rig.loops, min(bench.crossovers)
     loop, bounds = loops[index], np.array([each.max_deviation or np.inf for each in loops])
     with bench.at_working_point() as (still, inputs), bench.at_working_point() as (moved, _):
-        size = share * (loop.u_max - loop.u_min)
+        size = loop.step(share)
         size = size if loop.u_min <= inputs[index] + size <= loop.u_max else -size
         pair = _Pair(bench, still, moved, inputs, index, size)
         dt, coarsest = _time_steps(bench, still.fixed_step)

@@ -15,6 +15,7 @@ from ..core.errors import Failure, PlantError, TuningError
 from ..core.model import Model
 from ..core.result import Response, Verification
 from ..core.rig import Rig
+from ..plants.guard import SHARES_OF_BOUND, DeviationError, GuardedPlant
 from ..plants.opening import open_plant
 from ..plants.protocol import Plant
 from .expectation import Expectation
@@ -28,6 +29,18 @@ _AT_REST = 1e-4
 """Of the deviation that a step will cause: a twentieth of the band in which it must settle."""
 _MOST_RESETS = 12
 """Secant steps towards a setpoint. Three or four usually reach it."""
+_SECANT = (0.3, 3.0)
+"""The least and the most by which one such step corrects the gain, which noise may have spoilt."""
+_SAMPLES, _MOST_LAGS = 50, 40
+"""In each lag of the wait for rest, and the lags waited: e⁻⁴⁰ is below any rounding."""
+_GATHERING_PACE, _NO_CALMER = 3, 0.95
+"""After so many lags, a stable plant moves about e times less in each. One that does not drifts."""
+_NEXT_TO_NOTHING = 1e-3
+"""Of a signal's own range: the error of the model's step responses."""
+_DEVIATION_LEFT = 0.3
+"""The share of a ``max_deviation`` that the steps do not plan to use."""
+_WAY_BACK = 1.3
+"""Times a step's duration, so that its tail has faded further before the next is measured."""
 _MOST_POINTS = 1500
 """Kept of each response, for plots. The figures are taken before the thinning."""
 
@@ -59,18 +72,37 @@ def verify(
 
     The model only sizes the steps. The working point is ``Loop.setpoint``. Without one it is where
     ``u0`` brings a stable plant to rest, and where any other plant starts. Run this within
-    ``isolation.isolated`` for an FMU.
+    ``isolation.isolated`` for an FMU. Steps that near a ``max_deviation`` start again, smaller.
     """
-    expectation = Expectation(rig, model, controllers)
+    for share in SHARES_OF_BOUND:
+        seen, stopped = _verify(rig, model, controllers, amplitude, share)
+        if not stopped:
+            break
+    return seen
+
+
+def _verify(
+    rig: Rig, model: Model, controllers: Sequence[Controller], amplitude: float, share: float
+) -> tuple[Verification, bool]:
+    """With steps sized for this share of each ``max_deviation``, and whether one stopped them."""
+    aims = (
+        replace(x, max_deviation=x.max_deviation and share * x.max_deviation) for x in rig.loops
+    )
+    expectation = Expectation(replace(rig, loops=tuple(aims)), model, controllers)
     expectation.amplitude = amplitude
     responses: list[Response] = []
     when, problem = "on the way to the working point", None
+    stopped = False
     try:
         with open_plant(rig) as plant:
-            if all(loop.setpoint is None for loop in rig.loops):
-                _wait_for_rest(plant, rig, model, expectation)
+            guard = GuardedPlant(plant, rig.loops)
+            plant = guard if any(loop.max_deviation for loop in rig.loops) else plant
+            stays = all(loop.setpoint is None for loop in rig.loops)
+            if stays and _comes_to_rest(plant, rig, model, expectation):
+                guard.arm()
             settler = Settler(Feedback(plant, rig, controllers), expectation, rig.sample_time)
             _reach_working_point(settler)
+            guard.arm()
             _move_off_limits(settler)
             for number, (kind, index) in enumerate(expectation.steps):
                 progress.step("Verifying on the plant", number / len(expectation.steps))
@@ -85,14 +117,17 @@ def verify(
                     _step(settler, kind, index, responses, back=number + 1 < len(expectation.steps))
     except NotSettledError as seen:
         problem = f"{when}, {seen}"
+    except DeviationError as error:
+        problem, stopped = f"{when}, {error}", True
     except PlantError as error:
         problem = f"{when}, the plant failed: {str(error).rstrip('.')}"
     shown = tuple(map(thinned, responses))
     if problem:
-        return Verification("plant", shown, (), problem)
+        return Verification("plant", shown, (), problem), stopped
     loads, setpoints = responses[::2], responses[1::2]
     figures = tuple(map(performance, loads, setpoints, (c.law.has_integral for c in controllers)))
-    return Verification("plant", shown, figures, ms=tuple(map(expectation.measured_ms, loads)))
+    peaks = tuple(map(expectation.measured_ms, loads))
+    return Verification("plant", shown, figures, ms=peaks), False
 
 
 def verify_and_measure(
@@ -109,24 +144,27 @@ def verify_and_measure(
     return clear if clear.problem else replace(seen, ms=clear.ms)
 
 
-def _wait_for_rest(plant: Plant, rig: Rig, model: Model, expectation: Expectation) -> None:
-    """Let a stable plant come to rest with its inputs at ``u0``."""
+def _comes_to_rest(plant: Plant, rig: Rig, model: Model, expectation: Expectation) -> bool:
+    """Wait for a stable plant to do so, with its inputs at ``u0``."""
     elements = [element for element in all_elements(model) if not element.is_zero]
     poles = [roots(element)[1].real for element in elements]
     if not elements or any((rates >= 0).any() for rates in poles):
-        return
+        return False
     lag = max(e.delay - (1 / rates).sum() for e, rates in zip(elements, poles, strict=True))
     inputs = [loop.u0 for loop in rig.loops]
     # The first stretch is short: a plant at rest may be unstable where its model is not.
     stretch = min(lag, expectation.duration) + max(element.delay for element in elements)
-    stretch, earlier = max(stretch, 50 * (plant.fixed_step or expectation.finest_step)), math.inf
-    for count in range(40):
-        outputs = [plant.outputs, *(plant.advance(inputs, stretch / 50) for _ in range(50))]
+    stretch = max(stretch, _SAMPLES * (plant.fixed_step or expectation.finest_step))
+    earlier = math.inf
+    for count in range(_MOST_LAGS):
+        outputs = [plant.outputs]
+        outputs += (plant.advance(inputs, stretch / _SAMPLES) for _ in range(_SAMPLES))
         scales = expectation.scales(np.array(inputs), plant.outputs)
         moved = float(unsteadiness(outputs, scales, _AT_REST).max())
-        if moved < 1 or (count > 3 and moved > 0.95 * earlier):
-            return
+        if moved < 1 or (count > _GATHERING_PACE and moved > _NO_CALMER * earlier):
+            break
         stretch, earlier = max(stretch, lag), moved
+    return moved < 1
 
 
 def _reach_working_point(settler: Settler) -> None:
@@ -160,7 +198,7 @@ def _reset_regulators(settler: Settler) -> None:
         settler.run(expectation.duration, approaching=True)
         for index, offset in offsets.items():
             if abs(offset) > near[index]:  # A secant step follows a nonlinear plant.
-                gains[index] *= np.clip((settler.outputs - before)[index] / offset, 0.3, 3)
+                gains[index] *= np.clip((settler.outputs - before)[index] / offset, *_SECANT)
     if aims:
         names = " and ".join(repr(feedback.loops[index].output.name) for index in aims)
         raise NotSettledError(f"no steady input within the limits holds {names} at its setpoint")
@@ -179,8 +217,8 @@ def _move_off_limits(settler: Settler) -> None:
         step = expectation.steps["setpoint", index]
         final = step.final_input[index]
         # No setpoint changes the steady input of an integrating plant.
-        if abs(final) > 1e-3 * (step.highest_input[index] - step.lowest_input[index]):
-            most = 0.3 * expectation.allowed(step) / len(cramped)
+        if abs(final) > _NEXT_TO_NOTHING * (step.highest_input[index] - step.lowest_input[index]):
+            most = _DEVIATION_LEFT * expectation.allowed(step) / len(cramped)
             setpoints[index] += float(np.clip(lacking[index] / final, -most, most))
     if len(cramped):
         settler.run(expectation.duration, approaching=True)
@@ -192,7 +230,7 @@ def _step(settler: Settler, kind: str, index: int, responses: list[Response], ba
     inputs, outputs, start = settler.inputs, settler.outputs, feedback.plant.time
     size = expectation.size(kind, index, inputs, feedback.setpoints)
     deviation = abs(size) * expectation.steps[kind, index].deviation[index]
-    if not deviation > 1e-3 * expectation.scales(inputs, feedback.setpoints)[index]:
+    if not deviation > _NEXT_TO_NOTHING * expectation.scales(inputs, feedback.setpoints)[index]:
         raise NotSettledError(
             "the controller would have no room: an input is saturated at the working point"
         )
@@ -213,7 +251,7 @@ def _step(settler: Settler, kind: str, index: int, responses: list[Response], ba
         raise
     if back:
         changed[index] = original
-        settler.run(1.3 * expected)
+        settler.run(_WAY_BACK * expected)
 
 
 def thinned(response: Response) -> Response:

@@ -177,12 +177,9 @@ def test_the_flags_of_the_experiment_take_effect():
     assert true_score(THESIS, result).ms[0] <= 1.45
     assert loop.experiment.start >= 40 and record.y[0] == approx(2)
     assert np.diff(record.time) == approx(0.05)
-    # With the time scale given there is no probe, so the record holds the whole experiment.
-    assert loop.experiment.duration == approx(record.time[-1] - loop.experiment.start)
-    assert loop.experiment.max_deviation == approx(np.abs(record.y - 2).max(), rel=1e-3)
-    # With no probe the relay starts before the gain is known, and the delay carries y too far.
-    assert 0.01 < loop.experiment.max_deviation < 0.04
-    assert f"strayed by {np.abs(record.y - 2).max():.3g}" in " ".join(result.warnings)
+    # With the time scale given, the probe only looks for the gain, for at most that long.
+    assert 0 < loop.experiment.duration - (record.time[-1] - loop.experiment.start) <= 4
+    assert 0.002 < np.abs(record.y - 2).max() <= loop.experiment.max_deviation <= 0.01
 
 
 def test_a_probed_experiment_keeps_to_its_deviation():
