@@ -1,6 +1,6 @@
 """Seeded hostile plants, tuned with the default rule and bound, and scored independently.
 
-    python benchmarks/hostile.py OUT.jsonl FIRST LAST [--family NAME ...] [--seconds CPU]
+    python benchmarks/hostile.py OUT.jsonl FIRST LAST [--family NAME ...] [--workers N]
 
 Each seed from FIRST up to LAST draws one plant and its sensor. A second run with the same OUT
 tunes only what is missing. A nonlinear plant is scored on its linearisation at the working point.
@@ -9,13 +9,14 @@ tunes only what is missing. A nonlinear plant is scored on its linearisation at 
 import argparse
 import json
 import os
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import reduce
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from scoring import PLANTS, score
+from scoring import PLANTS, exact_peaks
 
 from pyfmi_bridge import tune
 
@@ -109,31 +110,35 @@ def recycle(draw):
     return back, np.polysub(product(forward, back), draw(0.4, 0.95) * num), draw(0.1, 0.5)
 
 
-# Each of the others gives a model of Hostile.mo and its parameters.
+# Each of the others gives parameters of Hostile.mo.
 
 
 def valve_curve(draw):
-    return "Valve", {"R": draw(10, 200)}
+    return {"curve": float(np.log(draw(10, 200)))}
 
 
 def rate_limit(draw):
-    return "RateLimit", {"rate": draw(0.01, 0.2), "servo": 0.1}
+    return {"rate": draw(0.01, 0.2)}
 
 
 def stiction(draw):
-    return "Stiction", {"band": draw(0.002, 0.02), "servo": 0.05}
+    return {"band": draw(0.002, 0.02)}
+
+
+def backlash(draw):
+    return {"play": draw(0.001, 0.01)}
 
 
 def drifting_load(draw):
-    return "Load", {"drift": draw.sign() * draw(2e-6, 1e-4)}
+    return {"drift": draw.sign() * draw(2e-6, 1e-4)}
 
 
 def periodic_load(draw):
-    return "Load", {"swing": draw(0.003, 0.05), "period": draw(10, 300)}
+    return {"swing": draw(0.003, 0.05), "period": draw(10, 300)}
 
 
 LINEAR = (weak_mode, slow_path, two_mass, phugoid, pade_delay, lead, unstable, recycle)
-FAMILIES = (*LINEAR, valve_curve, rate_limit, stiction, drifting_load, periodic_load)
+FAMILIES = (*LINEAR, valve_curve, rate_limit, stiction, backlash, drifting_load, periodic_load)
 
 
 def case(seed):
@@ -146,21 +151,18 @@ def case(seed):
         true = {"num": (gain * num).tolist(), "den": den.tolist(), "delay": delay * time}
         flags, span = {"plant": true, "u_min": -10, "u_max": 10}, 20
     else:
-        model, values = family(draw)
-        times, time = [draw(3, 20), draw(1, 3), draw(0.3, 1)], 1.0
-        true = {"num": [1.0], "den": lags(*times, values.get("servo", 0.0)).tolist(), "delay": 0.0}
+        values = family(draw) | {"servo": draw(0.05, 0.2)}
+        times, time = [draw(3, 20), draw(1, 3), draw(0.3, 1)], 2.0
+        true = {"num": [1.0], "den": lags(*times, values["servo"]).tolist(), "delay": 0.0}
         values |= {f"T[{index + 1}]": each for index, each in enumerate(times)}
-        flags = {"plant": PLANTS / "Hostile.mo", "model": f"Hostile.{model}", "set": values}
-        span = 1
+        flags, span = {"plant": PLANTS / "Hostile.mo", "set": values}, 1
     swing = span / 20 * abs(response(true, np.array([1 / time]))[0])
     if draw.chance(0.4):
         flags |= {"noise": draw(0.003, 0.05) * swing, "seed": seed}
     if draw.chance(0.15):
         flags["quantization"] = draw(0.005, 0.05) * swing
     if draw.chance(0.3):
-        # The scoring takes a hold for half a period of delay, which needs ten samples a cycle.
-        ringing = np.abs(np.roots(true["den"]).imag).max()
-        flags["sample_time"] = float(f"{min(draw(0.01, 0.1) * time, 0.5 / (ringing or 1e-9)):.2g}")
+        flags["sample_time"] = float(f"{draw(0.01, 0.1) * time:.2g}")
     return family.__name__, true, flags
 
 
@@ -182,31 +184,35 @@ def can_be_held(plant, sample_time):
         shape = 1 + 1 / (ti * s) + td * s / (1 + td / 10 * s)
         k = draw.sign() / np.interp(at, omega, np.abs(held * shape))
         sensitivity = 1 / (1 + k * shape * held)
-        if max(np.abs(sensitivity).max(), np.abs(1 - sensitivity).max()) <= BOUND:
-            found = score(plant, {"k": k, "ti": ti, "td": td}, sample_time, iae=False)
-            if max(*found.ms, *found.mt) <= BOUND:
-                return True
+        near = max(np.abs(sensitivity).max(), np.abs(1 - sensitivity).max()) <= BOUND
+        if near and max(exact_peaks(plant, {"k": k, "ti": ti, "td": td}, sample_time)) <= BOUND:
+            return True
     return False
 
 
 def run(seed):
     family, true, flags = case(seed)
-    started = sum(os.times()[:4])
-    result = tune(**flags)
-    row = {"seed": seed, "family": family, "ok": result.ok, "reason": result.reason}
-    row["seconds"] = sum(os.times()[:4]) - started
+    started, period = sum(os.times()[:4]), flags.get("sample_time", 0.0)
+    try:
+        result = tune(**flags)
+        reason = result.reason
+    except Exception as error:  # A crash is a refusal too, and must not end the other runs.
+        reason = f"Crashed: {error!r}"
+    row = {"seed": seed, "family": family, "ok": not reason, "reason": reason}
+    row["seconds"] = round(sum(os.times()[:4]) - started, 2)
     row["exact"] = not {"noise", "quantization"} & flags.keys()
-    if not result.ok:
-        return row | {"holdable": can_be_held(true, flags.get("sample_time", 0.0))}
-    found = score(true, result.controllers, result.spec.sample_time, iae=False)
+    if reason:
+        return row | {"holdable": can_be_held(true, period)}
+    ms, mt = exact_peaks(true, result.controllers[0], period)
     said = result.loops[0].predicted
-    error = max(abs(said.ms / found.ms[0] - 1), abs(said.mt / found.mt[0] - 1))
-    return row | {"holdable": True, "ms": found.ms[0], "error": error}
+    error = max(abs(said.ms / ms - 1), abs(said.mt / mt - 1))
+    return row | {"holdable": True, "ms": ms, "error": error}
 
 
 def summarise(rows):
-    print("| Family | Runs | Tuned | Wrong `ok` | Worst Ms | True figures | Refused needlessly |")
-    print("|---" * 7 + "|")
+    columns = "Runs", "Tuned", "Wrong `ok`", "Worst Ms", "True figures", "Refused needlessly"
+    print("| Family |", " | ".join(columns), "| CPU, s |")
+    print("|---" * 8 + "|")
     groups = {f.__name__: [row for row in rows if row["family"] == f.__name__] for f in FAMILIES}
     for name, group in (groups | {"all": rows}).items():
         tuned = [row for row in group if row["ok"]]
@@ -216,10 +222,14 @@ def summarise(rows):
         cells += [sum(row["ms"] > WRONG for row in tuned)]
         cells += [f"{max((row['ms'] for row in tuned), default=np.nan):.2f}"]
         cells += [f"{sum(exact)} of {len(exact)}", f"{holdable - len(tuned)} of {holdable}"]
+        seconds = [row["seconds"] for row in group] or [np.nan]
+        cells += [f"{np.median(seconds):.1f}, {max(seconds):.0f}"]
         print("| " + " | ".join(map(str, cells)) + " |")
     for row in rows:
-        if row["holdable"] and (not row["ok"] or row["ms"] > WRONG or row["error"] > 0.1):
-            print(row["seed"], row["family"], row["reason"] or f"Ms {row['ms']:.2f}")
+        if not row["ok"]:
+            print(row["seed"], row["family"], "holdable:" * row["holdable"], row["reason"])
+        elif row["ms"] > 1.1 * BOUND or row["error"] > 0.1:
+            print(row["seed"], row["family"], f"Ms {row['ms']:.2f}, off by {row['error']:.0%}")
 
 
 if __name__ == "__main__":
@@ -228,15 +238,14 @@ if __name__ == "__main__":
     parser.add_argument("first", type=int)
     parser.add_argument("last", type=int)
     parser.add_argument("--family", nargs="+", choices=[family.__name__ for family in FAMILIES])
-    parser.add_argument("--seconds", type=float, default=np.inf, help="stop after this much CPU")
+    parser.add_argument("--workers", type=int, default=1)
     given = parser.parse_args()
     lines = given.out.read_text().splitlines() if given.out.exists() else []
     rows = {row["seed"]: row for row in map(json.loads, lines)}
     names = given.family or [family.__name__ for family in FAMILIES]
     seeds = [seed for seed in range(given.first, given.last) if case(seed)[0] in names]
-    for seed in seeds:
-        if seed not in rows and sum(os.times()[:4]) < given.seconds:
-            rows[seed] = run(seed)
-            with given.out.open("a") as stream:
-                print(json.dumps(rows[seed]), file=stream)
+    with ProcessPoolExecutor(given.workers) as pool, given.out.open("a") as stream:
+        for done in as_completed([pool.submit(run, seed) for seed in seeds if seed not in rows]):
+            rows[done.result()["seed"]] = done.result()
+            print(json.dumps(done.result()), file=stream, flush=True)
     summarise([rows[seed] for seed in seeds if seed in rows])

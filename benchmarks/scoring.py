@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag, matrix_balance
+from scipy.linalg import block_diag, expm, matrix_balance
 
 PLANTS = Path(__file__).parent / "plants"
 _PADE_ORDER, _PADE_SECTIONS = 6, 4
@@ -113,6 +113,47 @@ def score(
     return Score(
         True, *(tuple(map(float, v)) for v in (ms, mt)), float(joint), tuple(areas), slowest
     )
+
+
+def exact_peaks(plant: Mapping[str, Any], controller: Any, period: float) -> tuple[float, float]:
+    """Ms and Mt of one loop, infinite if it is unstable. With a ``period``, at its samples.
+
+    The plant must be strictly proper. The PID has a trapezoidal integral, and a derivative that is
+    exact for a measurement which runs straight from sample to sample.
+    """
+    if not period:
+        continuous = score(plant, controller, iae=False)
+        return continuous.ms[0], continuous.mt[0]
+    a, b, c, _ = _realize(plant["num"], plant["den"])
+    order, (whole, late) = len(a), divmod(plant.get("delay", 0.0), period)
+    held = np.block([[a, b], [np.zeros((1, order + 1))]])
+    before, after = (expm(held * time)[:order] for time in (late, period - late))
+    # The inputs of ``whole`` and of one more period ago each act for a part of the period.
+    one = np.ones((1, 1))
+    lagged = np.block([[after[:, :-1] @ before], [np.zeros((1, order + 1))]])
+    loop = lagged, np.vstack([after[:, -1:], one]), np.hstack([c, 0 * one]), 0 * one
+
+    values = controller if isinstance(controller, Mapping) else vars(controller)
+    k, ti, td = values["k"], values["ti"], values.get("td", 0.0)
+    decay = np.exp(-period / values.get("tf", td / 10)) if td else 0.0
+    ki, kd = k * period / ti, k * td * (1 - decay) / period
+    pid = np.diag([1.0, decay]), np.ones((2, 1)), np.array([[ki, kd * (decay - 1)]])
+    loop = _series((*pid, (k + ki / 2 + kd) * one), loop)
+
+    closed = loop
+    for _ in range(int(whole)):
+        closed = _series((0 * one, one, one, 0 * one), closed)
+    poles = np.linalg.eigvals(closed[0] - closed[1] @ closed[2]).astype(complex)
+    if np.abs(poles).max() >= 1:
+        return inf, inf
+    rates = np.log(poles[np.abs(poles) > 0.5])
+    near = [abs(rate.imag) + rate.real * np.linspace(-4, 4, 81) for rate in rates if rate.imag > 0]
+    lowest = np.abs(rates).min(initial=1.0) / 300
+    turns = np.concatenate([np.geomspace(lowest, np.pi, 3000), np.linspace(0.1, np.pi, 600), *near])
+    z = np.exp(1j * turns[np.abs(turns) >= lowest])
+    states = np.linalg.solve(z[:, None, None] * np.eye(len(loop[0])) - loop[0], loop[1][None])
+    sensitivity = 1 / (1 + (loop[2] @ states)[:, 0, 0] * z**-whole)
+    return float(np.abs(sensitivity).max()), float(np.abs(1 - sensitivity).max())
 
 
 def _feedback_path(controller: Any) -> tuple[np.ndarray, np.ndarray]:

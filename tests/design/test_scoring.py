@@ -1,6 +1,6 @@
 import pytest
 from design_plants import entry
-from scoring import plants, score
+from scoring import exact_peaks, plants, score
 
 
 @pytest.mark.parametrize("plant", plants("batch")[::19], ids=lambda plant: plant["name"])
@@ -16,6 +16,16 @@ def test_the_scorer_reproduces_the_batch_optima(plant):
 def test_the_scorer_reproduces_the_blt_figures(plant):
     found = score(plant, plant["blt"]["settings"])
     assert found.iae == pytest.approx(plant["blt"]["iae"], rel=1e-3)
+
+
+def test_the_scorer_of_sampled_loops():
+    # A sampled integrator under a P has S = (z − 1)/(z − 1 + k·h), which peaks at z = −1.
+    integrator = entry([1], [1, 0])
+    assert exact_peaks(integrator, {"k": 1.5, "ti": 1e4}, 1.0)[0] == pytest.approx(4, rel=1e-3)
+    assert exact_peaks(integrator, {"k": 2.01, "ti": 1e4}, 1.0)[0] == float("inf")
+    plant, pid = entry([1], [0.49, 1.4, 1], 1.007), {"k": 0.69, "ti": 1.49, "td": 0.51}
+    fast = score(plant, pid, 0.02, iae=False)
+    assert exact_peaks(plant, pid, 0.02) == pytest.approx(fast.ms + fast.mt, rel=1e-3)
 
 
 def test_the_scorer_on_closed_forms():

@@ -1,12 +1,10 @@
 """Plants that mislead a relay experiment, scored on their true transfer functions."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from pytest import approx
 from rigs import rig_of
-from scoring import score
+from scoring import PLANTS, score
 
 from pyfmi_bridge import tune
 from pyfmi_bridge.openmodelica.export import export_model
@@ -15,7 +13,7 @@ from pyfmi_bridge.verification.small_steps import Bench
 
 pytestmark = pytest.mark.slow
 
-FLAWED = Path(__file__).with_name("Flawed.mo")
+FLAWED = PLANTS / "Hostile.mo"
 LAGS = {"num": [1], "den": np.polymul([20, 32, 13, 1], [0.1, 1]).tolist(), "delay": 0}
 WEAK_MODE = {
     "num": [0.0040700831, 0.0016968421, 1.00026],
