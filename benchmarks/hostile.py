@@ -141,9 +141,14 @@ LINEAR = (weak_mode, slow_path, two_mass, phugoid, pade_delay, lead, unstable, r
 FAMILIES = (*LINEAR, valve_curve, rate_limit, stiction, backlash, drifting_load, periodic_load)
 
 
+ROUND = (*LINEAR, *LINEAR, *FAMILIES)
+"""The seeds go through this in turn. A transfer function is drawn three times as often as a
+Modelica plant, since it has many more shapes and costs less."""
+
+
 def case(seed):
     """A seed's family, its true transfer function, and the arguments of ``tune``."""
-    draw, family = Draw(seed), FAMILIES[seed % len(FAMILIES)]
+    draw, family = Draw(seed), ROUND[seed % len(ROUND)]
     if family in LINEAR:
         num, den, delay = family(draw)
         time, gain = draw(0.01, 100), draw.sign() * draw(0.1, 10)
@@ -155,7 +160,8 @@ def case(seed):
         times, time = [draw(3, 20), draw(1, 3), draw(0.3, 1)], 2.0
         true = {"num": [1.0], "den": lags(*times, values["servo"]).tolist(), "delay": 0.0}
         values |= {f"T[{index + 1}]": each for index, each in enumerate(times)}
-        flags, span = {"plant": PLANTS / "Hostile.mo", "set": values}, 1
+        model = "Hostile.Switching" if family is stiction else "Hostile.Smooth"
+        flags, span = {"plant": PLANTS / "Hostile.mo", "model": model, "set": values}, 1
     swing = span / 20 * abs(response(true, np.array([1 / time]))[0])
     if draw.chance(0.4):
         flags |= {"noise": draw(0.003, 0.05) * swing, "seed": seed}

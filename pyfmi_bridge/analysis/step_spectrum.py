@@ -6,15 +6,13 @@ steps may grow far beyond a period of the frequencies that are asked for.
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import factorial
+from math import factorial, isqrt
 
 import numpy as np
 from scipy.linalg import solve_banded
 
 from ..core.arrays import Array, ComplexArray
 
-_CHUNK = 2000
-"""Intervals that are summed at once, which bounds the memory."""
 _RINGING = 150
 """A stretch of this many equal steps is searched for modes that ring in it."""
 
@@ -41,14 +39,38 @@ def transfer_at(time: Array, y: Array, s: ComplexArray) -> ComplexArray:
             x = s[aliased, None]
             series = a + share * (b + c) + (b + 2 * c * share) / (x * dt) + 2 * c / (x * dt) ** 2
             total[aliased] += sign * np.exp(-x * time[index + share]) / x * series
-        for first in range(stretch.start, stretch.stop, _CHUNK):
-            part = slice(first, min(first + _CHUNK, stretch.stop))
-            phases = np.tile(np.exp(-s * dt)[:, None], part.stop - first)
-            phases[:, 0] = np.exp(-s * time[first])
-            phases = phases.cumprod(axis=1)
-            for weight, power in zip(weights, powers, strict=True):
-                total += weight[:, None] * (phases @ power[part])
+        sums = _delayed_sum(np.hstack([power[stretch] for power in powers]), s * dt)
+        sums = (
+            sums.reshape(len(s), len(powers), -1) * np.exp(-s * time[stretch.start])[:, None, None]
+        )
+        total += np.einsum("ps,spc->sc", weights, sums)
     return total
+
+
+def transfer_of_changes(time: Array, y: Array, omega: Array) -> ComplexArray:
+    """The same for straight lines between the samples, which is the better guess under noise.
+
+    The first time step counts as exact, so that a loop sampled at it gets its pulse response.
+    """
+    total, first = np.zeros((len(omega), y.shape[1]), complex), time[1] - time[0]
+    changes = np.diff(y, axis=0)
+    for stretch in _stretches(time):
+        start, dt = time[stretch.start], time[stretch.start + 1] - time[stretch.start]
+        # Each change is spread over its step, or the long steps of the tail would alias.
+        spread = np.sinc(omega * (dt - first) / (2 * np.pi))
+        delay = np.exp(-1j * omega * (start + dt / 2))
+        total += (spread * delay)[:, None] * _delayed_sum(changes[stretch], 1j * omega * dt)
+    return total
+
+
+def _delayed_sum(values: Array, x: ComplexArray) -> ComplexArray:
+    """``Σₖ values[k]·exp(−k·x)``, by x and column. In blocks, it takes only 2·√k exponentials."""
+    width = isqrt(len(values)) + 1
+    blocks = np.zeros((width**2, values.shape[1]))
+    blocks[: len(values)] = values
+    within, between = (np.exp(-np.outer(x, np.arange(width) * each)) for each in (1, width))
+    inner = (between @ blocks.reshape(width, -1)).reshape(len(x), width, -1)
+    return np.asarray(np.einsum("xk,xkc->xc", within, inner))
 
 
 def ringing_frequencies(time: Array, y: Array) -> Array:

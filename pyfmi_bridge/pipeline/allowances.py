@@ -60,15 +60,34 @@ def allowing_for(failed: Evidence, given: Rig, seen: PreTest | None) -> Rig | No
         pairs = zip(failed.rig.loops, given.loops, strict=True)
         loops = tuple(replace(loop, setpoint=asked.setpoint) for loop, asked in pairs)
         return replace(given, loops=loops, sample_time=failed.rig.sample_time)
-    if seen.rests:
+    if seen.rests or (failed.rig and failed.rig.subtracts_loads):
         return None
+    # An integrator's drift is no load to subtract: the actuator must be seen to balance it.
+    wait = _settling_time(seen)
+    return _subtracting(given, wait or 0.0) if wait or seen.wandering else None
+
+
+def without_periodic_load(seen: PreTest) -> Rig | None:
+    """The rig that subtracts it, if a plant that regulates itself is to be tuned where it swings.
+
+    A relay would follow the load. Away from the start the two copies may not feel it alike, so
+    with a setpoint the plant is first tried as it is.
+    """
+    rig = seen.rig
+    if not seen.wandering or rig.subtracts_loads or any(x.setpoint is not None for x in rig.loops):
+        return None
+    wait = _settling_time(seen)
+    return _subtracting(rig, wait) if wait else None
+
+
+def _settling_time(seen: PreTest) -> float | None:
     with suppress(TuningError):
-        wait = isolated(settling_time, Bench(seen.rig, seen.crossovers))
-        # An integrator's drift is no load to subtract: the actuator must be seen to balance it.
-        if wait or seen.wandering:
-            lead_time = given.lead_time + _SETTLING_TIMES * (wait or 0.0)
-            return replace(given, lead_time=lead_time, subtracts_loads=True)
+        return isolated(settling_time, Bench(seen.rig, seen.crossovers))
     return None
+
+
+def _subtracting(rig: Rig, wait: float) -> Rig:
+    return replace(rig, lead_time=rig.lead_time + _SETTLING_TIMES * wait, subtracts_loads=True)
 
 
 def limits_of(evidence: Evidence) -> str:

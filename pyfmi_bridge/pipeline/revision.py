@@ -35,7 +35,7 @@ def confirm(evidence: Evidence) -> None:
     allowances.find_flaws(evidence)
     if not _has_linear_response(evidence):
         return
-    if evidence.flaws and evidence.task.spec.rule == "robust":
+    if any(flaw.window for flaw in evidence.flaws or ()) and evidence.task.spec.rule == "robust":
         # The relay's model was spoilt by the pulses, and so were any gains that rest on it.
         evidence.approach = None
         if not evidence.revised and (model := _without_a_design(evidence)):
@@ -44,7 +44,7 @@ def confirm(evidence: Evidence) -> None:
         assert evidence.rig and evidence.fit and evidence.design and evidence.spec
         progress.step("Measuring the frequency response")
         model, controllers = evidence.fit.model, evidence.design.controllers
-        check = check_model(evidence.rig, model, controllers, evidence.approach)
+        check = check_model(evidence.rig, model, controllers, evidence.approach, evidence.response)
         evidence.response = check.response
         if not check.better or revisions == _MOST_REVISIONS:
             return
@@ -54,9 +54,14 @@ def confirm(evidence: Evidence) -> None:
 
 
 def _has_linear_response(evidence: Evidence) -> bool:
-    """Small steps do not pass a dead band or a coarse sensor. Pulses must be sampled in step."""
-    assert evidence.rig
-    return all(flaw.window and evidence.rig.sample_time for flaw in evidence.flaws or ())
+    """Steps can pass a narrow dead band, but no coarse sensor. Pulses must be sampled in step."""
+    rig = evidence.rig
+    assert rig
+    narrow = {loop.dead_band for loop in rig.loops} - {0.0}
+    return all(
+        flaw.dead_band in narrow or (flaw.window and rig.sample_time)
+        for flaw in evidence.flaws or ()
+    )
 
 
 def _without_a_design(evidence: Evidence) -> Model | None:

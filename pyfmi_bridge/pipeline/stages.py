@@ -50,6 +50,8 @@ def adopt_plant_period(rig: Rig, options: TuneOptions, session: Session) -> tupl
 def pretest(task: Task, session: Session, rig: Rig, plan: Plan) -> PreTest:
     """Find each loop's time scale, and when the plant rests."""
     seen = session.pretest(rig, plan)
+    if quiet := allowances.without_periodic_load(seen):
+        seen, rig = session.pretest(quiet, plan), quiet
     if task.pairing == "auto" and (order := retry.connected_pairing(seen)):
         session.notes.append(
             "The pairing was changed, since an output did not respond to its input."
@@ -208,8 +210,9 @@ def verify_on_plant(evidence: Evidence) -> None:
     first = try_out(evidence.design)
     gentler = partial(_realised_design, evidence.task, fit.model)
     holds = response and response.confirms(fit.model, first.design.controllers, spec.sample_time)
-    # Transfer functions are linear at any amplitude, so smaller steps would show the same.
-    mend = retry.near_linear if holds and isinstance(rig.plant, Path) else retry.detuned
+    # Smaller steps would show the same on transfer functions, and less through a dead band.
+    may_shrink = isinstance(rig.plant, Path) and not any(loop.dead_band for loop in rig.loops)
+    mend = retry.near_linear if holds and may_shrink else retry.detuned
     best = mend(first, spec, gentler, try_out)
     evidence.design, evidence.verification = best.design, best.verification
     verdict.require_settled(best.verification, fit.model, spec)
@@ -253,7 +256,7 @@ def account(evidence: Evidence, session: Session) -> None:
 
 def drift(rig: Rig | None, options: TuneOptions) -> str | None:
     """A warning for a plant out of trim. A setpoint or a start time says that it is to move."""
-    if not (rig and rig.lead_time and isinstance(rig.plant, Path)):
+    if not (rig and rig.lead_time and isinstance(rig.plant, Path)) or rig.subtracts_loads:
         return None
     if options.given & {"setpoint", "start_time", "replace"}:
         return None

@@ -11,6 +11,7 @@ import numpy as np
 from ..analysis.loop import crossover, frequency_grid, is_stable
 from ..analysis.nyquist import ClosedLoop
 from ..analysis.simulate import step_response
+from ..analysis.step_spectrum import transfer_of_changes
 from ..core.arrays import Array
 from ..core.controller import Controller
 from ..core.matrix import matrix_of
@@ -126,15 +127,7 @@ class Expectation:
         omega = omega[omega * steps[0] < 2]
         matrix = matrix_of(self._controllers)
         heard = list(range(len(self.loops))) if matrix else [index]
-        changes, middles = np.diff(load.y[:, heard].T) / load.size, time[:-1] + steps / 2
-        # Each change is spread over its step, or the long steps of the tail would alias.
-        spectrum = np.array(
-            [
-                (changes * np.sinc(each * (steps - steps[0]) / (2 * np.pi)))
-                @ np.exp(-1j * each * middles)
-                for each in omega
-            ]
-        )
+        spectrum = transfer_of_changes(time, load.y[:, heard] / load.size, omega)
         pid = self._controllers[index]
         feedback = matrix.response(omega)[:, index] if matrix else pid.response(omega)[:, None]
         transfer = (feedback * spectrum).sum(axis=1) * np.exp(-0.5j * omega * steps[0])

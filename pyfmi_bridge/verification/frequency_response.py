@@ -27,6 +27,10 @@ from .small_steps import (
 _SHARES = (1e-4, 3e-3)
 """Of an input's range. The second is for a plant whose solver or precision hides the first."""
 _OTHER_SIZE = -3.0
+"""Of the second step over the first. Its sign shows a one-sided plant, and its size a curved one."""
+_DEAD_BANDS, _LARGEST_SHARE = 20.0, 0.2
+"""A step through stiction or backlash is so many bands wide, and so loses at most 5% to it, unless
+that takes more than this share of the range."""
 _LINEAR = 0.02
 """Steps of two sizes must give the same response to within this share of its size so far."""
 _SHORTEST = 5.0
@@ -132,34 +136,43 @@ def measure(bench: Bench) -> FrequencyResponse | None:
     return _measured(bench, _SHARES[0], False)
 
 
-def measure_twice(bench: Bench) -> FrequencyResponse | None:
-    """As far as steps of two sizes agree; None if the plant is not linear for small signals."""
-    return next(filter(None, (_measured(bench, share, True) for share in _SHARES)), None)
+def measure_twice(bench: Bench, once: FrequencyResponse | None = None) -> FrequencyResponse | None:
+    """As far as steps of two sizes agree; None if the plant is not linear for small signals.
+
+    The steps of ``once``, from ``measure`` on the same bench, are not made again.
+    """
+    return _measured(bench, _SHARES[0], True, once) or _measured(bench, _SHARES[1], True)
 
 
-def _measured(bench: Bench, share: float, twice: bool) -> FrequencyResponse | None:
-    def steps_on(bench: Bench) -> list[SmallStep]:
-        inputs = range(len(bench.rig.loops))
-        steps = [small_step(bench, index, share) for index in inputs]
-        if twice:
-            others = (small_step(bench, index, _OTHER_SIZE * share) for index in inputs)
-            return [
-                _common_part(*pair, min(bench.crossovers))
-                for pair in zip(steps, others, strict=True)
-            ]
-        return steps
+def _measured(
+    bench: Bench, share: float, twice: bool, once: FrequencyResponse | None = None
+) -> FrequencyResponse | None:
+    def step_on(bench: Bench, index: int) -> SmallStep:
+        loop = bench.rig.loops[index]
+        band = loop.dead_band / (loop.u_max - loop.u_min)
+        size = max(share, min(_DEAD_BANDS * band, _LARGEST_SHARE))
+        made = once.steps if once and bool(once.bench.holding) == bool(bench.holding) else None
+        step = made[index] if made else small_step(bench, index, size)
+        if not twice:
+            return step
+        other = small_step(bench, index, -size if band else _OTHER_SIZE * size)
+        return _common_part(step, other, min(bench.crossovers), _LINEAR + 2 * band / size)
 
-    opened = replace(bench, holding=None)
-    steps = steps_on(opened)
-    response = _transformed(opened, steps)
-    if bench.holding and any(step.ran_away for step in steps):
-        closed = _transformed(bench, steps_on(bench))
+    def response_on(bench: Bench) -> tuple[FrequencyResponse | None, bool]:
+        steps = [step_on(bench, index) for index in range(len(bench.rig.loops))]
+        return _transformed(bench, steps), any(step.ran_away for step in steps)
+
+    response, ran_away = response_on(replace(bench, holding=None))
+    if bench.holding and ran_away:
+        closed, _ = response_on(bench)
         if closed and not (response and response.growth < closed.growth):
             return replace(closed, growth=response.growth if response else max(bench.crossovers))
     return response
 
 
-def _common_part(step: SmallStep, other: SmallStep, crossover: float) -> SmallStep:
+def _common_part(
+    step: SmallStep, other: SmallStep, crossover: float, tolerance: float
+) -> SmallStep:
     """The first of two steps, up to where they differ."""
     shared = np.flatnonzero(np.isin(step.time.astype(np.float32), other.time.astype(np.float32)))
     time = step.time[shared]
@@ -168,7 +181,9 @@ def _common_part(step: SmallStep, other: SmallStep, crossover: float) -> SmallSt
     # The start is judged against the response at about the crossover.
     sizes = np.maximum(sizes[shared], sizes[step.time * crossover <= _SHORTEST][-1])
     # An output that an input does not reach may still move with its square.
-    differs = np.abs(step.y[shared] - second) > _LINEAR * sizes + 1e-3 * sizes.max(axis=1)[:, None]
+    differs = (
+        np.abs(step.y[shared] - second) > tolerance * sizes + 1e-3 * sizes.max(axis=1)[:, None]
+    )
     wrong = np.flatnonzero(differs.any(axis=1))
     return step.until(shared[max(wrong[0] - 1, 0)] + 1) if len(wrong) else step
 

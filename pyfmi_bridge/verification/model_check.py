@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..analysis.loop import crossover, is_stable
 from ..core.controller import Controller
 from ..core.errors import TuningError
@@ -11,6 +13,9 @@ from ..core.rig import Rig
 from ..processes.isolation import isolated
 from .frequency_response import FrequencyResponse, measure, measure_twice
 from .small_steps import Approach, Bench
+
+_SAME_CROSSOVER = 1.5
+"""A crossover that has moved by less than this factor moves the band by 3% of its 5.5 decades."""
 
 
 @dataclass(frozen=True)
@@ -22,21 +27,35 @@ class ModelCheck:
 
 
 def check_model(
-    rig: Rig, model: Model, controllers: Sequence[Controller], approach: Approach | None = None
+    rig: Rig,
+    model: Model,
+    controllers: Sequence[Controller],
+    approach: Approach | None = None,
+    earlier: FrequencyResponse | None = None,
 ) -> ModelCheck:
-    """Whether the model is right wherever it matters to these controllers."""
+    """Whether the model is right wherever it matters to these controllers.
+
+    An ``earlier`` response may show that, if it was measured for about the same crossovers.
+    """
     own, period = (model, controllers), rig.sample_time or 0.0
     holding = own if is_stable(model, controllers) else None
     bench = Bench(rig, crossover(model, controllers), approach or holding, holding)
+    if earlier and _serves(earlier, bench) and earlier.confirms(model, controllers, period):
+        return ModelCheck(earlier)
     try:
         response = isolated(measure, bench)
         if not (response and response.confirms(model, controllers, period)):
-            response = isolated(measure_twice, bench)
+            response = isolated(measure_twice, bench, response)
     except TuningError:  # The steps on the plant meet the same trouble, and report it.
         return ModelCheck()
     if response is None or response.confirms(model, controllers, period):
         return ModelCheck(response)
     return ModelCheck(response, response.fitted())
+
+
+def _serves(earlier: FrequencyResponse, bench: Bench) -> bool:
+    moved = np.abs(np.log(np.divide(bench.crossovers, earlier.bench.crossovers))).max()
+    return earlier.bench.rig == bench.rig and bool(moved <= np.log(_SAME_CROSSOVER))
 
 
 def measured_model(

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from operator import add
+from operator import add, gt, sub
 
 import numpy as np
 
@@ -44,6 +44,10 @@ _GROWTH = 3e5
 """Of the response beyond its size at the crossover. An integrator stays below it to the end."""
 _SILENCE = 20.0
 """A plant that has not answered after this many radians at its crossover will not."""
+_DIED_AWAY, _LEAST_HELD = 1e-7, 1000.0
+"""Holding controllers keep the time step short, so their run ends once the response has fallen to
+this share of its size, though not before so many radians at the crossover. Against an integral,
+a path 3,000 times slower than the crossover would still leave about 3e-4."""
 _SOLVER_STEPS = 20_000
 """Of an FMU's solver, past the loop's own settling: sampled parts and loads cannot be skipped."""
 
@@ -81,10 +85,13 @@ class Bench:
     def at_working_point(self) -> Iterator[tuple[Plant, list[float]]]:
         """The plant, and its steady inputs."""
         rig = self.rig.with_perfect_sensors()
+        approach = self.approach if any(x.setpoint is not None for x in rig.loops) else None
+        # The two copies' difference has no loads in any case. Only an approach must be spared them.
+        rig = rig if approach else replace(rig, subtracts_loads=False)
         with open_plant(rig) as plant:
             inputs = [loop.u0 for loop in rig.loops]
-            if self.approach and any(loop.setpoint is not None for loop in rig.loops):
-                inputs = list(settle(plant, rig, *self.approach))
+            if approach:
+                inputs = list(settle(plant, rig, *approach))
             yield plant, inputs
 
 
@@ -112,6 +119,8 @@ def small_step(bench: Bench, index: int, share: float) -> SmallStep:
             if radians > 30:
                 budget = min(budget, pair.solver_steps + _SOLVER_STEPS)
             silent = radians > _SILENCE and not scale.any()
+            if bench.holding and radians > _LEAST_HELD:
+                silent = bool((np.abs(recent) <= _DIED_AWAY * scale.max()).all())
             stopped = silent or len(pair.y) > _MOST_STEPS or pair.solver_steps > budget
             # Each copy's solver errs by a share of how far its own plant moves.
             error = floor + 1e-3 * np.abs(still.outputs - start) / count + 1e-13 * np.abs(start)
@@ -162,6 +171,10 @@ class _Pair:
         self, bench: Bench, still: Plant, moved: Plant, inputs: list[float], index: int, size: float
     ) -> None:
         self._still, self._moved, self._inputs = still, moved, inputs
+        # Transfer functions have none, and rest at 0 until a setpoint moves them.
+        self._may_have_loads = not isinstance(bench.rig.plant, Model) or any(
+            [*inputs, *still.outputs]
+        )
         self._stepped = [u + size * (number == index) for number, u in enumerate(inputs)]
         self._hold = unlimited(bench.holding[1]) if bench.holding else None
         self.time, self.y = [0.0], [[0.0] * len(inputs)]
@@ -177,14 +190,18 @@ class _Pair:
         for number in range(1, count + 1):
             if self._hold:
                 inputs = list(map(add, self._stepped, self.feedback[-1]))
-            pairs = zip(
-                self._moved.advance(inputs, dt), self._still.advance(self._inputs, dt), strict=True
-            )
-            y = [moved - still for moved, still in pairs]
+            y = self._moved.advance(inputs, dt)
+            if self._may_have_loads:
+                y = list(map(sub, y, self._still.advance(self._inputs, dt)))
+            self.time.append(start + number * dt)
+            self.y.append(y)
+            y = self._moved.advance(inputs, dt)
+            if self._may_have_loads:
+                y = list(map(sub, y, self._still.advance(self._inputs, dt)))
             self.time.append(start + number * dt)
             self.y.append(y)
             if self._hold:
                 self.feedback.append(self._hold(y, dt))
-            if any(abs(each) > limit for each, limit in zip(y, limits, strict=True)):
+            if any(map(gt, map(abs, y), limits)):
                 return False
         return True

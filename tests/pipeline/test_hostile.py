@@ -13,7 +13,7 @@ from pyfmi_bridge.verification.small_steps import Bench
 
 pytestmark = pytest.mark.slow
 
-FLAWED = PLANTS / "Hostile.mo"
+FLAWED, SWITCHING = PLANTS / "Hostile.mo", "Hostile.Switching"
 LAGS = {"num": [1], "den": np.polymul([20, 32, 13, 1], [0.1, 1]).tolist(), "delay": 0}
 WEAK_MODE = {
     "num": [0.0040700831, 0.0016968421, 1.00026],
@@ -77,7 +77,7 @@ def test_a_relay_of_the_wrong_sign_is_stopped_at_the_bound():
     ids=str,
 )
 def test_a_flawed_plant_is_tuned_and_the_flaw_is_named(values, words):
-    result = tune(FLAWED, set=values)
+    result = tune(FLAWED, model=SWITCHING, set=values)
     assert result.ok, result.reason
     assert 1.2 < score(LAGS, result.controllers, iae=False).ms[0] <= 1.5
     assert words in " ".join(result.warnings)
@@ -85,7 +85,7 @@ def test_a_flawed_plant_is_tuned_and_the_flaw_is_named(values, words):
 
 def test_a_coarse_sensor_and_slow_pwm_are_found_with_their_sizes():
     def flaw(**values):
-        rig = rig_of(export_model(FLAWED, None, ()), values=values, u_min=0, u_max=1, u0=0.5)
+        rig = rig_of(export_model(FLAWED, SWITCHING, ()), values=values, u_min=0, u_max=1, u0=0.5)
         return find_flaw(Bench(rig, (0.3,)), 0)
 
     assert flaw() is None and flaw(swing=0.02) is None
