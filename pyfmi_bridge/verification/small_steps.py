@@ -171,10 +171,9 @@ class _Pair:
         self, bench: Bench, still: Plant, moved: Plant, inputs: list[float], index: int, size: float
     ) -> None:
         self._still, self._moved, self._inputs = still, moved, inputs
-        # Transfer functions have none, and rest at 0 until a setpoint moves them.
-        self._may_have_loads = not isinstance(bench.rig.plant, Model) or any(
-            [*inputs, *still.outputs]
-        )
+        # Transfer functions have no loads, and rest at 0 until a setpoint moves them.
+        moved_off = any([*inputs, *still.outputs])
+        self._may_have_loads = moved_off or not isinstance(bench.rig.plant, Model)
         self._stepped = [u + size * (number == index) for number, u in enumerate(inputs)]
         self._hold = unlimited(bench.holding[1]) if bench.holding else None
         self.time, self.y = [0.0], [[0.0] * len(inputs)]
@@ -190,11 +189,6 @@ class _Pair:
         for number in range(1, count + 1):
             if self._hold:
                 inputs = list(map(add, self._stepped, self.feedback[-1]))
-            y = self._moved.advance(inputs, dt)
-            if self._may_have_loads:
-                y = list(map(sub, y, self._still.advance(self._inputs, dt)))
-            self.time.append(start + number * dt)
-            self.y.append(y)
             y = self._moved.advance(inputs, dt)
             if self._may_have_loads:
                 y = list(map(sub, y, self._still.advance(self._inputs, dt)))
