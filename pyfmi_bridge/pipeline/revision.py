@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis.frequency import roots
 from ..core import progress
-from ..core.errors import TuningError
+from ..core.errors import Failure, TuningError
 from ..core.model import Model
 from ..core.record import Fit, Record
 from ..plants.linear import LinearPlant
@@ -22,12 +22,14 @@ def identify_and_design(evidence: Evidence) -> None:
     """Design on the relay's model or, if it will not do, on the measured frequency response."""
     try:
         stages.identify(evidence)
-        stages.design(evidence)
-    except TuningError:
-        if not (model := _without_a_design(evidence)):
-            raise
-        if not _revised(evidence, model, "The relay's record gave no model to design on"):
-            raise
+        stages.design(evidence, advise=False)
+    except TuningError as error:
+        model = _without_a_design(evidence)
+        if model and _revised(evidence, model, "The relay's record gave no model to design on"):
+            return
+        if error.code == Failure.NO_CONTROLLER:
+            stages.design(evidence)  # It fails again, and now with advice.
+        raise
 
 
 def confirm(evidence: Evidence) -> None:
@@ -107,7 +109,7 @@ def _revise(evidence: Evidence, model: Model, why: str) -> None:
     if not evidence.revised:
         evidence.warnings.append(
             f"{why}. The model given is a fit to the plant's frequency response, measured with "
-            "small steps and no added noise. A real plant would need a longer test to show it."
+            "steps and no added noise. A real plant would need a longer test to show it."
         )
     evidence.fit, evidence.revised = fit_of(model, evidence.record), True
     if evidence.task.spec.rule == "robust":

@@ -102,8 +102,11 @@ def identify(evidence: Evidence) -> None:
 
 
 @verdict.failing_as(Failure.NO_CONTROLLER)
-def design(evidence: Evidence) -> None:
-    """Pair the loops, and give each a controller by the task's rule."""
+def design(evidence: Evidence, advise: bool = True) -> None:
+    """Pair the loops, and give each a controller by the task's rule.
+
+    To ``advise`` is to try other bounds after a failure, which takes several designs.
+    """
     progress.step("Designing the controller")
     if len(evidence.loops) > 1:
         _pair(evidence)
@@ -113,10 +116,9 @@ def design(evidence: Evidence) -> None:
     basis, evidence.atv = design_basis(record, fit, evidence.loops[0].block, task.experiment, spec)
     evidence.basis = basis.model
     evidence.warnings += basis.warnings
-    evidence.design = _realised_design(task, basis.model, spec, advise=True)
+    evidence.design = _realised_design(task, basis.model, spec, advise)
     if _is_log(evidence):
         evidence.design = allowing_for_rows(evidence.design, fit.model, spec, record)
-    evidence.warnings.append(filter_remark(fit.model, spec))
     verdict.require_stable(fit.model, spec, evidence.design)
 
 
@@ -190,6 +192,7 @@ def verify_on_model(evidence: Evidence) -> None:
         evidence.fit.model, evidence.design.controllers, evidence.spec.sample_time
     )
     verdict.require_settled(evidence.verification, evidence.fit.model, evidence.spec)
+    evidence.warnings.append(filter_remark(evidence.fit.model, evidence.spec))
 
 
 def verify_on_plant(evidence: Evidence) -> None:
@@ -220,6 +223,7 @@ def verify_on_plant(evidence: Evidence) -> None:
     if response:
         evidence.warnings.append(verdict.require_borne_out(response, fit.model, best.design, spec))
         evidence.verification = replace(best.verification, band=response.band)
+    evidence.warnings.append(filter_remark(fit.model, spec))
     if best is not first:
         evidence.warnings.append(_why_not_the_first(evidence, first, best))
 

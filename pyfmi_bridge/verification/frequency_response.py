@@ -33,6 +33,8 @@ _DEAD_BANDS, _LARGEST_SHARE = 20.0, 0.2
 that takes more than this share of the range."""
 _LINEAR = 0.02
 """Steps of two sizes must give the same response to within this share of its size so far."""
+_CUT_SHORT = 10.0
+"""Steps that part this many times before their end may be lost in the solver's error."""
 _SHORTEST = 5.0
 """Radians at the crossover. A response that is linear for less shows too little of the loop."""
 _PER_DECADE = 35
@@ -141,7 +143,11 @@ def measure_twice(bench: Bench, once: FrequencyResponse | None = None) -> Freque
 
     The steps of ``once``, from ``measure`` on the same bench, are not made again.
     """
-    return _measured(bench, _SHARES[0], True, once) or _measured(bench, _SHARES[1], True)
+    smaller = _measured(bench, _SHARES[0], True, once)
+    if smaller and not (once and smaller.band[0] > _CUT_SHORT * once.band[0]):
+        return smaller
+    both = filter(None, (smaller, _measured(bench, _SHARES[1], True)))
+    return min(both, key=lambda response: response.band[0], default=None)
 
 
 def _measured(
