@@ -22,6 +22,7 @@ from .frequency import (
     graded_grid,
     on_axis,
     product,
+    sign_changes,
 )
 from .margins import Margins, margins
 from .nyquist import ClosedLoop, close, spectral_radius
@@ -84,6 +85,20 @@ def crossover(model: Model, controllers: Sequence[Controller]) -> tuple[float, .
     does, it is ``1/ti``, or with no integral the end of the gain's plateau.
     """
     return close(model, controllers).crossovers
+
+
+def main_crossover(model: Model, controllers: Sequence[Controller]) -> tuple[float, ...]:
+    """As ``crossover``, but without resonances that lift the gain above 1 for under an octave."""
+    loop = close(model, controllers)
+    gains = np.abs(1 / diagonal(loop.sensitivity(loop.omega)) - 1)
+
+    def main(gain: Array, last: float) -> float:
+        passes = sign_changes(loop.omega, np.log(gain + 1e-300))
+        while len(passes) > 2 and passes[-1] < 2 * passes[-2]:
+            passes = passes[:-2]
+        return float(passes[-1]) if len(passes) else last
+
+    return tuple(map(main, gains.T, loop.crossovers))
 
 
 def frequency_grid(model: Model, controllers: Sequence[Controller] = ()) -> Array:

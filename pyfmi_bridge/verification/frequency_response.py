@@ -27,7 +27,7 @@ from .small_steps import (
 _SHARES = (1e-4, 3e-3)
 """Of an input's range. The second is for a plant whose solver or precision hides the first."""
 _OTHER_SIZE = -3.0
-"""Of the second step over the first. Its sign shows a one-sided plant, and its size a curved one."""
+"""Of the second step over the first. Its sign shows a one-sided plant, its size a curved one."""
 _DEAD_BANDS, _LARGEST_SHARE = 20.0, 0.2
 """A step through stiction or backlash is so many bands wide, and so loses at most 5% to it, unless
 that takes more than this share of the range."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.loop import crossover, is_stable
+from ..analysis.loop import crossover, is_stable, main_crossover
 from ..core.controller import Controller
 from ..core.errors import TuningError
 from ..core.model import Model
@@ -39,7 +39,7 @@ def check_model(
     """
     own, period = (model, controllers), rig.sample_time or 0.0
     holding = own if is_stable(model, controllers) else None
-    bench = Bench(rig, crossover(model, controllers), approach or holding, holding)
+    bench = Bench(rig, (*main_crossover(*own), *crossover(*own)), approach or holding, holding)
     if earlier and _serves(earlier, bench) and earlier.confirms(model, controllers, period):
         return ModelCheck(earlier)
     try:

@@ -42,6 +42,9 @@ _MOST_STEPS = 25_000
 """Follows a mode to its end down to a damping of 0.001."""
 _GROWTH = 3e5
 """Of the response beyond its size at the crossover. An integrator stays below it to the end."""
+_RISING, _SETTLING = 10.0, 30.0
+"""Radians at the crossover: until the first a response takes the size that matters to the loop, and
+by the second a robust loop has settled."""
 _SILENCE = 20.0
 """A plant that has not answered after this many radians at its crossover will not."""
 _DIED_AWAY, _LEAST_HELD = 1e-7, 1000.0
@@ -74,6 +77,7 @@ class Bench:
 
     rig: Rig
     crossovers: tuple[float, ...]
+    """One for each loop, and then any others that the band must also lie around."""
     approach: Approach | None = None
     """Needed if the rig has setpoints."""
     holding: Approach | None = None
@@ -105,18 +109,22 @@ def small_step(bench: Bench, index: int, share: float) -> SmallStep:
         pair = _Pair(bench, still, moved, inputs, index, size)
         dt, coarsest = _time_steps(bench, still.fixed_step)
         floor, scale, budget = 100 * np.array(still.resolution()), np.zeros(len(loops)), math.inf
-        count, stopped = _FIRST_STEPS, False
+        count, stopped, sized_at = _FIRST_STEPS, False, math.inf
         while not stopped and pair.time[-1] * slowest < bench.radians:
-            start = np.array(still.outputs)
-            stopped = True
+            start, stopped = np.array(still.outputs), True
+            # Just after a delay the response is too small to tell what a runaway would be.
+            limits = np.inf if scale[index] and pair.time[-1] < sized_at else _limit(scale)
             with suppress(PlantError):  # What came before it failed still counts.
-                stopped = not pair.run(count, dt, np.minimum(bounds / 2, _limit(scale)))
+                stopped = not pair.run(count, dt, np.minimum(bounds / 2, limits))
             if stopped:
                 break
             recent, radians = np.array(pair.y[-_STEPS:]), pair.time[-1] * slowest
-            if radians < 10 or not scale[index]:
+            if radians < _RISING or pair.time[-1 - count] < sized_at:
                 scale = np.maximum(scale, np.abs(pair.y[-count:]).max(axis=0))
-            if radians > 30:
+            if scale[index] and sized_at == math.inf:
+                onset = next(t for t, y in zip(pair.time, pair.y, strict=True) if y[index])
+                sized_at = 2 * onset
+            if radians > _SETTLING:
                 budget = min(budget, pair.solver_steps + _SOLVER_STEPS)
             silent = radians > _SILENCE and not scale.any()
             if bench.holding and radians > _LEAST_HELD:

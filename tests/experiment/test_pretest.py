@@ -53,6 +53,17 @@ def test_a_drift_is_not_taken_for_a_periodic_load(monkeypatch):
     assert not seen.rests and not seen.wandering
 
 
+@pytest.mark.parametrize(
+    ("plant", "turns_again"),
+    [("(1-s)/(s+1)^3", False), ("(s^2/12-s/2+1)/((s^2/12+s/2+1)*(s+1)^2)", True)],
+)
+def test_a_turned_response_is_watched_on_only_while_it_crests(plant, turns_again):
+    rig, _ = wire(read_plant(plant), TuneOptions.parse())
+    seen = probe(rig, 0)
+    assert seen.gain > 0 and seen.sure_of_sign
+    assert turns_again or seen.duration < seen.time_scale / 2
+
+
 def test_a_probe_discretises_only_the_elements_of_its_own_input(monkeypatch):
     element = {"num": [1], "den": [2, 3, 1], "delay": 1}
     columns, transition = set(), linear_plant._Element._transition

@@ -7,7 +7,10 @@ from rigs import rig_of
 from scoring import PLANTS, score
 
 from pyfmi_bridge import tune
+from pyfmi_bridge.core.controller import Controller
+from pyfmi_bridge.core.model import Model, TransferFunction
 from pyfmi_bridge.openmodelica.export import export_model
+from pyfmi_bridge.verification.model_check import check_model
 from pyfmi_bridge.verification.nonlinearity import find_flaw
 from pyfmi_bridge.verification.small_steps import Bench
 
@@ -45,6 +48,16 @@ def test_what_the_relay_cannot_see_changes_the_model(plant, flags):
     assert high / low == approx(3e5, rel=0.05)
 
 
+def test_a_resonance_that_reaches_a_gain_of_1_is_not_taken_for_the_crossover():
+    plant = {"num": [-1.42e-5, -1.77e-3, 9.276], "den": [5.124e-11, 6.409e-9, 3.273e-4, 0.0373, 1]}
+    model = Model.single(TransferFunction(*map(tuple, plant.values()), 0.003077))
+    pid = Controller(0.0944, 0.00889, 0.0303, 0.00303)
+    check = check_model(rig_of(model), model, [pid])
+    assert check.better is None
+    # The loop gain falls through 1 near 60 rad/s, and passes it again at the mode's 2,527.
+    assert check.response.band[0] < 100 / 3000 and check.response.band[1] > 99 * 2527
+
+
 def test_a_textbook_rule_gets_true_figures_and_a_warning_above_2():
     plant = {"num": [1], "den": [1, 1, 0], "delay": 0.2}
     result = tune(plant, rule="ziegler-nichols")
@@ -70,17 +83,19 @@ def test_a_relay_of_the_wrong_sign_is_stopped_at_the_bound():
     ("values", "words"),
     [
         ({"drift": 2e-5}, "The plant drifts"),
-        ({"swing": 0.02}, "subtracted"),
+        ({"swing": 0.02, "period": 136}, "subtracted"),
         ({"rate": 0.02}, "rate limit of about 0.02"),
         ({"band": 0.02}, "stiction of 0.02"),
+        ({"play": 0.005}, "backlash of 0.005"),
     ],
     ids=str,
 )
 def test_a_flawed_plant_is_tuned_and_the_flaw_is_named(values, words):
     result = tune(FLAWED, model=SWITCHING, set=values)
-    assert result.ok, result.reason
-    assert 1.2 < score(LAGS, result.controllers, iae=False).ms[0] <= 1.5
+    assert 1.3 < assert_true_figures(LAGS, result) <= 1.45
     assert words in " ".join(result.warnings)
+    low, high = result.verification.band
+    assert high / low > 1e4
 
 
 def test_a_coarse_sensor_and_slow_pwm_are_found_with_their_sizes():
