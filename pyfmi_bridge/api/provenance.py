@@ -1,5 +1,6 @@
 """What was run, and the command that repeats it."""
 
+import re
 import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -14,6 +15,7 @@ from ..options.flags import FLAGS, TuneOptions, flag_of
 from ..plants.systems import linear_model
 
 _Result = TypeVar("_Result", bound=Result)
+_SPECIAL_IN_DOUBLE_QUOTES = re.compile(r'["$`!]|\\(\\|\n|$)')
 
 
 def with_run(
@@ -29,7 +31,7 @@ def with_run(
     flags |= {name: value for name, value in more.items() if value not in (None, ())}
     words, line = _subject_words(command, subject), None
     if words is not None:
-        line = shlex.join(["relaytune", command, *words, *_flag_words(flags)])
+        line = " ".join(map(_quoted, ["relaytune", command, *words, *_flag_words(flags)]))
     parameters = dict(options.set)
     if result.rig:  # There they have the types that the plant declares.
         parameters |= {name: x for name, x in result.rig.values.items() if name in parameters}
@@ -42,6 +44,12 @@ def pid_text(controller: Controller) -> str:
     if controller == Controller.pid(controller.k, controller.ti, controller.td):
         return ",".join(map(_word, (controller.k, controller.ti, controller.td)))
     return ",".join(f"{name}={_word(value)}" for name, value in controller.to_dict().items())
+
+
+def _quoted(word: str) -> str:
+    """For a POSIX shell, and in double quotes where they do, since Windows' cmd knows no others."""
+    quoted = shlex.quote(word)
+    return quoted if quoted == word or _SPECIAL_IN_DOUBLE_QUOTES.search(word) else f'"{word}"'
 
 
 def _subject_words(command: str, subject: Any) -> list[str] | None:

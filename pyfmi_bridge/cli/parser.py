@@ -195,7 +195,7 @@ def _check(parser: argparse.ArgumentParser) -> None:
         parser,
         "check",
         ("--pid", "K,TI,TD", "the gains; join several loops' with /, or give each its own +"),
-        ("--require", "BOUND", "such as 'phase_margin>=45' or 'ms<=1.6' +"),
+        ("--require", "BOUND", 'such as "phase_margin>=45" or "ms<=1.6" +'),
     )
     _flags(parser, "plant", *_PLANT)
     _flags(parser, "measurement", *(row for row in _EXPERIMENT if row[0] not in _RELAY_ONLY))

@@ -148,6 +148,6 @@ def _comparison(text: Any) -> tuple[str, list[float]]:
         else:
             return f"{name.lower().replace('-', '_')}.{side}", values
     raise InputError(
-        f"--require {text!r} is not a bound. Write 'phase_margin>=45' or 'ms<=1.6', in quotes so "
+        f'--require {text!r} is not a bound. Write "phase_margin>=45" or "ms<=1.6", in quotes so '
         "that the shell leaves it alone, and join the bounds of several loops by /."
     )

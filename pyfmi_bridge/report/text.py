@@ -1,5 +1,6 @@
 """Reports for the terminal and for report.txt, in 80 columns."""
 
+import os
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -67,10 +68,13 @@ def _block(block: Block) -> Iterator[str]:
 
 
 def _command(text: str) -> Iterator[str]:
-    """A word that is too long for a line is left whole, so that the command can be pasted."""
+    """Broken between words only, so that it can be pasted.
+
+    On Windows it stays on one line, since cmd and PowerShell continue a line in different ways.
+    """
     line = " "
     for word in re.findall(r"""(?:'[^']*'|"[^"]*"|[^ '"])+""", text):
-        if line.strip() and cell_len(f"{line} {word}") > _ROOM - 2:
+        if os.name != "nt" and line.strip() and cell_len(f"{line} {word}") > _ROOM - 2:
             yield f"{line} \\"
             line = " " + _INDENT
         line += f" {printable(word)}"

@@ -1,8 +1,10 @@
 """A result says what was run, and its command gives the same result again."""
 
 import json
+import os
 import shlex
 import subprocess
+import sys
 from dataclasses import replace
 from importlib.metadata import version
 
@@ -10,8 +12,10 @@ import pytest
 from plant_fmu import build_plant_fmu
 
 from pyfmi_bridge import Controller, TransferFunction, check, identify, read_result, tune
+from pyfmi_bridge.api.provenance import with_run
 from pyfmi_bridge.cli.main import main
 from pyfmi_bridge.files.info_files import info_text
+from pyfmi_bridge.options.flags import TuneOptions
 from pyfmi_bridge.report.text import result_text
 
 pytestmark = pytest.mark.slow
@@ -26,11 +30,16 @@ def folder(tmp_path_factory):
     return folder
 
 
+def shell_words(command):
+    """The arguments that the system's shell makes of a command."""
+    echo = f'"{sys.executable}" -c "import json, sys; print(json.dumps(sys.argv[1:]))"'
+    return json.loads(subprocess.check_output(command.replace("relaytune", echo, 1), shell=True))
+
+
 def repeated(result, out):
     """From the command as the text report prints it, read by a shell."""
     printed = result_text(result).partition("To repeat it\n")[2].strip()
-    echo = printed.replace("relaytune", "printf '%s\\n'", 1)
-    words = subprocess.check_output(["sh", "-c", echo], text=True).splitlines()
+    words = shell_words(printed)
     assert words == shlex.split(result.run.command)[1:]
     main([*words, "--out", str(out)])
     return read_result(out)
@@ -53,6 +62,17 @@ def test_a_check_of_python_values_has_a_command_too(tmp_path):
     again = repeated(result, tmp_path)
     assert again.controllers == (pid,) and again.reason == result.reason
     assert again.require == result.require and again.loops[0].predicted == result.loops[0].predicted
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no POSIX shell")
+@pytest.mark.parametrize(
+    "name", ["$HOME", "`id`", 'a"b', "a\\\\b", "a\\", "a\\b", "it's", "a;b *", ""]
+)
+def test_the_shell_passes_a_name_in_the_command_on_as_text(folder, name):
+    command = with_run(
+        read_result(folder), "tune", f"{name}.fmu", TuneOptions(), model=name
+    ).run.command
+    assert shell_words(command) == ["tune", f"{name}.fmu", "--model", name]
 
 
 def test_a_log_in_memory_has_no_command(folder):
