@@ -14,9 +14,17 @@ from .poles import merge_shared_poles
 from .uncertainty import response_changes
 
 _SINGULAR = 1e-9
+"""Of a balanced matrix that is known exactly: roundoff, with digits to spare for high orders."""
 _NEARLY_SINGULAR = 1e-3
 """A fit to data cannot resolve a smaller share of the plant's gain, whatever its covariance."""
 _SIGMAS = 2.0
+"""A singular value within this many standard errors of 0 is no different from it, at 95%."""
+_CLEARLY_REGULAR = 0.1
+"""With a condition number of about 10, a large error means poor data and not a singular plant."""
+_ROUNDOFF = 1e-13
+"""Of a singular value of a balanced matrix: some hundred times the machine's precision."""
+_DIFFERENTIATES = 5.0
+"""A gain's rise over the lowest decade: 1 with a static gain, and 10 with a zero at the origin."""
 
 
 def interaction(
@@ -51,7 +59,7 @@ def interaction(
 def relative_gains(matrix: Array | ComplexArray) -> Array | None:
     """The real part of Bristol's relative gain array; None for a singular matrix."""
     scaled = _balanced(matrix)
-    if np.linalg.svd(scaled, compute_uv=False)[-1] < 1e-13:
+    if np.linalg.svd(scaled, compute_uv=False)[-1] < _ROUNDOFF:
         return None
     return (scaled * np.linalg.inv(scaled).T).real + 0.0
 
@@ -107,7 +115,7 @@ def _singular_throughout(model: Model, omega: Array) -> bool:
             for i, change in enumerate(changes)
         ]
         least = _NEARLY_SINGULAR if changes else _SINGULAR
-        if sizes[-1] > least + min(_SIGMAS * float(np.linalg.norm(errors)), 0.1):
+        if sizes[-1] > least + min(_SIGMAS * float(np.linalg.norm(errors)), _CLEARLY_REGULAR):
             return False
     return True
 
@@ -130,9 +138,9 @@ def _static(model: Model) -> Array | None:
     gains, later = plant_matrix(merge_shared_poles(model), np.array([slow, 10 * slow]) + 0j).real
     if not _integrates(model):
         gains = np.array([[_static_gain(e.num, e.den) for e in row] for row in model.elements]) * (
-            np.abs(later) < 5 * np.abs(gains)
+            np.abs(later) < _DIFFERENTIATES * np.abs(gains)
         )
-    elif np.any(np.all(np.abs(later) >= 5 * np.abs(gains), axis=1)):
+    elif np.any(np.all(np.abs(later) >= _DIFFERENTIATES * np.abs(gains), axis=1)):
         return None
     return gains if gains.any(axis=1).all() else None
 

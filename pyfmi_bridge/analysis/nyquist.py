@@ -41,12 +41,21 @@ _MARGIN = 1e-8
 _LARGEST_CHANGE = 0.3
 """Of the return difference between neighbours, relative: too little to hide a turn about 0."""
 _MOST_POINTS = 100_000
+"""A bound on memory. A contour that needs more values in one halving gets no verdict of stable."""
 _MOST_TURN = 3000.0
 """No loop is called stable if its gain still reaches 1 when a delay has turned this far."""
 _FOLLOWED_TURN = 60.0
 """After ten turns the gain changes so little in one that the worst phase is as good as met."""
 _NEGLIGIBLE = 0.01
 """A loop gain that moves a sensitivity by 1% at most."""
+_STRONG_COUPLING = 0.2
+"""The gain round two loops that can move a peak by a fifth, so its ripple is followed further."""
+_NEAR_ONE = 0.95
+"""Above this gain the worst phase would give a peak over 20, so the true phase is followed."""
+_HIGH_GAIN = 30.0
+"""A loop gain that leaves a sensitivity of about 3%: below its frequency there is no peak."""
+_SLOPED = 3.0
+"""A gain's fall over a decade, the geometric mean of a plateau's 1 and an integrator's 10."""
 
 
 class ClosedLoop:
@@ -131,7 +140,7 @@ class ClosedLoop:
             delay = self.delays[i, i] if i == j else self.delays[i, j] + self.delays[j, i]
             weight = own[:, i] if i == j else np.abs(reach[:, i, j] * reach[:, j, i])
             felt = omega[weight > _NEGLIGIBLE].max(initial=0.0)
-            strong = omega[weight > 0.2].max(initial=0.0) if i != j else 0.0
+            strong = omega[weight > _STRONG_COUPLING].max(initial=0.0) if i != j else 0.0
             limit = min(felt, max(turn / delay, min(strong, 10 * turn / delay)))
             ripples.append((float(delay), float(limit)))
         return ripples
@@ -155,7 +164,7 @@ class ClosedLoop:
     @cached_property
     def _followed(self) -> Array:
         omega, gain, _ = self._coarse_response
-        above = np.where(np.abs(gain) > 0.95, omega[:, None, None], 0.0).max(axis=0)
+        above = np.where(np.abs(gain) > _NEAR_ONE, omega[:, None, None], 0.0).max(axis=0)
         with np.errstate(divide="ignore"):
             return np.maximum(_FOLLOWED_TURN / self.delays, 1.2 * above)
 
@@ -170,8 +179,8 @@ class ClosedLoop:
             gain = self.gain(on_axis(np.array([low, low * 10, high, high * 10])))
             ends = np.abs(gain)
             own = np.sort(np.abs(_eigenvalues(gain))) if self.matrix else diagonal(ends).real
-            slow = np.any((own[0] < 30) & (own[0] > 3 * own[1]))
-            falling = ends[2] * (ends[2] > 3 * ends[3])
+            slow = np.any((own[0] < _HIGH_GAIN) & (own[0] > _SLOPED * own[1]))
+            falling = ends[2] * (ends[2] > _SLOPED * ends[3])
             fast = high < self.highest and spectral_radius(falling) > _NEGLIGIBLE
             if not (slow or fast):
                 break
@@ -217,6 +226,7 @@ class ClosedLoop:
             return False
         integrators = sum(c.law.has_integral and c.k != 0 for c in self.controllers)
         unstable = count_unstable(self.model, self._margin) + integrators
+        # The turn is a whole number of half turns, but for the errors of the grid.
         return bool(abs(self._contour[1] / np.pi - unstable) <= 0.25)
 
     @cached_property

@@ -17,7 +17,9 @@ from .frequency import all_elements, balance, delays, plant_matrix, roots
 _SAME_ROOT = 1e-4
 """Roundoff splits a triple root by up to this much, relative to its size."""
 _EXACT_RANK = 1e-10
+"""A relative singular value that is roundoff, in a model with no uncertainty."""
 _SIGMAS = 3.0
+"""Estimates of one value differ by more standard errors than this in 3 fits of 1,000."""
 _POLE_AGREEMENT = 0.03
 """The bias that a wrong structure may give a pole, which no covariance shows."""
 _LEAST_RESIDUE_ERROR, _MOST_RESIDUE_ERROR = 0.01, 0.15

@@ -85,6 +85,7 @@ def ringing_frequencies(time: Array, y: Array) -> Array:
             for _ in range(3):
                 peak = int(size.argmax())
                 near = np.abs(omega - omega[peak]) <= 0.1 * omega[peak] + 10 / length
+                # The spectrum of noise passes four times its median at one point in 2¹⁶.
                 if size[peak] > 4 * np.median(size[near]) > 0:
                     clusters.append(omega[peak] + offsets / length)
                 size[near] = 0.0
@@ -112,7 +113,7 @@ _SERIES = 1 / ((_TERMS + np.arange(1, 4)[:, None]) * [factorial(term) for term i
 
 def _moments(x: ComplexArray) -> ComplexArray:
     """``∫₀¹ τᵐ·exp(−x·τ) dτ`` for m = 0, 1 and 2. The recurrence cancels where x is small."""
-    small = np.abs(x) < 0.3
+    small = np.abs(x) < 0.3  # There the series has converged to the last digit.
     moments, decay = [-np.expm1(-x) / x], np.exp(-x)
     for m in (1, 2):
         moments.append((m * moments[-1] - decay) / x)

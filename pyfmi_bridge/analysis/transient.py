@@ -19,6 +19,12 @@ _TOLERANCE = 3e-4
 """The relative error aimed at in an IAE, which is reported to three digits."""
 _BLURRED = 8
 """How many samples the smoothing reaches."""
+_LIFETIME = 7.0
+"""In time constants, after which a mode is down to a thousandth."""
+_LIGHT_DAMPING = 0.05
+"""The damping ratio below which a mode outlives 20 periods, and so a window that resolves it."""
+_LARGEST_TURN = 0.5
+"""Of a mode from one sample to the next, in radians: a dozen samples a period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +114,7 @@ def _resolve(loop: ClosedLoop, window: Window, area: Array) -> tuple[Window, Arr
         half = replace(window, points=window.points // 2)
         rough = np.abs(half.invert(transforms[0, 0, ..., : len(half.s)])).sum(axis=-1) * half.step
         exact = np.abs(signals[0, 0]).sum(axis=-1) * window.step
+        # The error of a second-order rule is a third of what halving its points changes.
         agreed = np.abs(diagonal(exact - rough)) <= 4 * _TOLERANCE * diagonal(area[0] + exact)
         ringing = rings_unseen(loop, window)
         if (window.first or agreed.all()) and not ringing:
@@ -119,13 +126,15 @@ def _resolve(loop: ClosedLoop, window: Window, area: Array) -> tuple[Window, Arr
 
 def ringing_time(loop: ClosedLoop) -> float:
     """How long the closed loop's sharp resonances take to die away."""
-    return float(7 / _resonances(loop)[1].min(initial=np.inf))
+    return float(_LIFETIME / _resonances(loop)[1].min(initial=np.inf))
 
 
 def rings_unseen(loop: ClosedLoop, window: Window) -> bool:
     """Whether a closed-loop resonance lasts into this window and is too fast for it."""
     omega, decay = _resonances(loop)
-    return bool(np.any((decay * window.time[0] < 7) & (omega * window.step > 0.5)))
+    return bool(
+        np.any((decay * window.time[0] < _LIFETIME) & (omega * window.step > _LARGEST_TURN))
+    )
 
 
 @lru_cache(maxsize=2)
@@ -139,11 +148,12 @@ def _resonances(loop: ClosedLoop) -> tuple[Array, Array]:
     # No feedback from samples damps a mode that is faster than they are.
     poles = np.concatenate([roots(element)[1] for element in all_elements(loop.model)])
     poles = poles[(poles.imag > loop.highest) & (poles.real < 0)]
-    peaks = [(pole.imag, -pole.real) for pole in poles if -pole.real < 0.05 * pole.imag]
+    peaks = [(pole.imag, -pole.real) for pole in poles if -pole.real < _LIGHT_DAMPING * pole.imag]
     for at, index in np.argwhere(tops) + np.array([1, 0]):
         lower = omega[height[:, index] < height[at, index] / np.sqrt(2)]
         width = np.abs(lower - omega[at]).min(initial=np.inf)
-        if width < 0.05 * omega[at] and omega[at] * loop.delays[index, index] < 20:
+        # After three turns of a delay, a narrow peak is its ripple and no mode.
+        if width < _LIGHT_DAMPING * omega[at] and omega[at] * loop.delays[index, index] < 20:
             peaks.append((omega[at], width))
     return tuple(np.reshape(peaks, (-1, 2)).T)
 

@@ -17,6 +17,7 @@ from .frequency import all_elements, corner_band, roots, trimmed
 _MOST_DIRECTIONS = 5
 """n directions take 2n + 2ⁿ test points: 42."""
 _LEAST_EFFECT = 1e-6
+"""A relative change of the response that is far below any digit of Ms that is reported."""
 
 
 class Band(NamedTuple):
