@@ -13,7 +13,7 @@ from ..core.model import TransferFunction
 
 _HIGHEST_ORDER = 14
 _ROUNDS = 8
-_CLOSE = 0.005
+CLOSE = 0.005
 """A relative error that moves no sensitivity peak by more than half a percent."""
 _WORTH_AN_ORDER = 1.15
 """Where no order comes close, each one more must lower the error by this factor."""
@@ -49,14 +49,14 @@ def fit_response(
     with np.errstate(all="ignore"):
         for order in range(_HIGHEST_ORDER + 1):
             fits.append(_fit(data, order, order))
-            if fits[-1][0] <= _CLOSE:
+            if fits[-1][0] <= CLOSE:
                 break
         order = int(np.argmin([error * _WORTH_AN_ORDER**n for n, (error, _) in enumerate(fits)]))
-        order = len(fits) - 1 if fits[-1][0] <= _CLOSE else order
+        order = len(fits) - 1 if fits[-1][0] <= CLOSE else order
         error, best = fits[order]
         for zeros in range(order):
             plainer_error, plainer = _fit(data, zeros, order, best.den)
-            if plainer_error <= max(_CLOSE, _WORTH_AN_ORDER * error):
+            if plainer_error <= max(CLOSE, _WORTH_AN_ORDER * error):
                 best = plainer
                 break
     num, den = (np.array(p) / unit ** np.arange(len(p))[::-1] for p in (best.num, best.den))
@@ -94,7 +94,7 @@ def _fit(
         error, earlier = float(np.abs(basis @ num - target).max()), best[0]
         if error < earlier:
             best = error, TransferFunction(tuple(num), tuple(den), delay)
-        if abs(error / earlier - 1) < 0.03 or error < _CLOSE / 30:
+        if abs(error / earlier - 1) < 0.03 or error < CLOSE / 30:
             break
     return best
 

@@ -14,7 +14,7 @@ from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
 from ..core.matrix import matrix_of
 from ..core.model import Model, TransferFunction
-from ..identification.frequency_fit import fit_response
+from ..identification.frequency_fit import CLOSE, fit_response
 from .small_steps import (
     ABOVE_CROSSOVER,
     BELOW_CROSSOVER,
@@ -38,15 +38,24 @@ _CUT_SHORT = 10.0
 _SHORTEST = 5.0
 """Radians at the crossover. A response that is linear for less shows too little of the loop."""
 _PER_DECADE = 35
+"""Frequencies 7% apart find a peak of damping 0.3 to within 1%. Sharper ones get their own."""
 _FORGOTTEN = 7.0
 """exp(−Re s·t) weighs the end of a run down by e⁷, a thousand, against its start."""
 _SAME_PEAK = 0.03
+"""Relative: half of what the verdict allows a measured Ms above its bound."""
 _SAME_LOOP = 0.5
 """Return differences that differ by less than their size encircle the origin equally often."""
 _RESIDUE_ERROR = 0.02
 """Relative. A fit follows the response more closely, but a slow mode is a small part of that."""
 _UNFELT = 0.03
 """Of the plant's gain at the crossover. Errors in a smaller gain hardly move the loop."""
+_ONSET = 1e-6
+"""Of that gain. A response has surely begun at this size, and the dead time is over."""
+_SCATTER = 1.5
+"""An error that does not grow with the step is a third as large in the other one, and so at most
+this many times the difference of the two."""
+_SQUARE = 1e-3
+"""Of the largest output. One that an input does not reach may still move with its square."""
 _KINK = 20.0
 """A spline misses the kink after a delay by about (ω·dt)²/10: twenty times a close fit's error."""
 
@@ -63,6 +72,10 @@ class FrequencyResponse:
     bench: Bench
     growth: float
     """No pole of the plant has a larger real part."""
+    scatter: Array
+    """How far ``values`` may be off, since steps of another size gave others; 0 without those.
+
+    A solver's error under a periodic load looks like an undamped mode, but not to both steps."""
 
     def peaks(self, model: Model, controllers: Sequence[Controller], period: float) -> Array:
         """The measured Ms and Mt: two rows, with a column for each loop."""
@@ -93,9 +106,10 @@ class FrequencyResponse:
             values, step = self.values[:, row, column], self.steps[column]
             floor = _UNFELT * np.median(np.abs(values[near]))
             sizes = np.abs(step.y[:, row])
-            onset = int(np.argmax(sizes > 0)) - 1, int(np.argmax(sizes > 1e-6 * floor))
+            onset = int(np.argmax(sizes > 0)) - 1, int(np.argmax(sizes > _ONSET * floor))
             delays = step.time[max(onset[0], 0)], step.time[max(onset[1], 1)]
             floor += _KINK * np.abs(values * (self.s * step.time[1]) ** 2)
+            floor += self.scatter[:, row, column] / CLOSE
             if step.feedback is not None and size > 1:  # Other loops may carry the step sooner.
                 delays = delays[0], delays[1] + 1 / min(self.bench.crossovers)
             return fit_response(self.s, values, floor, delays, self.growth)
@@ -116,7 +130,9 @@ class FrequencyResponse:
         """The plant in place of the loop's model. Sampling folds the model's error back too."""
         s, period = self.s, loop.sample_time
         hold = -np.expm1(-s * period) / (s * period) if period else np.ones(len(s))
-        return loop.plant(s) + (self.values - plant_matrix(loop.model, s)) * hold[:, None, None]
+        error = self.values - plant_matrix(loop.model, s)
+        certain = (np.abs(error) - self.scatter).clip(0) * np.exp(1j * np.angle(error))
+        return np.asarray(loop.plant(s) + certain * hold[:, None, None])
 
 
 def _covariance(row: Sequence[TransferFunction]) -> Array:
@@ -153,20 +169,19 @@ def measure_twice(bench: Bench, once: FrequencyResponse | None = None) -> Freque
 def _measured(
     bench: Bench, share: float, twice: bool, once: FrequencyResponse | None = None
 ) -> FrequencyResponse | None:
-    def step_on(bench: Bench, index: int) -> SmallStep:
-        loop = bench.rig.loops[index]
-        band = loop.dead_band / (loop.u_max - loop.u_min)
-        size = max(share, min(_DEAD_BANDS * band, _LARGEST_SHARE))
-        made = once.steps if once and bool(once.bench.holding) == bool(bench.holding) else None
-        step = made[index] if made else small_step(bench, index, size)
-        if not twice:
-            return step
-        other = small_step(bench, index, -size if band else _OTHER_SIZE * size)
-        return _common_part(step, other, min(bench.crossovers), _LINEAR + 2 * band / size)
-
     def response_on(bench: Bench) -> tuple[FrequencyResponse | None, bool]:
-        steps = [step_on(bench, index) for index in range(len(bench.rig.loops))]
-        return _transformed(bench, steps), any(step.ran_away for step in steps)
+        made = once.steps if once and bool(once.bench.holding) == bool(bench.holding) else None
+        steps, others = [], []
+        for index, loop in enumerate(bench.rig.loops):
+            band = loop.dead_band / (loop.u_max - loop.u_min)
+            size = max(share, min(_DEAD_BANDS * band, _LARGEST_SHARE))
+            step = made[index] if made else small_step(bench, index, size)
+            if twice:
+                other = small_step(bench, index, -size if band else _OTHER_SIZE * size)
+                step = _common_part(step, other, min(bench.crossovers), _LINEAR + 2 * band / size)
+                others.append(other.until(int(np.searchsorted(other.time, step.time[-1])) + 1))
+            steps.append(step)
+        return _transformed(bench, steps, others), any(step.ran_away for step in steps)
 
     response, ran_away = response_on(replace(bench, holding=None))
     if bench.holding and ran_away:
@@ -186,15 +201,14 @@ def _common_part(
     sizes = np.maximum.accumulate(np.abs(step.y), axis=0)
     # The start is judged against the response at about the crossover.
     sizes = np.maximum(sizes[shared], sizes[step.time * crossover <= _SHORTEST][-1])
-    # An output that an input does not reach may still move with its square.
-    differs = (
-        np.abs(step.y[shared] - second) > tolerance * sizes + 1e-3 * sizes.max(axis=1)[:, None]
-    )
-    wrong = np.flatnonzero(differs.any(axis=1))
+    allowed = tolerance * sizes + _SQUARE * sizes.max(axis=1)[:, None]
+    wrong = np.flatnonzero((np.abs(step.y[shared] - second) > allowed).any(axis=1))
     return step.until(shared[max(wrong[0] - 1, 0)] + 1) if len(wrong) else step
 
 
-def _transformed(bench: Bench, steps: Sequence[SmallStep]) -> FrequencyResponse | None:
+def _transformed(
+    bench: Bench, steps: Sequence[SmallStep], others: Sequence[SmallStep]
+) -> FrequencyResponse | None:
     slowest, duration = min(bench.crossovers), min(step.time[-1] for step in steps)
     if duration * slowest < _SHORTEST or not all(step.y.any() for step in steps):
         return None
@@ -205,11 +219,18 @@ def _transformed(bench: Bench, steps: Sequence[SmallStep]) -> FrequencyResponse 
     omega = np.geomspace(lowest, high, round(_PER_DECADE * np.log10(high / lowest)) + 2)
     peaks = np.concatenate([ringing_frequencies(step.time, step.y) for step in steps])
     s = growth + 1j * np.union1d(omega, peaks[(lowest < peaks) & (peaks < high)])
+    values = _values(steps, s)
+    scatter = _SCATTER * np.abs(values - (_values(others, s) if others else values))
+    band = float(low), float(high)
+    return FrequencyResponse(s, values, band, tuple(steps), bench, growth, scatter)
+
+
+def _values(steps: Sequence[SmallStep], s: ComplexArray) -> ComplexArray:
     values = np.stack([transfer_at(step.time, step.y, s) for step in steps], axis=-1)
-    if bench.holding:
-        applied = np.stack([_held_input(step, s) for step in steps], axis=-1)
-        values = values @ inverse(np.eye(len(steps)) + applied)
-    return FrequencyResponse(s, values, (float(low), float(high)), tuple(steps), bench, growth)
+    if steps[0].feedback is None:
+        return values
+    applied = np.stack([_held_input(step, s) for step in steps], axis=-1)
+    return values @ inverse(np.eye(len(steps)) + applied)
 
 
 def _damping(step: SmallStep, crossover: float) -> float:
