@@ -22,6 +22,8 @@ _GOOD_FIT, _POOR_FIT = 0.01, 0.15
 above the second, they are worth having even after a success."""
 _DETUNINGS = (0.75, 0.5, 0.3)
 """The shares of Ms − 1 that are tried in turn. The loop gain falls about in proportion."""
+_QUIETER, _QUIETENINGS = 0.3, 3
+"""Each try keeps this share of the high-frequency gain. Two take a PID's to about that of a PI."""
 _SMALLER_STEPS = (0.2, 0.04)
 """Tried in turn on a plant that is nonlinear for the usual steps: 1% and 0.2% of the range."""
 PRESENT_GAIN_DIVISORS = (4.0, 32.0)
@@ -97,6 +99,26 @@ def detuned(
             break
         trials.append(try_out(gentler))
     return min(trials, key=lambda trial: trial.measured_ms)
+
+
+def quieter(
+    first: Trial, spec: Spec, design: Callable[[Spec], Design], try_out: Callable[[Design], Trial]
+) -> tuple[Trial, Spec]:
+    """For a loop that fails under noise, which may use up all of its actuator's speed.
+
+    A lower Ms hardly lowers the gain at high frequency, so the spec that is returned bounds that.
+    """
+    last = first
+    for _ in range(_QUIETENINGS if spec.rule == "robust" and first.measured_ms > MS_FRAGILE else 0):
+        gains = (pid.law.high_frequency_gain for pid in last.design.controllers)
+        bounded = replace(spec, max_gain=tuple(_QUIETER * gain for gain in gains))
+        try:
+            last = try_out(design(bounded))
+        except TuningError:
+            break
+        if last.measured_ms <= MS_FRAGILE:
+            return last, bounded
+    return first, spec
 
 
 def near_linear(

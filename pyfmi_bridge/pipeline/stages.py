@@ -216,7 +216,9 @@ def verify_on_plant(evidence: Evidence) -> None:
     # Smaller steps would show the same on transfer functions, and less through a dead band.
     may_shrink = isinstance(rig.plant, Path) and not any(loop.dead_band for loop in rig.loops)
     mend = retry.near_linear if holds and may_shrink else retry.detuned
-    best = mend(first, spec, gentler, try_out)
+    noisy = holds and may_shrink and any(loop.noise for loop in rig.loops)
+    start = retry.quieter(first, spec, gentler, try_out) if noisy else (first, spec)
+    best = mend(*start, gentler, try_out)
     evidence.design, evidence.verification = best.design, best.verification
     verdict.require_settled(best.verification, fit.model, spec)
     evidence.warnings.append(verdict.require_measured_ms(best, spec))
@@ -232,13 +234,15 @@ def _why_not_the_first(evidence: Evidence, first: Trial, best: Trial) -> str:
     why = first.verification.problem or f"the first design showed Ms {first.measured_ms:.2f}"
     limits = evidence.response and allowances.limits_of(evidence)
     cause = f" The plant is nonlinear: {limits}." if limits else ""
-    if best.design != first.design:
-        return f"The controller was detuned, since on the plant itself {why}.{cause}"
-    usual = first.verification.problem or f"the loop shows Ms {first.measured_ms:.2f}"
-    return (
+    smaller = (
         f"The figures hold for small signals: the steps were made {1 / best.amplitude:g} times "
-        f"smaller than usual. At their usual size, {usual}.{cause}"
+        "smaller than usual."
     )
+    if best.design != first.design:
+        detuned = f"The controller was detuned, since on the plant itself {why}.{cause}"
+        return detuned if best.amplitude == 1 else f"{detuned} {smaller}"
+    usual = first.verification.problem or f"the loop shows Ms {first.measured_ms:.2f}"
+    return f"{smaller} At their usual size, {usual}.{cause}"
 
 
 def account(evidence: Evidence, session: Session) -> None:

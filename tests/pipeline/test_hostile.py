@@ -10,7 +10,7 @@ from pyfmi_bridge import tune
 from pyfmi_bridge.core.controller import Controller
 from pyfmi_bridge.core.model import Model, TransferFunction
 from pyfmi_bridge.openmodelica.export import export_model
-from pyfmi_bridge.verification.model_check import check_model
+from pyfmi_bridge.verification.model_check import check_model, measured_model
 from pyfmi_bridge.verification.nonlinearity import find_flaw
 from pyfmi_bridge.verification.small_steps import Bench
 
@@ -96,6 +96,21 @@ def test_a_flawed_plant_is_tuned_and_the_flaw_is_named(values, words):
     assert words in " ".join(result.warnings)
     low, high = result.verification.band
     assert high / low > 1e4
+
+
+def test_noise_that_would_use_up_a_rate_limit_lowers_the_gain():
+    values = {"rate": 0.0162, "servo": 0.05, "T[1]": 4.52, "T[2]": 1.5, "T[3]": 0.3}
+    result = tune(FLAWED, model=SWITCHING, set=values, noise=7.8e-4, seed=25, sample_time=0.034)
+    den = np.poly([-1 / 4.52, -1 / 1.5, -1 / 0.3, -20])
+    assert assert_true_figures({"num": [den[-1]], "den": den}, result) < 1.45
+    assert result.controllers[0].law.high_frequency_gain < 0.4 * result.spec.max_gain[0]
+
+
+def test_a_solver_error_under_a_periodic_load_is_not_fitted_as_a_mode():
+    values = {"swing": 0.044, "period": 120.6}
+    rig = rig_of(export_model(FLAWED, SWITCHING, ()), values=values, u_min=0, u_max=1, u0=0.5)
+    ((fit,),) = measured_model(rig, (0.75,), None).elements
+    assert np.roots(fit.den).real.max() == approx(-0.1, rel=0.02)
 
 
 def test_a_coarse_sensor_and_slow_pwm_are_found_with_their_sizes():
