@@ -1,4 +1,4 @@
-"""All the experiments on one plant, each in a child process, and what they cost together."""
+"""All the experiments on one plant, and what they cost together."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ from ..core.arrays import Array
 from ..core.result import Experiment
 from ..core.rig import Rig
 from ..plants.guard import SHARES_OF_BOUND
+from ..plants.running import on_plant
 from ..processes.isolation import isolated
 from .doublet import run_doublets
 from .master import Approach, Run, run_experiment
@@ -31,7 +32,7 @@ class Session:
         # Closed inner loops would have to be run through all of the wait, sample by sample.
         wait = not (plan.has_starting_pi or rig.inner)
         arguments = plan.time_scales, plan.max_time, plan.amplitude_factor, wait
-        pretest = isolated(run_pretest, rig, *arguments)
+        pretest = on_plant(rig, run_pretest, rig, *arguments)
         self.first = self.first or pretest
         self.wandering = self.wandering or pretest.wandering
         self._duration += pretest.duration

@@ -30,6 +30,7 @@ from ..experiment.session import Session
 from ..identification.identify import fit_record
 from ..options.flags import TuneOptions
 from ..plants.opening import may_have_own_step
+from ..plants.running import on_plant
 from ..processes.isolation import isolated
 from ..verification.small_steps import Approach
 from ..verification.steps import verify, verify_and_measure
@@ -204,7 +205,7 @@ def verify_on_plant(evidence: Evidence) -> None:
 
     def try_out(design: Design, amplitude: float = 1.0) -> Trial:
         loop = fit.model, design.controllers
-        seen = isolated(verify if response else verify_and_measure, rig, *loop, amplitude)
+        seen = on_plant(rig, verify if response else verify_and_measure, rig, *loop, amplitude)
         if response and seen.ms:  # Noise hides a peak from the steps, but not from the response.
             peaks = np.maximum(seen.ms, response.peaks(*loop, spec.sample_time)[0])
             seen = replace(seen, ms=tuple(peaks.tolist()))

@@ -10,7 +10,7 @@ from ..core.controller import Controller
 from ..core.errors import TuningError
 from ..core.model import Model
 from ..core.rig import Rig
-from ..processes.isolation import isolated
+from ..plants.running import on_plant
 from .frequency_response import FrequencyResponse, measure, measure_twice
 from .small_steps import Approach, Bench
 
@@ -43,9 +43,9 @@ def check_model(
     if earlier and _serves(earlier, bench) and earlier.confirms(model, controllers, period):
         return ModelCheck(earlier)
     try:
-        response = isolated(measure, bench)
+        response = on_plant(rig, measure, bench)
         if not (response and response.confirms(model, controllers, period)):
-            response = isolated(measure_twice, bench, response)
+            response = on_plant(rig, measure_twice, bench, response)
     except TuningError:  # The steps on the plant meet the same trouble, and report it.
         return ModelCheck()
     if response is None or response.confirms(model, controllers, period):
@@ -63,7 +63,7 @@ def measured_model(
 ) -> Model | None:
     """A model from the frequency response alone, for loops of about these crossovers."""
     try:
-        response = isolated(measure_twice, Bench(rig, tuple(crossovers), approach))
+        response = on_plant(rig, measure_twice, Bench(rig, tuple(crossovers), approach))
     except TuningError:
         return None
     return response.fitted() if response else None
