@@ -40,7 +40,9 @@ again at each later one. The gains that it has stay in use until new ones succee
 <h4>Several loops</h4>
 <p>Each block knows only its own loop. Start them one after another. If they run together and
 disturb each other, they notice it and try again. The command <code>relaytune tune</code> identifies the
-whole coupled plant from one experiment, and designs the loops together.</p>
+whole coupled plant from one experiment, and designs the loops together. With
+<code>--structure matrix</code> it gives the gains of a
+<a href=\"modelica://RelayTuner.MatrixPID\">MatrixPID</a>, which keeps the loops apart.</p>
 <h4>Credit</h4>
 <p>The state machine and its parameters follow Bj&ouml;rk and Levenhammar (2017), the short
 experiment Soltesz et al. (2017), the recorder and the fit Lundh et al. (2021), and ATV
