@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .core.campaign import CampaignResult, CaseResult
     from .core.controller import Controller, Spec
     from .core.errors import Failure, InputError, TuningError
+    from .core.matrix import Decoupling, JointFigures, MatrixController
     from .core.model import Model, TransferFunction
     from .core.record import Fit, Record, Signal
     from .core.result import (
@@ -52,6 +53,7 @@ __all__ = [
     "Choice",
     "Comparison",
     "Controller",
+    "Decoupling",
     "Experiment",
     "Failure",
     "Fit",
@@ -59,9 +61,11 @@ __all__ = [
     "InnerLoops",
     "InputError",
     "Interaction",
+    "JointFigures",
     "Loop",
     "LoopGains",
     "LoopResult",
+    "MatrixController",
     "Model",
     "Performance",
     "Prediction",
@@ -101,6 +105,7 @@ _MODULES = {
     "core.campaign": "CampaignResult CaseResult",
     "core.controller": "Controller Spec",
     "core.errors": "Failure InputError TuningError",
+    "core.matrix": "Decoupling JointFigures MatrixController",
     "core.model": "Model TransferFunction",
     "core.record": "Fit Record Signal",
     "core.result": "BlockAnswer Candidate Check Comparison Experiment Interaction LoopResult "

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array, ComplexArray
 from ..core.controller import Controller
+from ..core.matrix import matrix_of
 from ..core.model import Model
 from ..core.result import Interaction
 from .frequency import all_elements, balance, corner_band, corners, plant_matrix, roots
@@ -51,7 +52,7 @@ def interaction(
         joint_peak=joint_peak(model, controllers, sample_time) if stable else None,
         stable_in_manual=tuple(
             _stable_without(model, controllers, loop, sample_time)
-            for loop in range(len(controllers) if size > 1 else 0)
+            for loop in range(len(controllers) if size > 1 and not matrix_of(controllers) else 0)
         ),
     )
 

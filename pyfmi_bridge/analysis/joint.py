@@ -4,15 +4,16 @@ With the outputs divided by their scales, ``S = (I + P·C)⁻¹`` and ``T = I �
 Postlethwaite, 2005, "Multivariable Feedback Control").
 """
 
-from itertools import product
+import itertools
+from dataclasses import replace
 from math import inf
 
 import numpy as np
 
 from ..core.arrays import Array, ComplexArray
-from ..core.matrix import ACTUATOR_ERROR, JointFigures, MatrixController
+from ..core.matrix import ACTUATOR_ERROR, JointFigures
 from ..core.model import Model
-from .frequency import all_elements, inverse, on_axis, plant_matrix, roots
+from .frequency import all_elements, inverse, on_axis, plant_matrix, product, roots
 from .loop import peak_values
 from .nyquist import ClosedLoop, close, spectral_radius
 from .transient import transients
@@ -27,15 +28,14 @@ def largest_singular_values(matrices: Array | ComplexArray) -> Array:
     return np.sqrt(squares[..., -1].clip(0.0))
 
 
-def scaled(matrices: ComplexArray, controller: MatrixController) -> ComplexArray:
+def scaled(matrices: ComplexArray, scale: Array) -> ComplexArray:
     """Matrices from outputs to outputs, with each output divided by its scale."""
-    scale = np.array(controller.output_scale)
     return matrices * scale / scale[:, None]
 
 
-def joint_sizes(sensitivity: ComplexArray, controller: MatrixController) -> Array:
+def joint_sizes(sensitivity: ComplexArray, scale: Array) -> Array:
     """The largest singular values of S and of T: two columns, with a row for each frequency."""
-    own = scaled(sensitivity, controller)
+    own = scaled(sensitivity, scale)
     return largest_singular_values(np.stack([own, np.eye(own.shape[-1]) - own], axis=1))
 
 
@@ -48,12 +48,11 @@ def tolerated_actuator_error(plant: ComplexArray, feedback: ComplexArray) -> flo
     return float(1 / spectral_radius(np.abs(identity - inverse(identity + feedback @ plant))).max())
 
 
-def worst_actuator_gains(
-    plant: ComplexArray, feedback: ComplexArray, controller: MatrixController
-) -> tuple[Array, Array]:
+def worst_actuator_gains(plant: ComplexArray, feedback: ComplexArray) -> tuple[Array, Array]:
     """Sets of gains that are each 20% off, in rows from the worst on, and each one's peak of S.
 
-    Among many actuators, the signs are turned one at a time for as long as the peak rises.
+    The outputs must be scaled already. Among many actuators, the signs are turned one at a time
+    for as long as the peak rises.
     """
     size = plant.shape[-1]
     peaks: dict[tuple[int, ...], float] = {}
@@ -61,12 +60,11 @@ def worst_actuator_gains(
     def peak(signs: tuple[int, ...]) -> float:
         if signs not in peaks:
             gain = plant * (1 + ACTUATOR_ERROR * np.array(signs)) @ feedback
-            sensitivity = scaled(inverse(np.eye(size) + gain), controller)
-            peaks[signs] = float(largest_singular_values(sensitivity).max())
+            peaks[signs] = float(largest_singular_values(inverse(np.eye(size) + gain)).max())
         return peaks[signs]
 
     if size <= _ALL_CORNERS:
-        max(product((1, -1), repeat=size), key=peak)
+        max(itertools.product((1, -1), repeat=size), key=peak)
     else:
         worst, before = max((1,) * size, (-1,) * size, ((1, -1) * size)[:size], key=peak), ()
         while worst != before:
@@ -87,44 +85,44 @@ def steady_gain(loop: ClosedLoop) -> ComplexArray:
     return plant_matrix(loop.model, np.array([1j * omega + 1e-12 * loop.span[0]]))[0]
 
 
-def joint_figures(loop: ClosedLoop) -> JointFigures:
-    """Of a stable loop under a matrix PID."""
-    controller = loop.matrix
-    assert controller
-    scale = np.array(controller.output_scale)
+def joint_figures(loop: ClosedLoop, scale: Array) -> JointFigures:
+    """Of a stable loop with integral action, under either structure."""
 
     def sizes(omega: Array) -> Array:
         sensitivity = loop.sensitivity(omega)
-        effort = largest_singular_values(loop.feedback(on_axis(omega)) @ sensitivity * scale)
-        return np.column_stack([joint_sizes(sensitivity, controller), effort])
+        effort = product(loop.feedback(on_axis(omega)), sensitivity) * scale
+        return np.column_stack([joint_sizes(sensitivity, scale), largest_singular_values(effort)])
 
     ms, mt, effort = peak_values(sizes, loop.omega).tolist()
     steps = transients(loop)
     load, setpoint = steps.y / scale[:, None, None]
-    setpoint = setpoint * scale[:, None]
-    errors = np.abs([load, setpoint - np.eye(loop.size)[..., None]])
+    errors = np.abs([load, setpoint * scale[:, None] - np.eye(loop.size)[..., None]])
     load_iae, setpoint_iae = np.trapezoid(errors, steps.time).sum(axis=1).tolist()
     coupling = (errors[1].max(axis=-1) * (1 - np.eye(loop.size))).max(axis=0)
-    drift = scaled(inverse(steady_gain(loop) @ controller.ki), controller)
+    ki = loop.matrix.ki if loop.matrix else np.diag([c.k / c.ti for c in loop.controllers])
     return JointFigures(
         ms,
         mt,
         effort,
-        _peak_with_actuator_errors(loop),
-        float(largest_singular_values(drift)),
+        peak_with_actuator_errors(loop, scale),
+        float(largest_singular_values(scaled(inverse(steady_gain(loop) @ ki), scale))),
         tuple(load_iae),
         tuple(setpoint_iae),
         tuple(coupling.tolist()),
     )
 
 
-def _peak_with_actuator_errors(loop: ClosedLoop) -> float:
+def peak_with_actuator_errors(loop: ClosedLoop, scale: Array) -> float:
     """Where Perron's bound does not vouch for stability, Nyquist's criterion decides."""
-    assert loop.matrix
-    plant, feedback = loop.plant(on_axis(loop.omega)), loop.feedback(on_axis(loop.omega))
-    gains, peaks = worst_actuator_gains(plant, feedback, loop.matrix)
-    if tolerated_actuator_error(plant, feedback) <= ACTUATOR_ERROR:
-        for factors in gains:
-            if not close(loop.model, loop.matrix.amplified(factors).rows, loop.sample_time).stable:
-                return inf
+    s = on_axis(loop.omega)
+    plant, feedback = loop.plant(s), product(loop.feedback(s), np.diag(scale).astype(complex)[None])
+    plant = plant / scale[:, None]
+    errors, peaks = worst_actuator_gains(plant, feedback)
+    for factors in errors if tolerated_actuator_error(plant, feedback) <= ACTUATOR_ERROR else ():
+        rows = (
+            tuple(replace(e, num=np.multiply(e.num, x)) for e, x in zip(row, factors, strict=True))
+            for row in loop.model.elements
+        )
+        if not close(Model(tuple(rows)), loop.controllers, loop.sample_time).stable:
+            return inf
     return float(peaks[0])

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..core import progress
 from ..core.controller import Controller
 from ..core.errors import InputError, TuningError
-from ..core.result import Candidate, Comparison, Result
+from ..core.result import Candidate, Comparison, Result, controllers_of
 from ..design.rules import design
 from ..files.atomic import together
 from ..files.folders import output_folder
@@ -44,7 +44,8 @@ def compare(
     out
         The folder for comparison.json, comparison.txt and comparison.html.
     rule
-        Rules to apply to the first result's model, with its kind of controller and its Ms.
+        Rules to apply to the first result's model, with its kind of controller and its Ms. They
+        give a PID for each loop, also beside a matrix PID.
     pid
         Your own gains, a row each: ``"K,TI,TD"`` with several loops joined by ``/``, a
         ``Controller``, or one ``Controller`` for each loop, such as ``result.controllers``.
@@ -130,6 +131,10 @@ def _of_result(name: str, result: Result, base: Result) -> list[Candidate]:
     )
     same_pairs = set(theirs) == set(ours)
     same_names = set(chain(*theirs)) == set(chain(*ours))
+    if result.matrix and same_names:  # It has no pairing, only an order of rows and of columns.
+        names = zip(zip(*theirs, strict=True), zip(*ours, strict=True), strict=True)
+        orders = ([own.index(each) for each in wanted] for own, wanted in names)
+        return [_entry(name, result.matrix.reordered(*orders).rows)]
     if result.ok and same_names and not same_pairs:
         return [_entry(name, note="It pairs the inputs and outputs in another way.")]
     order = [theirs.index(pair) for pair in ours] if same_pairs else range(len(ours))
@@ -138,7 +143,7 @@ def _of_result(name: str, result: Result, base: Result) -> list[Candidate]:
     def arranged(name: str, controllers: Sequence[Controller]) -> Candidate:
         return _entry(name, (controllers[index] for index in order), note)
 
-    own = arranged(name, result.controllers) if result.ok else _entry(name, note=result.reason)
+    own = arranged(name, controllers_of(result)) if result.ok else _entry(name, note=result.reason)
     others = (other for other in result.candidates if len(other.controllers) == len(ours))
     return [own, *(arranged(other.name, other.controllers) for other in others)]
 
@@ -147,7 +152,9 @@ def _of_rule(name: str, rule: str, base: Result) -> Candidate:
     if base.fit is None or base.fit.rejection_reason:
         return _entry(name, note="The first result has no model that a rule could rest on.")
     try:
-        return _entry(name, design(base.fit.model, replace(base.spec, rule=rule)).controllers)
+        return _entry(
+            name, design(base.fit.model, replace(base.spec.diagonal(), rule=rule)).controllers
+        )
     except TuningError as error:
         return _entry(name, note=str(error))
 

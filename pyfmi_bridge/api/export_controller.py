@@ -20,6 +20,7 @@ from ..files.results import read_result, stored_rig
 from ..options.flags import TuneOptions, spread
 from ..options.wiring import setpoint_of
 from ..pipeline.check import check_rig
+from ..report.matrix import MODEL_FILE
 from ..report.wording import time_unit
 from .keywords import Place
 
@@ -39,6 +40,11 @@ def export_controller(
     if source is None:
         raise InputError("--as exports a result. Name the --out folder of an earlier run.")
     result = source if isinstance(source, Result) else read_result(Path(source))
+    if result.matrix:
+        raise InputError(
+            f"--as takes no matrix PID. For an FMU, export the {MODEL_FILE} in the result's "
+            "folder, without --as."
+        )
     if not (result.ok and result.controllers):
         raise InputError(f"This result has no controller to vouch for. {result.reason or ''}")
     wiring = result.rig or (None if isinstance(source, Result) else stored_rig(Path(source)))

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import asdict, replace
-from typing import Any, Literal, Never
+from typing import Any, Never
 
 import numpy as np
 
@@ -20,7 +20,17 @@ from ..pipeline.evidence import Evidence, Task
 from ..pipeline.outcome import heeding
 from ..pipeline.run import tune_record
 from ..report.write import publish
-from .keywords import ControllerKind, Names, Number, Objective, Pairing, PerLoop, Place, given_flags
+from .keywords import (
+    ControllerKind,
+    Names,
+    Number,
+    Objective,
+    Pairing,
+    PerLoop,
+    Place,
+    Structure,
+    given_flags,
+)
 from .provenance import with_run
 
 _CLEARLY_BETTER = 0.8
@@ -49,7 +59,9 @@ def identify(
     objective: Objective | None = None,
     alpha: Number | None = None,
     max_gain: PerLoop | None = None,
-    filter: Number | Literal["auto"] | None = None,
+    filter: Number | str | None = None,
+    structure: Structure | None = None,
+    output_scale: PerLoop | None = None,
     **unknown: Never,
 ) -> Result:
     """Fit a model to a log, design a controller on it, and check that on the model.
@@ -73,6 +85,8 @@ def identify(
         The actuator's limits, where the log holds what the controller asked for.
     pairing, controller, ms, phase_margin, gain_margin_db, rule, objective, alpha, max_gain, filter
         As for ``tune``.
+    structure, output_scale
+        As for ``tune``.
     **unknown
         Refused, with the nearest keyword that exists.
 
@@ -93,6 +107,11 @@ def identify(
     origin = origin_of_record(path) if path else None
     if origin and origin.record and _is_same_use(origin, options, time, from_, to):
         earlier: dict[str, Any] = asdict(origin.spec) | {"max_gain": origin.spec.max_gain or ()}
+        earlier["output_scale"] = origin.spec.output_scale or ()
+        if filter_time := earlier.pop("filter_time"):
+            earlier["filter"] = f"tf={filter_time!r}"
+        if options.given & {"rule", "controller"} and earlier["structure"] == "matrix":
+            del earlier["structure"]  # Those may ask for what only separate PIDs can be.
         options = replace(options, **{name: earlier[name] for name in earlier.keys() - flags})
         note = f"The columns, and any settings not given, are those of the run that wrote {RECORD}."
         record, warnings = origin.record, [note]

@@ -16,6 +16,7 @@ _Kind = Literal["pid", "pi", "pd", "p"]
 ControllerKind = _Kind | Sequence[_Kind]
 ExperimentKind = Literal["short", "limit-cycle", "atv"]
 Objective = Literal["iae", "ki"]
+Structure = Literal["diagonal", "matrix"]
 Pairing = Literal["auto", "given"]
 
 

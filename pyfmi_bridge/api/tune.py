@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, Literal, Never
+from typing import Any, Never
 
 from ..core.errors import InputError
 from ..core.model import Model
@@ -35,6 +35,7 @@ from .keywords import (
     Pairing,
     PerLoop,
     Place,
+    Structure,
     given_flags,
 )
 from .provenance import with_run
@@ -77,7 +78,9 @@ def tune(
     objective: Objective | None = None,
     alpha: Number | None = None,
     max_gain: PerLoop | None = None,
-    filter: Number | Literal["auto"] | None = None,
+    filter: Number | str | None = None,
+    structure: Structure | None = None,
+    output_scale: PerLoop | None = None,
     **unknown: Never,
 ) -> Result:
     """Tune the loops of a plant.
@@ -128,6 +131,9 @@ def tune(
     objective, alpha, max_gain, filter
         Of the robust rule: what it optimises (``"iae"``), how many standard deviations of the
         model it allows for (1), and its bound on the high-frequency gain.
+    structure, output_scale
+        ``"matrix"`` for one matrix PID in place of a PID in each loop, and what each output is then
+        divided by. Its ``filter`` may also be a time, as ``"tf=0.3"``.
     **unknown
         Refused, with the nearest keyword that exists.
 

@@ -15,7 +15,7 @@ from ..core.campaign import CaseResult, LoopFigures, loop_figures
 from ..core.controller import Controller
 from ..core.errors import PLANT_FAILURES, InputError, TuningError
 from ..core.requirements import complaints
-from ..core.result import Candidate, Check, Result
+from ..core.result import Candidate, Check, Result, controllers_of
 from ..files.atomic import WriteError, cannot_write, write_text
 from ..files.campaign import Case
 from ..files.campaign_store import loops_from
@@ -24,7 +24,7 @@ from ..files.results import write_result
 from ..options.flags import TuneOptions
 from ..options.gains import read_gains
 from ..report.text import result_text
-from ..report.write import write_reports
+from ..report.write import write_model, write_reports
 from ..verification.candidates import known_plant, score
 from .plan import needs_experiment
 from .schedules import working_point_keys
@@ -80,6 +80,7 @@ class CaseJob:
             write_reports(result, self.folder)
         else:
             write_text(self.folder / "report.txt", result_text(result))
+        write_model(result, self.folder)
         write_result(result, self.folder)
         if judged.reason and result.failure in PLANT_FAILURES:
             return {"error": judged.reason}
@@ -110,13 +111,14 @@ def judge(case: Case, facts: Facts, folder: str, report: str | None) -> CaseResu
 
 def _tuned(result: Result) -> Result:
     """The result, with its figures taken on the plant's transfer function if that is known."""
-    controllers, sample_time = result.controllers, result.spec.sample_time
+    controllers, sample_time = controllers_of(result), result.spec.sample_time
     if not (result.ok and (plant := known_plant(result))):
         return result
+    own = Candidate("", result.controllers, False, matrix=result.matrix)
     if not is_stable(plant, controllers, sample_time):
-        return _with(result, Candidate("", controllers, False), "The tuned loop is unstable.")
+        return _with(result, own, "The tuned loop is unstable.")
     predicted = predict(plant, controllers, sample_time)
-    return _with(result, Candidate("", controllers, True, predicted, result.verification), None)
+    return _with(result, replace(own, predicted=predicted, verification=result.verification), None)
 
 
 def _in_model(result: Result, pid: str | tuple[Controller, ...]) -> tuple[Result, Result]:
@@ -141,7 +143,13 @@ def _with(result: Result, candidate: Candidate, reason: str | None) -> Result:
             result.loops, candidate.controllers, candidate.predicted
         )
     )
-    return replace(result, loops=loops, verification=candidate.verification, reason=reason)
+    return replace(
+        result,
+        loops=loops,
+        verification=candidate.verification,
+        reason=reason,
+        matrix=candidate.matrix,
+    )
 
 
 def _figures(result: Result) -> Iterator[LoopFigures]:

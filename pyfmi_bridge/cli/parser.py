@@ -130,6 +130,8 @@ _DESIGN = (
     ("--alpha", "N", "standard deviations of the model's uncertainty to allow for (default: 1)"),
     ("--filter", "auto|N", "the derivative's filter is Td/N; auto optimises it (default: 10)"),
     ("--max-gain", "GAIN", "bound on the controller's high-frequency gain *"),
+    ("--structure", "diagonal|matrix", "a PID in each loop (default), or one matrix PID for all"),
+    ("--output-scale", "Y", "for a matrix PID: a typical error (default: from the record) *"),
     ("--pairing", "auto", "with several loops, take the better pairing"),
 )
 _MODELICA = (

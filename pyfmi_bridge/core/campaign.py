@@ -55,7 +55,7 @@ def loop_figures(result: Result) -> tuple[LoopFigures, ...]:
         figures = {"deviation": loop.experiment.max_deviation} if loop.experiment else {}
         if loop.predicted:
             figures |= {n: getattr(loop.predicted, n) for n in ("ms", "mt", *FREQUENCY_FIGURES)}
-        if loop.controller and index < len(steps):
+        if (loop.controller or result.matrix) and index < len(steps):
             figures |= {name: getattr(steps[index], name) for name in _STEP_FIGURES}
         loops.append(LoopFigures(loop.input.name, loop.output.name, loop.controller, **figures))
     return tuple(loops)

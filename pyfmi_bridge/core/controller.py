@@ -84,6 +84,16 @@ class Spec:
     """The least that the design may have, both up and down."""
     filter: float | str = FILTER_RATIO
     """td/tf, or ``auto`` to optimise it with the gains."""
+    structure: str = "diagonal"
+    """``diagonal`` for a PID in each loop, or ``matrix`` for one matrix PID."""
+    output_scale: tuple[float, ...] | None = None
+    """For a matrix PID, what each output is divided by; None for its spread in the record."""
+    filter_time: float | None = None
+    """For a matrix PID, a fixed tf in place of ``filter``."""
+
+    def diagonal(self) -> Self:
+        """The same demands of a PID in each loop."""
+        return replace(self, structure="diagonal", output_scale=None, filter_time=None)
 
     def kinds(self, loops: int) -> tuple[str, ...]:
         """Each loop's kind of controller."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -37,11 +37,6 @@ class MatrixController(MatrixLaw):
         times = np.abs(np.linalg.eigvals(np.linalg.solve(self.ki, self.kp)))
         ti = float(max(times.max(), self.tf))
         return tuple(MatrixRow(math.nan, ti, whole=self, index=i) for i in range(len(self.kp)))
-
-    def amplified(self, factors: Array) -> Self:
-        """With each input multiplied by its factor."""
-        gains: dict[str, Any] = {name: factors[:, None] * getattr(self, name) for name in GAINS}
-        return replace(self, **gains | {"kt": gains["kt"] / factors})
 
     def reordered(self, inputs: Sequence[int], outputs: Sequence[int]) -> Self:
         """The same controller, for its inputs and its outputs in these orders."""
@@ -104,6 +99,8 @@ class Decoupling:
     matrix: JointFigures
     diagonal: JointFigures | None
     """None if no diagonal design meets its bounds."""
+    stable_when_saturated: tuple[bool, ...]
+    """For each actuator: whether the rest stays stable while that one is at a limit."""
     measured_ms: float | None = None
     measured_mt: float | None = None
     """``matrix.ms`` and ``matrix.mt`` on the plant's measured frequency response."""

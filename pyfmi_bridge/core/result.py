@@ -8,6 +8,7 @@ from .arrays import Array, ComplexArray
 from .controller import Controller, Spec
 from .display import Displayed
 from .errors import PLANT_FAILURES, Failure
+from .matrix import Decoupling, MatrixController
 from .model import Model, TransferFunction
 from .record import Fit, Record, Signal
 from .retuning import RetunedPid
@@ -137,6 +138,8 @@ class Candidate:
     verification: Verification | None = None
     note: str | None = None
     """Why it has no controllers, or no figures."""
+    matrix: MatrixController | None = None
+    """In place of ``controllers``."""
 
 
 @dataclass(frozen=True)
@@ -218,6 +221,9 @@ class Result(Displayed):
     info_files: tuple[InfoFile, ...] = field(default=(), repr=False)
     loop_gains: LoopGains | None = None
     """Where the figures were measured and not predicted: for cascades, and for fixed gains."""
+    matrix: MatrixController | None = None
+    """The matrix PID, if that was asked for. The loops then have no ``controller`` of their own."""
+    decoupling: Decoupling | None = None
 
     def __post_init__(self) -> None:
         if self.reason is not None and self.failure is None:
@@ -238,7 +244,7 @@ class Result(Displayed):
 
     @property
     def controllers(self) -> tuple[Controller, ...]:
-        """One for each loop; none after a failure."""
+        """One for each loop; none after a failure, and none beside a ``matrix``."""
         return tuple(loop.controller for loop in self.loops if loop.controller)
 
     @property
@@ -256,6 +262,11 @@ class Result(Displayed):
 
         margins = (min(known(name), default=None) for name in AtActuator._fields[2:])
         return AtActuator(max(known("ms")), max(known("mt")), *margins)
+
+
+def controllers_of(subject: Result | Candidate) -> tuple[Controller, ...]:
+    """What closes the loops: a PID for each, or the rows of the matrix PID."""
+    return subject.matrix.rows if subject.matrix else subject.controllers
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,6 +14,7 @@ from ..core.errors import TuningError
 from ..core.model import Model
 from ..core.record import Record
 from ..identification.data.samples import moves
+from .matrix.synthesis import design_matrix
 from .robust.synthesis import design_for_all
 
 _TOLERATED = 1.15
@@ -45,7 +46,10 @@ def allowing_for_rows(design: Design, model: Model, spec: Spec, record: Record) 
         effect = f"Ms would then be {worst:.2f}." if worst < np.inf else "It would be unstable."
         return replace(design, warnings=(*design.warnings, f"{cause} {effect} {cure}"))
     try:
-        design = design_for_all([model, later], spec, advise=False)
+        if spec.structure == "matrix":
+            design = design_matrix(later, spec)
+        else:
+            design = design_for_all([model, later], spec, advise=False)
     except TuningError as error:
         raise TuningError(f"{cause} No controller keeps its bound with that. {cure}") from error
     note = f"{cause} The controller allows for that, and is slower for it. {cure}"

@@ -46,6 +46,12 @@ def best_pairing(model: Model, spec: Spec) -> tuple[int, ...]:
     return _compare_pairings(model, spec)[1].order
 
 
+def best_design(model: Model, spec: Spec) -> tuple[tuple[int, ...], tuple[Controller, ...]]:
+    """That pairing, and its PIDs without setpoint weights; none if none meet the bounds."""
+    best = _compare_pairings(model, spec)[1]
+    return best.order, best.controllers
+
+
 def pairing_warning(
     model: Model, spec: Spec, inputs: Sequence[Signal], outputs: Sequence[Signal]
 ) -> str | None:

@@ -7,6 +7,10 @@ def info_text(result: Result, info: InfoFile) -> str:
     """The block's own text, then the signals, the verdict and the gains that were delivered."""
     lines = [info.text.rstrip(), "", f"Input: {info.input}", f"Output: {info.output}", ""]
     loop = next((each for each in result.loops if each.output.name == info.output), None)
+    if result.matrix:
+        lines.append("The above is the block's own answer. Do not use any gains in it.")
+        lines += ["Verdict: tuned.", "Delivered gains: the matrix PID in report.txt"]
+        return "\n".join(lines) + "\n"
     if not (result.ok and loop and loop.controller):
         lines.append("The above is the block's own answer. Do not use any gains in it.")
         lines += [f"Verdict: not tuned. {result.reason}", "Delivered gains: none"]

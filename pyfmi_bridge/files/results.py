@@ -13,10 +13,20 @@ import numpy as np
 from ..core import progress
 from ..core.controller import Controller, Spec
 from ..core.errors import InputError
+from ..core.matrix import MatrixController
 from ..core.model import Model, TransferFunction
 from ..core.paths import expanded
 from ..core.record import Fit, Record, Signal
-from ..core.result import Candidate, Check, Comparison, LoopResult, Performance, Prediction, Result
+from ..core.result import (
+    Candidate,
+    Check,
+    Comparison,
+    LoopResult,
+    Performance,
+    Prediction,
+    Result,
+    controllers_of,
+)
 from ..core.rig import Rig
 from . import kept_fmus
 from .archive import read_archive, with_extras, write_archive
@@ -48,6 +58,8 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         "time_unit": result.record.time_unit if result.record else None,
         "spec": result.spec,
         "loops": [_loop_to_dict(result, index) for index in range(len(result.loops))],
+        "matrix": result.matrix,
+        "decoupling": result.decoupling,
         "at_actuator": result.at_actuator and result.at_actuator._asdict(),
         "plant": _plant_to_dict(result),
         "verification": result.verification
@@ -175,8 +187,8 @@ def _candidate_to_dict(candidate: Candidate) -> dict[str, Any]:
     verification = candidate.verification
     performance = verification.performance if verification else ()
     loops = []
-    for index, controller in enumerate(candidate.controllers):
-        loop = {"controller": controller, **dict.fromkeys(_FIGURES)}
+    for index, controller in enumerate(controllers_of(candidate)):
+        loop = {"controller": None if candidate.matrix else controller, **dict.fromkeys(_FIGURES)}
         if candidate.stable and index < len(candidate.predicted):
             loop |= plain(candidate.predicted[index])
         if verification:
@@ -184,7 +196,8 @@ def _candidate_to_dict(candidate: Candidate) -> dict[str, Any]:
             loop |= plain(performance[index]) if index < len(performance) else {"iae": None}
         loops.append(loop)
     note = candidate.note or (verification.problem if verification else None)
-    return {"name": candidate.name, "stable": candidate.stable, "note": note, "loops": loops}
+    entry = {"name": candidate.name, "stable": candidate.stable, "note": note, "loops": loops}
+    return entry | ({"matrix": candidate.matrix} if candidate.matrix else {})
 
 
 def _write_record(record: Record, path: Path) -> str:
@@ -252,7 +265,12 @@ def _from_document(document: dict[str, Any]) -> Result:
     known = {key: value for key, value in document.get("spec", {}).items() if key in vars(Spec())}
     if known.get("max_gain"):
         known["max_gain"] = tuple(np.inf if gain is None else gain for gain in known["max_gain"])
+    if known.get("output_scale"):
+        known["output_scale"] = tuple(known["output_scale"])
+    matrix = MatrixController(**document["matrix"]) if document.get("matrix") else None
     source, warnings = document.get("source", RESULT), tuple(document["warnings"])
-    result = Result(source, loops, document["reason"], warnings, Spec(**known), fit=fit)
+    result = Result(
+        source, loops, document["reason"], warnings, Spec(**known), fit=fit, matrix=matrix
+    )
     extras = {key: x for key, x in document.items() if key in ("plant_error", "stages", "atv")}
     return with_extras(replace(result, failure=document.get("failure")), extras)

@@ -7,7 +7,7 @@ field that is added needs a default, so that older files open.
 from dataclasses import dataclass
 from typing import Any
 
-from ..core import controller, model, record, result, retuning, rig
+from ..core import controller, matrix, model, record, result, retuning, rig
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,15 @@ SCHEMA = {
     "Spec": _stored(
         controller.Spec,
         "rule controller ms sample_time objective alpha max_gain phase_margin gain_margin_db "
-        "filter",
+        "filter structure output_scale filter_time",
+    ),
+    "MatrixController": _stored(matrix.MatrixController, "kp ki kd tf kr kt output_scale"),
+    "JointFigures": _stored(
+        matrix.JointFigures,
+        "ms mt effort ms_with_actuator_errors integrated_error load_iae setpoint_iae coupling",
+    ),
+    "Decoupling": _stored(
+        matrix.Decoupling, "matrix diagonal stable_when_saturated measured_ms measured_mt"
     ),
     "TransferFunction": _stored(model.TransferFunction, "num den delay kind"),
     "Model": _stored(model.Model, "elements covariances"),
@@ -57,7 +65,9 @@ SCHEMA = {
     "Interaction": _stored(
         result.Interaction, "rga rga_crossover niederlinski joint_peak stable_in_manual"
     ),
-    "Candidate": _stored(result.Candidate, "name controllers stable predicted verification note"),
+    "Candidate": _stored(
+        result.Candidate, "name controllers stable predicted verification note matrix"
+    ),
     "LoopResult": _stored(
         result.LoopResult, "input output experiment block model controller predicted"
     ),
@@ -75,7 +85,7 @@ SCHEMA = {
     "InfoFile": _stored(result.InfoFile, "name input output text"),
     "Result": _stored(
         result.Result,
-        "run info_files "
+        "run info_files matrix decoupling "
         "source loops reason warnings spec rig record fit interaction verification linearized "
         "block_comparison candidates extras failure stages atv loop_gains retuned",
     ),

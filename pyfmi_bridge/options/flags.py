@@ -16,6 +16,8 @@ from ..design.rules import RULES
 from ..experiment.plan import EXPERIMENTS
 
 LARGEST_NUMBER = 1e30
+MOST_MATRIX_LOOPS = 12
+"""The search has 4·n² unknowns, and its time grows with their cube."""
 
 Numbers = tuple[float, ...]
 _Item = TypeVar("_Item")
@@ -56,6 +58,9 @@ class TuneOptions:
     alpha: float = Spec.alpha
     max_gain: Numbers = ()
     filter: float | str = Spec.filter
+    """Td/Tf, ``auto``, or for a matrix PID ``tf=`` and a time."""
+    structure: str = Spec.structure
+    output_scale: Numbers = ()
     set: Mapping[str, Value] = field(default_factory=dict)
     tuner: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)
     pairing: str | None = None
@@ -76,7 +81,34 @@ class TuneOptions:
         stated = (
             name for name, value in values.items() if value not in ((), {}) and value is not False
         )
-        return cls(**values, given=frozenset(stated))
+        options = cls(**values, given=frozenset(stated))
+        options._check_structure()
+        return options
+
+    def _check_structure(self) -> None:
+        if self.structure != "matrix":
+            if self.output_scale or self.filter_time:
+                flag = "--output-scale" if self.output_scale else "--filter tf=T"
+                raise InputError(f"{flag} applies to a matrix PID. Add --structure matrix.")
+            return
+        for clashes, what, cure in (
+            (self.replace, "--replace", "Tune the open-loop plant with --input and --output"),
+            (self.cascade, "--cascade", "Give one --output for each --input"),
+            (self.rule != "robust", f"--rule {self.rule}", "Leave out --rule"),
+            (
+                set(self.controller.split(",")) not in ({"pid"}, {"pi"}),
+                f"--controller {self.controller}",
+                "Give pid or pi, for all loops alike",
+            ),
+            ((self.phase_margin or 0) >= 89, "a phase margin of 89 deg or more", "Ask for less"),
+        ):
+            if clashes:
+                raise InputError(f"--structure matrix does not go with {what}. {cure}.")
+
+    @property
+    def filter_time(self) -> float | None:
+        name, _, time = str(self.filter).partition("=")
+        return float(time) if name == "tf" else None
 
     def per_loop(self, name: str, loops: int) -> tuple[Any, ...]:
         """The flag's value for each loop, or None for each if it was not given."""
@@ -96,7 +128,7 @@ class TuneOptions:
         self.kinds(loops)  # Refuses a wrong count.
         max_gain = spread("--max-gain", self.max_gain, loops) or None
         period = self.sample_time or 0.0
-        return Spec(
+        spec = Spec(
             self.rule,
             self.controller,
             self.ms,
@@ -106,8 +138,19 @@ class TuneOptions:
             max_gain,
             self.phase_margin,
             self.gain_margin_db,
-            self.filter,
+            Spec.filter if self.filter_time else self.filter,
+            self.structure,
+            spread("--output-scale", self.output_scale, loops) or None,
+            self.filter_time,
         )
+        if self.structure != "matrix":
+            return spec.diagonal()
+        if not 1 < loops <= MOST_MATRIX_LOOPS:
+            raise InputError(
+                f"--structure matrix takes 2 to {MOST_MATRIX_LOOPS} loops, not {loops}. Name each "
+                "--input and --output, or leave it out."
+            )
+        return spec
 
 
 FLAGS = tuple(each.name for each in fields(TuneOptions) if each.name != "given")
@@ -224,10 +267,15 @@ def _kinds(flag: str, value: Any) -> str:
 def _filter(flag: str, value: Any) -> float | str:
     if isinstance(value, str) and value.strip().lower() == "auto":
         return "auto"
+    if isinstance(value, str) and (time := re.fullmatch(r"(?i)\s*tf\s*=(.*)", value)):
+        return f"tf={_number(above=0, least=1e-9)(f'{flag} tf', time[1])!r}"
     try:
         return _number(least=1, most=1000)(flag, value)
     except InputError:
-        raise InputError(f"{flag} takes auto, or Td/Tf from 1 to 1000, not {value!r}.") from None
+        raise InputError(
+            f"{flag} takes auto, or Td/Tf from 1 to 1000, not {value!r}. A matrix PID also takes "
+            "the filter's time, as tf=0.3."
+        ) from None
 
 
 def _switch(flag: str, value: Any) -> bool:
@@ -278,6 +326,8 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "u0": _each(_number_or_name),
     "cascade": _cascades,
     **dict.fromkeys(("max_deviation", "max_gain"), _each(_number(above=0))),
+    "output_scale": _each(_number(above=0, least=1 / LARGEST_NUMBER)),
+    "structure": _choice("structure", ("diagonal", "matrix")),
     **dict.fromkeys(("noise", "quantization"), _each(_number(least=0))),
     **dict.fromkeys(("max_time", "sample_time"), _number(above=0, least=1e-9)),
     "time_scale": _each(_number(above=0, least=1e-6)),

@@ -7,9 +7,11 @@ from ..analysis.interaction import interaction
 from ..analysis.loop import predict
 from ..core.controller import Spec
 from ..core.errors import Failure, TuningError
+from ..core.matrix import matrix_of
 from ..core.result import InfoFile, Prediction, Result
 from ..design.robust.margin_bounds import missed
 from .evidence import Evidence
+from .matrix import with_matrix
 from .verdict import MS_FRAGILE, require_upheld
 
 _MS_REMARKED = 1.05
@@ -50,7 +52,9 @@ def result_of(evidence: Evidence) -> Result:
         atv=evidence.atv,
         info_files=info_files(evidence),
     )
-    return warned(result, *warnings, *remarks)
+    result = warned(result, *warnings, *remarks)
+    matrix = matrix_of(result.controllers)
+    return with_matrix(result, matrix, evidence) if matrix else result
 
 
 def info_files(evidence: Evidence) -> tuple[InfoFile, ...]:
@@ -121,7 +125,9 @@ def heeding(origin: Result, result: Result, record_name: str) -> Result:
 def failed(result: Result, error: TuningError) -> Result:
     """The result with its controllers withdrawn, as after a later check on the user's model."""
     loops = tuple(replace(loop, controller=None, predicted=None) for loop in result.loops)
-    return replace(result, reason=str(error), failure=error.code, loops=loops)
+    return replace(
+        result, reason=str(error), failure=error.code, loops=loops, matrix=None, decoupling=None
+    )
 
 
 def warned(result: Result, *warnings: str | None) -> Result:

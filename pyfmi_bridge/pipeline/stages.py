@@ -34,7 +34,7 @@ from ..plants.running import on_plant
 from ..processes.isolation import isolated
 from ..verification.small_steps import Approach
 from ..verification.steps import verify, verify_and_measure
-from . import allowances, retry, verdict
+from . import allowances, matrix, retry, verdict
 from .evidence import Evidence, Task, Trial
 
 
@@ -144,7 +144,8 @@ def bounded_spec(evidence: Evidence) -> Spec:
     assert evidence.record and evidence.fit
     loops = evidence.rig.loops if evidence.rig else ()
     ranges = {loop.input.name: loop.u_max - loop.u_min for loop in loops} or evidence.task.ranges
-    return spec_for_record(evidence.task.spec, evidence.record, evidence.fit, ranges)
+    spec = matrix.with_output_scale(evidence.task.spec, evidence.record)
+    return spec_for_record(spec, evidence.record, evidence.fit, ranges)
 
 
 def _is_log(evidence: Evidence) -> bool:
@@ -164,7 +165,9 @@ def _pair(evidence: Evidence) -> None:
     evidence.interaction = interaction(fit.model)
     if evidence.task.spec.all_integrate:
         verdict.require_independent_outputs(fit.model)
-    spec = bounded_spec(evidence)
+    spec = bounded_spec(evidence).diagonal()
+    if evidence.task.pairing != "auto" and evidence.task.spec.structure == "matrix":
+        return  # Every input acts on every output.
     if evidence.task.pairing != "auto":
         evidence.warnings.append(pairing_warning(fit.model, spec, record.inputs, record.outputs))
         return
@@ -194,6 +197,8 @@ def verify_on_model(evidence: Evidence) -> None:
     )
     verdict.require_settled(evidence.verification, evidence.fit.model, evidence.spec)
     evidence.warnings.append(filter_remark(evidence.fit.model, evidence.spec))
+    if evidence.spec.structure == "matrix":
+        verdict.require_safe_at_actuators(*matrix.plant_and_feedback(evidence), evidence.spec)
 
 
 def verify_on_plant(evidence: Evidence) -> None:
@@ -227,6 +232,8 @@ def verify_on_plant(evidence: Evidence) -> None:
         evidence.warnings.append(verdict.require_borne_out(response, fit.model, best.design, spec))
         evidence.verification = replace(best.verification, band=response.band)
     evidence.warnings.append(filter_remark(fit.model, spec))
+    if spec.structure == "matrix":
+        verdict.require_safe_at_actuators(*matrix.plant_and_feedback(evidence), spec)
     if best is not first:
         evidence.warnings.append(_why_not_the_first(evidence, first, best))
 

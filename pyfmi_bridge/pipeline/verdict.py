@@ -10,11 +10,15 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
+from ..analysis.frequency import diagonal, inverse
 from ..analysis.interaction import singular_reason
+from ..analysis.joint import tolerated_actuator_error
 from ..analysis.loop import is_stable
+from ..core.arrays import ComplexArray
 from ..core.campaign import loop_figures
 from ..core.controller import Design, Spec
 from ..core.errors import Failure, TuningError
+from ..core.matrix import ACTUATOR_ERROR
 from ..core.model import Model
 from ..core.record import Fit
 from ..core.requirements import complaints
@@ -159,6 +163,19 @@ def require_borne_out(
     )
 
 
+def require_safe_at_actuators(plant: ComplexArray, feedback: ComplexArray, spec: Spec) -> None:
+    """A matrix PID can be fragile at the plant's inputs, however good its peaks at the outputs."""
+    own = diagonal(inverse(np.eye(plant.shape[-1]) + feedback @ plant))
+    peak, error = np.abs([own, 1 - own]).max(), tolerated_actuator_error(plant, feedback)
+    if not (peak <= _MS_REFUSED * spec.ms and error > ACTUATOR_ERROR):
+        raise TuningError(
+            f"At the actuators the matrix PID has Ms or Mt {peak:.2f}, and is sure to bear errors "
+            f"of {error:.0%} in their gains, where {spec.ms:g} and {ACTUATOR_ERROR:.0%} are "
+            "needed. Lower --ms, or use --structure diagonal.",
+            Failure.MS_EXCEEDED,
+        )
+
+
 def cascade_shortfall(loops: Sequence[LoopResult], spec: Spec) -> str:
     """The measured figures that miss their bounds, in words; empty if there are none."""
     seen = [loop.predicted for loop in loops if loop.predicted]
@@ -198,7 +215,10 @@ def require_upheld(origin: Result, result: Result, record_name: str) -> str | No
         if same_design:
             raise TuningError(text, origin.failure)
         return text
-    gains = [[astuple(pid)[:3] for pid in each.controllers] for each in (origin, result)]
+    gains = [
+        each.matrix.ki if each.matrix else [astuple(pid)[:3] for pid in each.controllers]
+        for each in (origin, result)
+    ]
     if same_design and not np.allclose(gains[0], gains[1], rtol=_SAME_GAINS, atol=0):
         text = f"The run that wrote {record_name} tried the plant itself and ended with other gains"
         return f"{text}. Prefer those."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 
-from ..core.result import Candidate, Check, Result
+from ..core.result import Candidate, Check, Result, controllers_of
 from ..design.forms import to_parallel, to_series
 from .document import Block, Bullets, Table
 from .wording import (
@@ -22,11 +22,13 @@ def own_candidate(result: Result) -> Candidate:
     """The result's controllers, as a row among others."""
     predicted = tuple(loop.predicted for loop in result.loops if loop.predicted)
     name = "checked" if isinstance(result, Check) else "tuned" if result.ok else "tried"
-    return Candidate(name, result.controllers, True, predicted, result.verification)
+    return Candidate(
+        name, result.controllers, True, predicted, result.verification, None, result.matrix
+    )
 
 
 def all_candidates(result: Result) -> tuple[Candidate, ...]:
-    own = (own_candidate(result),) if result.controllers or result.verification else ()
+    own = (own_candidate(result),) if controllers_of(result) or result.verification else ()
     return (*own, *result.candidates)
 
 
@@ -84,10 +86,11 @@ def _failure(row: Candidate) -> str:
 
 
 def _main(row: Candidate, index: int) -> tuple[str, ...]:
-    if not row.controllers:
+    if not controllers_of(row):
         return ("no controller",)
-    controller = row.controllers[index]
-    gains = tuple(number(value, 4) for value in astuple(controller)[:3])
+    gains: tuple[str, ...] = ("matrix", ABSENT, ABSENT)
+    if row.controllers:
+        gains = tuple(number(value, 4) for value in astuple(row.controllers[index])[:3])
     if not row.stable:
         return *gains, _failure(row)
     ms = fixed(row.predicted[index].ms) if row.predicted else ABSENT
@@ -98,11 +101,12 @@ def _main(row: Candidate, index: int) -> tuple[str, ...]:
 
 
 def _filter(row: Candidate, index: int) -> tuple[str, ...]:
-    return (number(row.controllers[index].tf, 4),) if row.controllers else ()
+    law = row.matrix or (row.controllers[index] if row.controllers else None)
+    return (number(law.tf, 4),) if law else ()
 
 
 def _margins(row: Candidate, index: int) -> tuple[str, ...]:
-    if not row.controllers:
+    if not controllers_of(row):
         return ("no controller",)
     if not row.stable:
         return (_failure(row),)

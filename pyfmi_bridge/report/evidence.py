@@ -149,6 +149,8 @@ def _atv(figures: dict, unit: str) -> Facts:
 def robustness_blocks(result: Result) -> Iterator[Block]:
     rows = [(loop_name(loop), loop.predicted) for loop in result.loops if loop.predicted]
     yield from margin_tables("Loop", rows, time_unit(result))
+    if rows and result.matrix:
+        yield Paragraph("Each loop is broken at its actuator, with all the others closed.")
     if rows and result.rig and result.rig.cascades:
         inputs = " and ".join(loop.input.name for loop in result.rig.actuators)
         yield Paragraph(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice, product
 
-from ..core.result import Comparison, Result
+from ..core.result import Comparison, Result, controllers_of
 from . import plots
 from .images import NARROW, SCENARIO_HEIGHTS, WIDE, plot_svg
 from .plots._axes import contenders
@@ -77,7 +77,7 @@ class _Gallery:
 
     def nyquist(self) -> Iterator[Picture]:
         measured = isinstance(self.subject, Result) and self.subject.loop_gains
-        if measured or (self.result.fit and any(row.controllers for row in self.rows)):
+        if measured or (self.result.fit and any(map(controllers_of, self.rows))):
             caption = "A stable loop whose curve stays outside the circle has at most that Ms."
             if len(self.loops) > 1:
                 caption += " The other loops are closed."
@@ -89,6 +89,13 @@ class _Gallery:
             for loop in self.loops:
                 plot = partial(plots.plot_nichols, self.subject)
                 yield self.picture("nichols", plot, loop, caption)
+
+    def decoupling(self) -> Iterator[Picture]:
+        if self.result.matrix and self.result.fit:
+            plot = partial(plots.plot_singular_values, self.result)
+            svg = plot_svg(plot, _KINDS["nyquist"][2], "singular-values")
+            caption = "The largest and the smallest singular value of each, on the model."
+            yield Picture("decoupling", "singular-values", "S and T", caption, svg)
 
     def tradeoff(self, options: Sequence[Option]) -> Iterator[Picture]:
         plot = partial(plots.plot_tradeoff, self.result, options=options)
@@ -131,6 +138,7 @@ def result_pictures(result: Result, options: Sequence[Option]) -> list[Picture]:
     return [
         *gallery.steps(),
         *gallery.nyquist(),
+        *gallery.decoupling(),
         *gallery.tradeoff(options),
         *gallery.model(),
         *gallery.experiment(),

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ..core.errors import Failure
-from ..core.result import Check, Comparison, Result
-from . import evidence
+from ..core.result import Check, Comparison, Result, controllers_of
+from . import evidence, matrix
 from .candidates import all_candidates, candidate_blocks, form_blocks
 from .check import check_document
 from .document import Block, Bullets, Document, Section
@@ -31,11 +31,13 @@ def _findings(result: Result) -> Document:
     rows = all_candidates(result) if result.ok and result.candidates else result.candidates
     marked = 0 if result.ok else None
     basis = ", measured in closed loop" if result.loop_gains else " on the model"
+    gains = matrix.gain_blocks(result, result.matrix) if result.matrix else gain_blocks(result)
     sections = _sections(
-        ("gains", "Gains", gain_blocks(result) if result.ok else ()),
+        ("gains", "Gains", gains if result.ok else ()),
         ("advice", "What to try", () if result.ok else [Bullets(tuple(_advice(result)))]),
         ("warnings", "Warnings", [Bullets(result.warnings)] if result.warnings else ()),
         ("candidates", "Side by side", candidate_blocks(result, rows, marked) if rows else ()),
+        ("decoupling", "All loops together", matrix.decoupling_blocks(result)),
         ("verification", f"Closed-loop steps on {place}", evidence.verification_blocks(result)),
         ("robustness", f"Robustness{basis}", evidence.robustness_blocks(result)),
         ("tradeoff", "A lower or a higher Ms", ()),
@@ -57,13 +59,14 @@ def comparison_document(comparison: Comparison) -> Document:
     verdict += f" Ms and the margins are those of {source}."
     if comparison.reference is None and base.fit and (why := base.fit.rejection_reason):
         verdict += f" That model is in doubt, so do not rely on its figures: {why}"
-    if unstable := [row.name for row in rows if row.controllers and not row.stable]:
+    if unstable := [row.name for row in rows if controllers_of(row) and not row.stable]:
         verdict += f" Unstable: {'; '.join(unstable)}."
     sections = _sections(
         ("candidates", "Side by side", candidate_blocks(base, rows)),
         ("verification", f"Closed-loop steps on {_PLACES[comparison.on]}", ()),
         ("robustness", "Robustness", ()),
         ("forms", "Parallel and series form", form_blocks(base, rows)),
+        ("matrices", "Matrix gains", matrix.candidate_gain_tables(base, rows)),
     )
     headline = f"{counted(len(rows), 'controller')} compared"
     return Document("comparison", headline, base.source, verdict, sections)
@@ -86,7 +89,12 @@ def _verdict(result: Result) -> str:
             sentences.append(f"The plant's response was checked from {low} to {high} rad/s.")
     elif result.verification:
         sentences.append(f"{subject} settled on the identified model; the plant was not run.")
-    if peaks := [loop.predicted.ms for loop in result.loops if loop.predicted]:
+    if result.decoupling:
+        peak = max(result.decoupling.matrix.ms, result.decoupling.matrix.mt)
+        sentences.append(
+            f"The matrix PID keeps the singular values of S and T within {fixed(peak)}."
+        )
+    elif peaks := [loop.predicted.ms for loop in result.loops if loop.predicted]:
         sentences.append(
             f"The {result.spec.rule} rule gives Ms {'up to ' * several}{fixed(max(peaks))}."
         )

@@ -24,6 +24,9 @@ _EXPLANATIONS = {
     "load is 1% of the actuator's range and a large one 10%, or less near a limit.",
     "candidates": "IAE and effort follow a unit load step at the plant's input; rise time and "
     "overshoot follow a setpoint step.",
+    "decoupling": "Each output is divided by its scale. A peak is that of the largest singular "
+    "value, and an IAE is that of all outputs together. Coupling is the largest move of any other "
+    "output after a setpoint step. Diagonal is the best design with a PID in each loop.",
     "verification": "IAE is the integral of the absolute error and effort is the input's total "
     "movement, both after a unit load step. Rise time is from 10% to 90% of a setpoint step.",
     "robustness": "Ms and Mt are the peaks of the sensitivity and its complement: 1.2 is cautious "

@@ -29,7 +29,7 @@ class Option:
 def tradeoff(result: Result) -> tuple[Option, ...]:
     """The result's own design, then robust designs on its model for other bounds."""
     predicted = tuple(loop.predicted for loop in result.loops if loop.predicted)
-    if not (result.ok and result.fit and predicted):
+    if not (result.ok and result.fit and predicted) or result.matrix:
         return ()
     spec, model = result.spec, result.fit.model
     options = [Option(spec.ms, result.controllers, predicted, spec.rule == "robust")]

@@ -6,6 +6,7 @@ from ..core import progress
 from ..core.result import Comparison, Result
 from ..files.atomic import remove, together, write_bytes, write_text
 from ..files.results import PICTURE, write_result
+from .matrix import MODEL_FILE, MODEL_HEADER, model_text
 from .text import comparison_text, result_text
 
 
@@ -13,7 +14,17 @@ def publish(result: Result, folder: str | Path) -> None:
     """Write every file of a result. They change together, or not at all."""
     with together(folder):
         write_reports(result, folder)
+        write_model(result, Path(folder))
         write_result(result, folder)
+
+
+def write_model(result: Result, folder: Path) -> None:
+    """Write a matrix PID's Modelica model, or take away that of an earlier result."""
+    path = folder / MODEL_FILE
+    if result.matrix:
+        write_text(path, model_text(result, result.matrix))
+    elif path.is_file() and path.read_bytes().startswith(MODEL_HEADER.encode()):
+        remove(folder, lambda: [path])
 
 
 def write_reports(result: Result, folder: str | Path) -> None:

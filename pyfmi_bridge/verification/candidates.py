@@ -1,11 +1,13 @@
 """Scores any controllers as a result's own were scored, so that they can stand side by side."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..analysis.loop import is_stable, predict
 from ..analysis.simulate import verify_on_model
 from ..core.controller import Controller
 from ..core.errors import InputError, TuningError
+from ..core.matrix import matrix_of
 from ..core.model import Model
 from ..core.result import Candidate, Result, Verification
 from ..core.rig import Rig
@@ -22,7 +24,13 @@ def score(result: Result, name: str, controllers: Sequence[Controller]) -> Candi
     identified model, mended where the plant contradicts it. A controller that fails is a candidate
     that says so, never an error.
     """
-    controllers, sample_time = tuple(controllers), result.spec.sample_time
+    candidate = _scored(result, name, tuple(controllers))
+    matrix = matrix_of(controllers)  # Its rows are no PIDs of their own.
+    return replace(candidate, controllers=(), matrix=matrix) if matrix else candidate
+
+
+def _scored(result: Result, name: str, controllers: tuple[Controller, ...]) -> Candidate:
+    sample_time = result.spec.sample_time
     exact, model = known_plant(result), scoring_model(result)
     if result.rig and not exact and not result.rig.cascades:
         # The model was confirmed only where our own controllers feel it.

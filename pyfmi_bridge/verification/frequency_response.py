@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..analysis.frequency import diagonal, inverse, plant_matrix, product
-from ..analysis.joint import joint_sizes
+from ..analysis.joint import joint_sizes, largest_singular_values, scaled
 from ..analysis.nyquist import ClosedLoop, close
 from ..analysis.poles import merge_shared_poles
 from ..analysis.step_spectrum import ringing_frequencies, transfer_at
@@ -43,6 +43,8 @@ _FORGOTTEN = 7.0
 """exp(−Re s·t) weighs the end of a run down by e⁷, a thousand, against its start."""
 _SAME_PEAK = 0.03
 """Relative: half of what the verdict allows a measured Ms above its bound."""
+_SAME_COUPLING = 0.05
+"""An error in S lets about this share of a setpoint step into the other outputs."""
 _SAME_LOOP = 0.5
 """Return differences that differ by less than their size encircle the origin equally often."""
 _RESIDUE_ERROR = 0.02
@@ -87,6 +89,9 @@ class FrequencyResponse:
         ratios = np.linalg.eigvals(inverse(expected) @ measured)
         peaks = _peaks(measured, controllers) / _peaks(expected, controllers)
         same_peaks = np.abs(peaks - 1).max() <= _SAME_PEAK
+        if matrix := matrix_of(controllers):  # It decouples only as well as the model knows how.
+            error = scaled(inverse(measured) - inverse(expected), np.array(matrix.output_scale))
+            same_peaks &= largest_singular_values(error).max() <= _SAME_COUPLING
         return bool(same_peaks and np.abs(ratios - 1).max() <= _SAME_LOOP)
 
     def encircles_alike(
@@ -143,7 +148,7 @@ def _covariance(row: Sequence[TransferFunction]) -> Array:
 
 def _peaks(return_difference: ComplexArray, controllers: Sequence[Controller]) -> Array:
     if matrix := matrix_of(controllers):  # Its loops share one pair of peaks.
-        joint = joint_sizes(inverse(return_difference), matrix).max(axis=0)
+        joint = joint_sizes(inverse(return_difference), np.array(matrix.output_scale)).max(axis=0)
         return np.outer(joint, np.ones(len(controllers)))
     own = diagonal(inverse(return_difference))
     return np.abs([own, 1 - own]).max(axis=1)

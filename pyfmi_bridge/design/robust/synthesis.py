@@ -56,7 +56,7 @@ def design_for_all(models: Sequence[Model], spec: Spec, *, advise: bool = True) 
     best = optimum(tuple(models), spec)
     if best and best[0].feasible:
         warnings = warnings_for(*best)
-        controllers = _with_setpoint_weights(models, best[0].gains.controllers, spec.sample_time)
+        controllers = with_setpoint_weights(models, best[0].gains.controllers, spec.sample_time)
         return Design(controllers, warnings)
 
     def succeeds(other: Spec) -> bool:
@@ -210,7 +210,7 @@ def _test_points(model: Model, gains: Gains, spec: Spec) -> TestPoints | None:
     return points if len(points[0]) > 1 else None
 
 
-def _with_setpoint_weights(
+def with_setpoint_weights(
     models: Sequence[Model], controllers: Sequence[Controller], sample_time: float
 ) -> tuple[Controller, ...]:
     """The greatest ``b`` up to 1 that overshoots by 5% at most, or by little more than 0 does."""

@@ -34,6 +34,10 @@ def design(model: Model, spec: Spec, *, advise: bool = True) -> Design:
     """
     if spec.rule not in RULES:
         raise unknown_name("relaytune", "rule", spec.rule, RULES)
+    if spec.structure == "matrix":
+        from ..matrix.synthesis import design_matrix
+
+        return design_matrix(model, spec)
     if spec.rule == "robust":
         from ..robust.synthesis import design_robust
 

@@ -1,6 +1,6 @@
 """The reports' plots. Each draws on the Matplotlib axes that it is given, or on a new figure."""
 
-from .frequency import plot_bode, plot_nichols, plot_nyquist
+from .frequency import plot_bode, plot_nichols, plot_nyquist, plot_singular_values
 from .responses import plot_response, plot_tradeoff
 from .scenario import plot_scenario
 from .signals import plot_block_comparison, plot_experiment, plot_fit
@@ -14,5 +14,6 @@ __all__ = [
     "plot_nyquist",
     "plot_response",
     "plot_scenario",
+    "plot_singular_values",
     "plot_tradeoff",
 ]

@@ -10,6 +10,7 @@ from matplotlib.patches import Circle, Polygon
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ...analysis.frequency import on_axis
+from ...analysis.joint import scaled
 from ...analysis.loop import crossover, frequency_grid
 from ...analysis.nyquist import close
 from ...analysis.uncertainty import response_band
@@ -18,7 +19,7 @@ from ...core.controller import Controller
 from ...core.errors import InputError
 from ...core.model import Model, TransferFunction
 from ...core.record import Signal
-from ...core.result import Comparison, Result
+from ...core.result import Comparison, Result, controllers_of
 from ..wording import frequency_unit, number, time_unit
 from ._axes import (
     BLUE,
@@ -94,8 +95,8 @@ def plot_bode(
 
 
 def _bode_grid(result: Result, model: Model, loop: int, element: TransferFunction) -> Array:
-    if result.ok and result.controllers:
-        middle = crossover(model, result.controllers)[loop]
+    if result.ok and controllers_of(result):
+        middle = crossover(model, controllers_of(result))[loop]
         low, high = middle / 30, middle * 30
     else:
         low, high = frequency_grid(Model.single(element))[[0, -1]]
@@ -171,6 +172,31 @@ def plot_nichols(subject: Result | Comparison, axes: Given = None, *, loop: int 
     return [ax]
 
 
+def plot_singular_values(result: Result, axes: Given = None) -> list[Axes]:
+    """The range of the singular values of a matrix PID's scaled S and T, and their bound."""
+    model, matrix = needed(result.fit, "model").model, needed(result.matrix, "matrix PID")
+    closed = close(model, matrix.rows, result.spec.sample_time)
+    low, high = min(closed.crossovers) / 30, min(30 * max(closed.crossovers), closed.highest)
+    omega = np.geomspace(low, high, 2 * _POINTS)
+    sensitivity = scaled(closed.sensitivity(omega), np.array(matrix.output_scale))
+    (ax,) = stack(axes, 1)
+    entries: list[tuple[Any, str]] = []
+    for name, values, colour in (
+        ("S", sensitivity, BLUE),
+        ("T", np.eye(closed.size) - sensitivity, ORANGE),
+    ):
+        largest, *_, smallest = np.linalg.svd(values, compute_uv=False).T
+        ax.fill_between(omega, smallest, largest, color=colour, alpha=0.2, linewidth=0)
+        entries.append((ax.plot(omega, largest, color=colour)[0], name))
+    bound = ax.axhline(result.spec.ms, color=GREY, linestyle="--", linewidth=1)
+    ax.set(xscale="log", xlim=(low, high), ylim=(0, 1.1 * result.spec.ms))
+    _decades(ax.xaxis)
+    legend(ax, [*entries, (bound, f"bound {number(result.spec.ms)}")])
+    name_x(ax, f"Frequency [{frequency_unit(time_unit(result))}]")
+    name_y(ax, Signal("Singular values"))
+    return [ax]
+
+
 def _loop_gains(
     subject: Result | Comparison, loop: int
 ) -> tuple[Result, list[tuple[int, str, ComplexArray]]]:
@@ -182,9 +208,9 @@ def _loop_gains(
     if isinstance(subject, Comparison) and subject.reference:
         model = subject.reference
     return result, [
-        (index, row.name, _loop_gain(model, row.controllers, result.spec.sample_time, loop))
+        (index, row.name, _loop_gain(model, controllers_of(row), result.spec.sample_time, loop))
         for index, row in enumerate(rows)
-        if row.controllers
+        if controllers_of(row)
     ]
 
 
@@ -197,5 +223,7 @@ def _loop_gain(
     )
     closed = close(model, controllers, sample_time)
     omega = np.unique(np.minimum(omega, closed.highest))
+    if closed.matrix:
+        return 1 / closed.own_sensitivity(omega)[:, loop] - 1
     sensitivity = np.linalg.inv(np.eye(len(controllers)) + closed.gain(on_axis(omega)))
     return 1 / sensitivity[:, loop, loop] - 1
