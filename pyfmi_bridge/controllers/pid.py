@@ -7,6 +7,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,17 +55,15 @@ class PidLaw:
 
     def feedback_path(self, s: _Complex) -> _Complex:
         """The transfer function from −y to u, at the complex frequencies ``s``."""
-        return self._path(1.0, 1.0, s, s / (1 + self.tf * s))
+        return self._path(1.0, 1.0, s)
 
     def setpoint_path(self, s: _Complex) -> _Complex:
         """The transfer function from r to u, at the complex frequencies ``s``."""
-        return self._path(self.b, self.c, s, s / (1 + self.tf * s))
+        return self._path(self.b, self.c, s)
 
     def sampled_response(self, omega: _Reals, period: float) -> _Complex:
         """The exact frequency response of ``SampledPid`` from −y to u, without the hold."""
-        summed, differenced = difference_operators(np.asarray(omega), period)
-        lag = 1 + sampled_filter_time(np.asarray(self.tf), period) * differenced
-        return self._path(1.0, 1.0, summed, differenced / lag)
+        return self._path(1.0, 1.0, 1j * np.asarray(omega, dtype=complex), period)
 
     def polynomials(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """The numerator and the denominator of ``feedback_path``, highest power first."""
@@ -118,10 +117,23 @@ class PidLaw:
             parts += ["withFeedForward=true", f"u_ff={start:.12g}"] * bool(start)
         return f"Modelica.Blocks.Continuous.LimPID {name}({', '.join(parts)});"
 
-    def _path(self, b: float, c: float, integrator: _Complex, derivative: _Complex) -> _Complex:
-        """The law, given what stands for ``s`` in the integral, and for the filtered ``s``."""
-        integral = 1 / (self.ti * integrator) if self.has_integral else 0.0
-        return self.k * (b + integral + c * self.td * derivative)
+    def _path(self, b: float, c: float, s: _Complex, period: float = 0.0) -> _Complex:
+        integral, derivative = dynamic_terms(self.ti, self.td, self.tf, s, period)
+        return self.k * (b + integral + c * derivative)
+
+
+def dynamic_terms(
+    ti: _Reals | float, td: _Reals | float, tf: _Reals | float, s: _Complex, period: float = 0.0
+) -> tuple[_Complex, _Complex]:
+    """``1/(ti·s)`` and ``td·s/(1 + tf·s)``; with a ``period``, as ``SampledPid`` has them."""
+    summed = differenced = s
+    if period:
+        omega: Any = -1j * s
+        summed, differenced = difference_operators(omega, period)
+        tf = sampled_filter_time(np.asarray(tf), period)
+    # Without an integral, the law has a value at s = 0 too.
+    integral = 1 / np.asarray(ti) / np.where(np.isfinite(ti), summed, 1.0)
+    return integral, td * differenced / (1 + tf * differenced)
 
 
 def difference_operators(omega: _Reals, period: float) -> tuple[_Complex, _Complex]:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...controllers.pid import difference_operators, sampled_filter_time
+from ...controllers.pid import dynamic_terms, sampled_filter_time
 from ...core.arrays import Array, ComplexArray
 from ...core.controller import FILTER_RATIO, Controller
 
@@ -77,25 +77,19 @@ class Gains:
 
     def response(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
         """The feedback paths, by frequency and loop; with a ``period``, those of sampled PIDs."""
-        k, integral, derivative, _ = self._terms(s, period)
+        k, ti, td = self.values
+        integral, derivative = dynamic_terms(ti, td, self.filter_share * td, s[:, None], period)
         return k * (1 + integral + derivative)
 
     def slopes(self, s: ComplexArray, period: float = 0.0) -> ComplexArray:
         """The derivatives of ``response`` by each loop's three ``logs``, in a further axis."""
-        k, integral, derivative, filtering = self._terms(s, period)
-        by_td = derivative * (1 - filtering)
-        return np.stack([1 + integral + derivative, by_td - integral, by_td], axis=-1) * k[:, None]
-
-    def _terms(
-        self, s: ComplexArray, period: float
-    ) -> tuple[Array, ComplexArray, ComplexArray, ComplexArray]:
-        """k, the two terms, and the share of a longer td that its longer filter takes back."""
         k, ti, td = self.values
-        tf = growth = self.filter_share * td
-        summed = differenced = s[:, None]
+        tf = self.filter_share * td
+        integral, derivative = dynamic_terms(ti, td, tf, s[:, None], period)
+        # A longer td has a longer filter, which takes back a part of the change.
+        lengthening: Array | float = self.filter_share
         if period:
-            summed, differenced = difference_operators(s.imag[:, None], period)
-            nominal, tf = tf, sampled_filter_time(tf, period)
-            growth = tf * (tf + period) / np.maximum(nominal, period / 100)
-        rate = differenced / (1 + tf * differenced)
-        return k, 1 / ti / summed, td * rate, growth * rate
+            sampled = sampled_filter_time(tf, period)
+            lengthening *= sampled * (sampled + period) / np.maximum(tf, period / 100) ** 2
+        by_td = derivative * (1 - lengthening * derivative)
+        return np.stack([1 + integral + derivative, by_td - integral, by_td], axis=-1) * k[:, None]

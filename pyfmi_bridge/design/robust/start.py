@@ -25,6 +25,7 @@ from ...analysis.frequency import (
 )
 from ...analysis.interaction import part
 from ...analysis.poles import merge_shared_poles
+from ...controllers.pid import dynamic_terms
 from ...core.arrays import Array, ComplexArray, Indices
 from ...core.controller import Spec
 from ...core.model import Model
@@ -35,10 +36,20 @@ _INTEGRAL_TIMES = (0.002, 0.06, 0.17, 0.45, 1.1, 2.5, 6.0, 20.0)
 """These and the next are relative to the crossover frequency."""
 _DERIVATIVE_TIMES = (0.04, 0.12, 0.3, 0.7, 1.6, 4.0)
 _STEP = 10 ** (1 / 8)
+"""Between crossovers: a third, which is well within one round of the search."""
 _PER_BATCH = 3
+"""Crossovers that are judged at once, about an octave."""
 _EXCESS_WEIGHT = 100.0
 """An excess of 1% in Ms weighs as much as a factor of e in the integral gain."""
 _CHANCES = 4
+"""Exact tests of stability for each family of marginal candidates; each costs a contour."""
+_FOLLOWED_TURN = 12.0
+"""Radians of delay, two turns. Beyond them the grid takes the delay at its worst phase."""
+_TOUCHING, _MARGINAL = 0.98, 0.3
+"""Shares by which a candidate's distance from −1 falls short: the grid cannot tell on which side
+the first passes, and may miscount the turns of the second."""
+_CROSSES = 0.7
+"""A loop gain within 3 dB of 1 counts as a crossover."""
 _LOOSEST_START = 1.7
 """Beyond this Ms the greatest integral gain is a poor guide to the least IAE."""
 
@@ -74,12 +85,12 @@ class GridSearch:
             self._bottom / 30,
             max(breaks.max(initial=0.0), *self._tops) * 300,
             resonances,
-            [(lag, 12 / lag) for lag in lags.flat if lag > 0],
+            [(lag, _FOLLOWED_TURN / lag) for lag in lags.flat if lag > 0],
             per_decade=14,
             phase_step=0.4,
         )
         self._lines: dict[float, tuple[ComplexArray, ComplexArray]] = {}
-        self._unresolved = self._omega[:, None] * np.diag(lags) > 12
+        self._unresolved = self._omega[:, None] * np.diag(lags) > _FOLLOWED_TURN
 
     def single(self, derivative: bool) -> Gains | None:
         """The most promising stable controller of one loop, robust enough if there is one."""
@@ -184,7 +195,8 @@ class GridSearch:
             if td <= self._limits.ratio * ti
         ]
         signs, ti, td = np.tile(shapes, (_PER_BATCH, 1)).T
-        shape = np.abs(1 + integral / (1j * ti) + 1j * td / (1 + 1j * td * self._filter_share))
+        lagging, leading = dynamic_terms(ti, td, td * self._filter_share, np.array(1j))
+        shape = np.abs(1 + integral * lagging + leading)
         steps = np.repeat(_STEP ** -np.arange(_PER_BATCH), len(shapes))
         size = np.log(np.abs(seen) + 1e-300)
         top, ceiling = self._tops[loop], np.log(self._limits.gain[loop])
@@ -213,7 +225,7 @@ class GridSearch:
         """Lower is better: near the bound by integral gain, beyond it by the excess."""
         distance = np.min(np.abs(1 + gain) / np.maximum(1.0, np.abs(gain)), axis=1)
         excess = np.maximum(1 - 1.03 * min(self._spec.ms, _LOOSEST_START) * distance, 0.0)
-        return np.where(excess < 0.98, _EXCESS_WEIGHT * excess + batch.weakness, np.inf)
+        return np.where(excess < _TOUCHING, _EXCESS_WEIGHT * excess + batch.weakness, np.inf)
 
     def _harmful(self, batch: Gains, loop: int, seen: ComplexArray) -> NDArray[np.bool_]:
         """Which candidates leave a load step a greater squared error than no control at all.
@@ -240,7 +252,7 @@ class GridSearch:
             merit = self._merit(batch, gain)
             # A candidate whose gain the limit has cut does not cross over where it was meant to.
             reached = np.abs(gain) * (self._omega[above] >= crossover[:, None] / 1.5)
-            merit[(reached.max(axis=1) < 0.7) & (batch.integral > 0)] = np.inf
+            merit[(reached.max(axis=1) < _CROSSES) & (batch.integral > 0)] = np.inf
             merit[self._harmful(batch, loop, seen)] = np.inf
             promising = np.flatnonzero(merit < least)
             if not len(promising):
@@ -270,7 +282,7 @@ class GridSearch:
             gain = self._loop_gains(batch, loop, seen, slice(None))
             merit = self._merit(batch, gain)
             merit[self._harmful(batch, loop, seen)] = np.inf
-            robust = merit - batch.weakness < 0.3 * _EXCESS_WEIGHT
+            robust = merit - batch.weakness < _MARGINAL * _EXCESS_WEIGHT
             lowest = batch.signs * seen[0] * np.where(batch.integral, -1j, 1)
             lowest[(batch.integral == 0) & (np.abs(gain[:, 0]) < 1)] = 1.0
             origin = np.angle((1 + gain[:, 0]) / lowest)
