@@ -17,6 +17,8 @@ _KINDS = ("load", "setpoint")
 _UNSTABLE = "the closed loop is unstable on the model"
 _SETTLING_BAND = 0.02
 """The usual one, as a share of the step."""
+_VISIBLE, _IAE_LEFT = 5e-3, 5e-4
+"""A response ends when it is within a line's width on a plot, and its IAE has three digits."""
 _DRAWING_ERROR = 2e-5
 """How far the straight lines between the samples kept may stray, relative to the signal."""
 
@@ -108,9 +110,9 @@ def _settled(time: Array, error: Array, loop: int) -> int:
     """How many samples it takes until every error is small, and little of the IAE is left."""
     size = np.abs(error)
     peak = size.max(axis=0)
-    moving = (size > 5e-3 * peak) & (peak > 1e-9 * peak[loop])
+    moving = (size > _VISIBLE * peak) & (peak > 1e-9 * peak[loop])
     area = np.cumsum(size[:, loop] * np.gradient(time))
-    last = np.flatnonzero(moving.any(axis=1) | (area < (1 - 5e-4) * area[-1])).max(initial=1)
+    last = np.flatnonzero(moving.any(axis=1) | (area < (1 - _IAE_LEFT) * area[-1])).max(initial=1)
     return int(np.searchsorted(time, 1.1 * time[last])) + 1
 
 

@@ -13,6 +13,12 @@ from .probe import CLEAR_OF_DEAD_BAND, Probe
 EXPERIMENTS = {"short": "Short", "limit-cycle": "LimitCycle", "atv": "ATV"}
 FEWEST_SWITCHES = 3
 """One whole period of a relay, which is the least that shows both of its amplitudes."""
+_SWITCHES, _SWITCHES_IN_NOISE, _SWITCHES_PROLONGED = 9, 7, 12
+"""Of each among several relays: four periods, three at noise's larger amplitude, or nearly six."""
+_MOST_SWITCHES_IN_NOISE = 10
+"""Of any of them, so that a fast loop does not go on swinging widely while it waits for a slow."""
+_USUAL_SHARE, _CLEAR_OF_NOISE = 0.05, 30.0
+"""A relay's least amplitude, of the range as in the block, and its swing in deviations of noise."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +50,11 @@ def switch_limits(plan: Plan, noisy: bool) -> tuple[list[int], float]:
 
     Noise calls for larger amplitudes, so that experiment is kept to ten switches of any relay.
     """
-    usual = 12 if plan.experiment != "short" or plan.prolonged else 7 if noisy else 9
+    usual = _SWITCHES_IN_NOISE if noisy else _SWITCHES
+    usual = _SWITCHES_PROLONGED if plan.experiment != "short" or plan.prolonged else usual
     goals = [int(each.get("nbr_switch_force", usual)) for each in plan.overrides]
-    return goals, 10 if noisy and max(goals) == usual == 7 and not plan.sequential else math.inf
+    is_capped = max(goals) == usual == _SWITCHES_IN_NOISE and not plan.sequential
+    return goals, _MOST_SWITCHES_IN_NOISE if is_capped else math.inf
 
 
 def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[str, Value]:
@@ -87,7 +95,9 @@ def amplitude(loop: Loop, probe: Probe, amplitude_factor: float) -> float:
     """5% of the range or 30 σ of noise, within half the range and half the allowed deviation."""
     span, gain = loop.u_max - loop.u_min, abs(probe.gain)
     wanted = amplitude_factor * max(
-        span / 20, 30 * probe.noise / gain, CLEAR_OF_DEAD_BAND * loop.dead_band
+        _USUAL_SHARE * span,
+        _CLEAR_OF_NOISE * probe.noise / gain,
+        CLEAR_OF_DEAD_BAND * loop.dead_band,
     )
     allowed = 0.5 * (loop.max_deviation or math.inf) / gain
     return min(wanted, span / 2, allowed, loop.largest_step or math.inf)

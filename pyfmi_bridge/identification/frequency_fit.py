@@ -12,7 +12,9 @@ from ..core.arrays import Array, ComplexArray
 from ..core.model import TransferFunction
 
 _HIGHEST_ORDER = 14
-_ROUNDS = 8
+"""Beyond it, powers of s over five decades lose all their digits."""
+_ROUNDS, _STALLED = 8, 0.03
+"""The iteration need not converge, so it ends here, or once its error changes by this share."""
 CLOSE = 0.005
 """A relative error that moves no sensitivity peak by more than half a percent."""
 _WORTH_AN_ORDER = 1.15
@@ -94,7 +96,7 @@ def _fit(
         error, earlier = float(np.abs(basis @ num - target).max()), best[0]
         if error < earlier:
             best = error, TransferFunction(tuple(num), tuple(den), delay)
-        if abs(error / earlier - 1) < 0.03 or error < CLOSE / 30:
+        if abs(error / earlier - 1) < _STALLED or error < CLOSE / 30:
             break
     return best
 

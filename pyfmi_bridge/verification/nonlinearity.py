@@ -18,6 +18,13 @@ _HALVINGS = 8
 _BRIEFLY, _RADIANS = 5.0, 50.0
 """At the crossover: how long a step is watched for any answer, and for its shape."""
 _SETTLED = 0.05
+"""Of a step response: the band that a lag enters after three time constants."""
+_ANSWERED = 1e-3
+"""Of the large step's answer. The tiny step is too small to get it, as is a solver's error."""
+_FEWEST_CYCLES, _FEWEST_SAMPLES = 8, 100
+"""Of a ripple, so that the trend's polynomial cannot follow it; a dozen samples for each."""
+_REVERSED = -0.5
+"""The correlation, halfway to −1, below which half a window's wait has reversed a ripple."""
 _ODD = 0.1
 """The relative difference from a linear plant that is worth naming."""
 
@@ -47,12 +54,12 @@ def find_flaw(bench: Bench, index: int) -> Flaw | None:
         return float(np.abs(step.y[:, index]).max())
 
     full = float(np.abs(large.y[large.time * min(bench.crossovers) < _BRIEFLY, index]).max())
-    if not full or answer(_TINY) > 1e-3 * full:
+    if not full or answer(_TINY) > _ANSWERED * full:
         return _modulation(bench, index, large)
     low, high = _TINY, _LARGE
     for _ in range(_HALVINGS):
         middle = math.sqrt(low * high)
-        low, high = (low, middle) if answer(middle) > 1e-3 * full else (middle, high)
+        low, high = (low, middle) if answer(middle) > _ANSWERED * full else (middle, high)
     # Once it is free, a sticking valve makes up the whole step, and one with play only the rest.
     kind = "stiction" if answer(1.2 * high) > 0.5 * full else "backlash"
     band = loop.step(high)
@@ -72,7 +79,7 @@ def _modulation(bench: Bench, index: int, large: SmallStep) -> Flaw | None:
     """A ripple that keeps to the plant's clock, whenever the step is made. A resonance does not."""
     late = large.time > large.time[-1] / 2
     time, y = large.time[late], large.y[late, index]
-    if len(time) < 100:
+    if len(time) < _FEWEST_SAMPLES:
         return None
     even = np.linspace(time[0], time[-1], len(time))
 
@@ -84,12 +91,12 @@ def _modulation(bench: Bench, index: int, large: SmallStep) -> Flaw | None:
     spectrum = np.abs(np.fft.rfft(ripple * np.hanning(len(even)), 64 * len(even)))
     cycles = max(1, int(spectrum.argmax())) / 64
     window = float(f"{(even[1] - even[0]) * len(even) / cycles:.3g}")
-    if cycles < 8 or np.ptp(ripple) < 1e-6 * np.abs(y).max():
+    if cycles < _FEWEST_CYCLES or np.ptp(ripple) < 1e-6 * np.abs(y).max():
         return None
     rig = replace(bench.rig, lead_time=bench.rig.lead_time + window / 2)
     later = small_step(replace(bench, rig=rig, approach=None), index, _LARGE)
     first = small_step(replace(bench, approach=None), index, _LARGE) if bench.approach else large
-    if np.corrcoef(ripple_of(first), ripple_of(later))[0, 1] > -0.5:
+    if np.corrcoef(ripple_of(first), ripple_of(later))[0, 1] > _REVERSED:
         return None
     loop = rig.loops[index]
     size = float(np.ptp(ripple)) * loop.step(_LARGE)

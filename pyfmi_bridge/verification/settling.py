@@ -20,6 +20,8 @@ _RUNAWAY = 1e3
 """An error of this many times its expected size ends the wait at once."""
 _WINDOW = 0.25
 """The last share of a run, in which it must be still."""
+_PINNED, _PINNED_IN_NOISE = 0.9, 0.4
+"""Shares of that window at a limit that mean saturation. Noise lifts an input off half the time."""
 _MOST_STEPS = 400_000
 """Bounds the time that a loop which never settles can take."""
 _STEPS_TO_DOUBLE, _SAMPLES_TO_DOUBLE = 1000, 10_000
@@ -156,7 +158,7 @@ class Settler:
                 pinned = (trace.u[window, index] == limit) | (
                     sign * (applied[:, index] - limit) >= 0
                 )
-                if pinned.mean() > 0.9 or (other.noise and pinned.mean() > 0.4):
+                if pinned.mean() > _PINNED or (other.noise and pinned.mean() > _PINNED_IN_NOISE):
                     fate = "runs away from" if growing else f"stays at {y[-1]:.6g}, short of"
                     return (
                         f"{other.input.name!r} is saturated at its {side} limit {limit:g}, and "

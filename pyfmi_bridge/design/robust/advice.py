@@ -18,7 +18,9 @@ from .peaks import JOINT_PEAK, MOST_PHASE_ERROR
 from .search import Search, Solution
 
 _RISK_WORTH_A_WARNING, _RISK_REFUSED = 0.01, 0.1
+"""Shares of the plausible models that are unstable: those beyond 2.3 and 1.3 deviations."""
 _MORE_GAIN = 10.0
+"""Times the bound on the gain, tried as a cure: about what a derivative's filter takes."""
 _MORE_MS = (1.02, 1.25)
 """The bounds that are tried, over the best Ms found. The search is local, so the first may fail."""
 _HIGHEST_MS = 5.0

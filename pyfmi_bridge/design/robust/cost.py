@@ -21,7 +21,9 @@ from ...core.arrays import Array, ComplexArray
 from .gains import Gains
 
 _MOST_WINDOWS = 9
+"""Each is four times as long as the last. What follows them all counts as the tail."""
 _MOST_POINTS = 8192
+"""In one window, which bounds the time of an evaluation where a mode rings for long."""
 
 
 def integral_gain_cost(gains: Gains) -> tuple[float, Array]:

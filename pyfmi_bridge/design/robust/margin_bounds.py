@@ -21,6 +21,10 @@ _RESERVE_DEGREES, _RESERVE_DB = 0.5, 0.1
 _NEPERS_PER_DB = np.log(10) / 20
 _AMPLE = 3.0
 """In radians or nepers, added to the bound: the margin of a loop that has no such crossing."""
+_JUMP = 1e3
+"""A slope so steep is a margin that jumps: true ones are near 1."""
+_ON_AXIS = 0.05
+"""In radians. At the grid's first frequency, 100 times below each corner, five lags turn less."""
 _STEP = 1e-6
 """Of the gains' logarithms, for the gradient."""
 
@@ -47,7 +51,7 @@ class MarginBounds:
         moved = np.array([self._surplus(gains.moved_to(gains.logs + step)) for step in steps])
         # A crossing that appears within the step has no slope worth following.
         slopes = (moved - surplus).T / _STEP
-        return surplus, np.where(np.abs(slopes) < 1e3, slopes, 0.0)
+        return surplus, np.where(np.abs(slopes) < _JUMP, slopes, 0.0)
 
     def _surplus(self, gains: Gains) -> Array:
         gain = self._plants * gains.response(self._s, self._period)[:, None, :]
@@ -85,7 +89,7 @@ def nichols_margins(gain: ComplexArray, any_phase: np.ndarray) -> Array:
     up = np.where(on_axis & (sizes < 0), -sizes, np.inf)
     down = np.where(on_axis & (sizes > 0), sizes, np.inf)
     # With no integrator in it, the loop of an unstable plant starts on the axis.
-    down[:, 0] = np.where((np.abs(angle[:, 0]) < 0.05) & (size[:, 0] > 0), size[:, 0], np.inf)
+    down[:, 0] = np.where((np.abs(angle[:, 0]) < _ON_AXIS) & (size[:, 0] > 0), size[:, 0], np.inf)
     return np.hstack([each.min(axis=1) for each in (phase, up, down)])
 
 

@@ -33,9 +33,15 @@ _LEAST_RATIO = 1e-3
 _BOX = 1.4
 """The trust region of one round: each gain may change by e to this power, or fourfold."""
 _MOST_ROUNDS = 10
+"""Enough for a gain to move a millionfold."""
 _SETTLED = 0.1
 """Gains that moved by less than 10% would get the same grids again."""
 _FINEST = 8
+"""Times the usual density of the grid. A peak that even this misses is reported as it is."""
+_CONVERGED = 1e-3
+"""A round that changes the IAE by less than 0.1% is the last."""
+_FAR_OUT = 0.02
+"""An excess in 1/Ms whose penalty is ten times a change of the IAE by a factor of e."""
 _PATIENCE, _PROGRESS = 20, 2e-5
 """A round ends after so many evaluations that gain less than this in merit."""
 
@@ -99,7 +105,7 @@ class Search:
             else:
                 box /= 2
             moved = np.abs(now.gains.logs - before.gains.logs).max()
-            if abs(now.merit - before.merit) < 1e-3 or (
+            if abs(now.merit - before.merit) < _CONVERGED or (
                 moved < _SETTLED and now.excess < _TOLERATED
             ):
                 break
@@ -183,7 +189,7 @@ class _Round:
         )
         first = np.append(np.clip(0.0, low, high), max(0.0, -self._margins.min()) / _SLACK_SCALE)
         # While a bound is exceeded its penalty dwarfs the cost, and would upset the first steps.
-        scale = 1.0 if self.solution.excess < 0.02 else 0.1
+        scale = 1.0 if self.solution.excess < _FAR_OUT else 0.1
 
         def objective(x: Array) -> tuple[float, Array]:
             self._visit(x)

@@ -34,9 +34,11 @@ _NOTCH_RATIO = 300.0
 _FILTERS = (1.0, 30.0)
 """The range of td/tf. Below it the derivative is a mere gain; above it the IAE hardly falls."""
 _FILTER_STEP = 3.0
+"""The first factor by which td/tf is moved: one step up from the default ends the range."""
 _WORTH_A_FILTER, _WORTH_A_REMARK = 0.002, 0.15
 """How much less IAE it takes to move the filter, and to tell of it when it is fixed."""
 _OVERSHOOT = 0.05
+"""That of a setpoint step with a damping of 0.7, the usual aim."""
 _MOST_SCANNED = 3
 """Of the starts from several models, only the most cautious are tried on them all."""
 
