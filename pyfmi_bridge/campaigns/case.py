@@ -14,6 +14,7 @@ from ..api.tune import run
 from ..core.campaign import CaseResult, LoopFigures, loop_figures
 from ..core.controller import Controller
 from ..core.errors import PLANT_FAILURES, InputError, TuningError
+from ..core.matrix import MatrixController
 from ..core.requirements import complaints
 from ..core.result import Candidate, Check, Result, controllers_of
 from ..files.atomic import WriteError, cannot_write, write_text
@@ -88,7 +89,7 @@ class CaseJob:
         if isinstance(result, Check) and not options.cascade:
             # The deviation is the relay experiment's, and there was none.
             loops = [replace(loop, deviation=None) for loop in loops]
-        return {"reason": judged.reason, "loops": loops}
+        return {"reason": judged.reason, "loops": loops, "matrix": judged.matrix}
 
 
 def judge(case: Case, facts: Facts, folder: str, report: str | None) -> CaseResult:
@@ -106,6 +107,7 @@ def judge(case: Case, facts: Facts, folder: str, report: str | None) -> CaseResu
         loops,
         report,
         facts.get("seconds", 0.0),
+        MatrixController(**facts["matrix"]) if facts.get("matrix") else None,
     )
 
 

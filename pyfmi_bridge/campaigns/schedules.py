@@ -14,6 +14,7 @@ from ..files.campaign import Case, point_name
 from ..files.campaign_store import folder_name, loops_from
 from ..files.documents import plain
 from ..files.results import read_result
+from ..options.flags import TuneOptions
 from .worker import Facts
 
 MOST_POINTS = 100
@@ -63,7 +64,8 @@ def schedules_of(cases: Sequence[Case], results: Sequence[CaseResult]) -> Iterat
     sweeps: dict[str, tuple[tuple[str, ...], dict[str, list[CaseResult]]]] = {}
     for case, result in zip(cases, results, strict=True):
         keys = working_point_keys(case)
-        if keys and case.schedule and case.pid is None:
+        is_diagonal = TuneOptions.parse(structure=case.flags.get("structure")).structure != "matrix"
+        if keys and case.schedule and case.pid is None and is_diagonal:
             rest = {k: value for k, value in case.point.items() if k not in (*keys, _REPETITION)}
             points = sweeps.setdefault(point_name(case.group, rest), (keys, {}))[1]
             points.setdefault(repr([case.point[key] for key in keys]), []).append(result)

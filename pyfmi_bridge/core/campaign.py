@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .controller import Controller
+from .matrix import MatrixController
 from .result import Result
 
 FREQUENCY_FIGURES = ("phase_margin", "gain_margin_db", "delay_margin", "crossover", "bandwidth")
@@ -55,6 +56,10 @@ def loop_figures(result: Result) -> tuple[LoopFigures, ...]:
         figures = {"deviation": loop.experiment.max_deviation} if loop.experiment else {}
         if loop.predicted:
             figures |= {n: getattr(loop.predicted, n) for n in ("ms", "mt", *FREQUENCY_FIGURES)}
+        if loop.predicted and result.matrix and (joint := result.decoupling):
+            # A bound on Ms or Mt holds for the singular values too, as it does in the design.
+            figures["ms"] = max(figures["ms"], joint.measured_ms or joint.matrix.ms)
+            figures["mt"] = max(figures["mt"], joint.measured_mt or joint.matrix.mt)
         if (loop.controller or result.matrix) and index < len(steps):
             figures |= {name: getattr(steps[index], name) for name in _STEP_FIGURES}
         loops.append(LoopFigures(loop.input.name, loop.output.name, loop.controller, **figures))
@@ -77,6 +82,8 @@ class CaseResult:
     report: str | None
     """The file in the case's folder that a person should open."""
     seconds: float
+    matrix: MatrixController | None = None
+    """The matrix PID, if the case has one. Its loops then have no ``controller``."""
 
 
 @dataclass(frozen=True)

@@ -97,9 +97,8 @@ def write_campaign(result: CampaignResult, out: Path) -> None:
 
 
 def _case_to_dict(case: CaseResult) -> dict[str, Any]:
-    return {
-        key: getattr(case, key) for key in ("name", "status", "reason", "result", "point", "loops")
-    }
+    keys = "name", "status", "reason", "result", "point", "loops"
+    return {key: getattr(case, key) for key in keys + ("matrix",) * bool(case.matrix)}
 
 
 def _schedule_to_dict(schedule: Schedule) -> dict[str, Any]:

@@ -51,6 +51,8 @@ def _document(result: CampaignResult) -> Document:
     verdict = ", ".join(counts) + "."
     if result.reused:
         verdict += f" An earlier run had finished {result.reused}."
+    if any(case.matrix for case in result.cases):
+        verdict += " A matrix PID's gains are in its case's report, and make no gain schedule."
     sections = []
     if faults := [case for case in result.cases if case.status != "passed"]:
         items = [f"{case.name}: {case.reason}" for case in faults[:_MOST_LISTED]]
