@@ -45,6 +45,8 @@ _SAME_PEAK = 0.03
 """Relative: half of what the verdict allows a measured Ms above its bound."""
 _SAME_COUPLING = 0.05
 """An error in S lets about this share of a setpoint step into the other outputs."""
+_IN_A_STEP = 5.0
+"""Times the crossover. A step's spectrum falls as 1/ω, so an error above that hardly shows."""
 _SAME_LOOP = 0.5
 """Return differences that differ by less than their size encircle the origin equally often."""
 _RESIDUE_ERROR = 0.02
@@ -91,7 +93,8 @@ class FrequencyResponse:
         same_peaks = np.abs(peaks - 1).max() <= _SAME_PEAK
         if matrix := matrix_of(controllers):  # It decouples only as well as the model knows how.
             error = scaled(inverse(measured) - inverse(expected), np.array(matrix.output_scale))
-            same_peaks &= largest_singular_values(error).max() <= _SAME_COUPLING
+            felt = self.s.imag <= _IN_A_STEP * max(self.bench.crossovers)
+            same_peaks &= largest_singular_values(error[felt]).max(initial=0) <= _SAME_COUPLING
         return bool(same_peaks and np.abs(ratios - 1).max() <= _SAME_LOOP)
 
     def encircles_alike(
