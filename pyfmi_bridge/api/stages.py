@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..core.controller import Controller
 from ..core.errors import Failure, InputError
+from ..core.matrix import MatrixController, matrix_of
 from ..core.model import Model, TransferFunction
 from ..core.record import Fit
 from ..design.rules import design
@@ -18,7 +19,7 @@ from ..identification.identify import fit_record
 from ..options.flags import TuneOptions
 from ..pipeline import verdict
 from ..plants.systems import linear_model
-from .keywords import ControllerKind, Number, Objective, PerLoop, given_flags
+from .keywords import ControllerKind, Number, Objective, PerLoop, Structure, given_flags
 
 
 def fit_model(time: ArrayLike, u: ArrayLike, y: ArrayLike, *, u0: PerLoop | None = None) -> Fit:
@@ -79,6 +80,7 @@ def design_controller(
     alpha: Number | None = ...,
     max_gain: PerLoop | None = ...,
     filter: Number | Literal["auto"] | None = ...,
+    structure: Literal["diagonal"] | None = ...,
 ) -> tuple[Controller, ...]: ...
 
 
@@ -96,7 +98,26 @@ def design_controller(
     alpha: Number | None = ...,
     max_gain: PerLoop | None = ...,
     filter: Number | Literal["auto"] | None = ...,
+    structure: Literal["diagonal"] | None = ...,
 ) -> Controller: ...
+
+
+@overload
+def design_controller(
+    model: Model | str,
+    *,
+    structure: Literal["matrix"],
+    output_scale: PerLoop,
+    ms: Number | None = ...,
+    phase_margin: Number | None = ...,
+    gain_margin_db: Number | None = ...,
+    controller: ControllerKind | None = ...,
+    sample_time: Number | None = ...,
+    objective: Objective | None = ...,
+    alpha: Number | None = ...,
+    max_gain: PerLoop | None = ...,
+    filter: Number | str | None = ...,
+) -> MatrixController: ...
 
 
 def design_controller(
@@ -111,13 +132,16 @@ def design_controller(
     objective: Objective | None = None,
     alpha: Number | None = None,
     max_gain: PerLoop | None = None,
-    filter: Number | Literal["auto"] | None = None,
-) -> Controller | tuple[Controller, ...]:
+    filter: Number | str | None = None,
+    structure: Structure | None = None,
+    output_scale: PerLoop | None = None,
+) -> Controller | tuple[Controller, ...] | MatrixController:
     """Design on a model, with no experiment. The keywords are those of ``tune``.
 
     A ``Model`` gives a tuple with a controller for each loop, and a ``TransferFunction`` gives one
     controller. An expression in ``s``, a dict, or a python-control or SciPy system gives a tuple
-    if it has several loops. What the user should know of the design comes as a ``UserWarning``.
+    if it has several loops. ``structure="matrix"`` gives a ``MatrixController``, and needs an
+    ``output_scale``. What the user should know of the design comes as a ``UserWarning``.
 
     Raises
     ------
@@ -137,6 +161,11 @@ def design_controller(
             f"The model has {inputs} input(s) and {outputs} output(s). Each loop needs one of each."
         )
     spec = options.spec(inputs)
+    if spec.structure == "matrix" and not spec.output_scale:
+        raise InputError(
+            "With no record to take it from, a matrix PID needs output_scale: for each output, an "
+            "error that matters as much as the others'."
+        )
     if inputs > 1:
         verdict.require_independent_outputs(plant)
     with verdict.failing_as(Failure.NO_CONTROLLER):
@@ -144,5 +173,7 @@ def design_controller(
     verdict.require_stable(plant, spec, designed)
     for text in designed.warnings:
         warnings.warn(text, stacklevel=2)
+    if matrix := matrix_of(designed.controllers):
+        return matrix
     several = isinstance(model, Model) or inputs > 1
     return designed.controllers if several else designed.controllers[0]

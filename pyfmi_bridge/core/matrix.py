@@ -10,6 +10,7 @@ import numpy as np
 from ..controllers.matrix import GAINS, MatrixLaw
 from .arrays import Array, ComplexArray
 from .controller import Controller
+from .python_control import import_control
 
 ACTUATOR_ERROR = 0.2
 """The error in each actuator's gain that a matrix PID must bear: the usual figure for a valve
@@ -37,6 +38,12 @@ class MatrixController(MatrixLaw):
         times = np.abs(np.linalg.eigvals(np.linalg.solve(self.ki, self.kp)))
         ti = float(max(times.max(), self.tf))
         return tuple(MatrixRow(math.nan, ti, whole=self, index=i) for i in range(len(self.kp)))
+
+    def to_control(self) -> Any:
+        """From −y to u as a python-control state space; ``kr`` and ``kt`` have no part in that."""
+        one, kd = np.eye(len(self.kp)), np.divide(self.kd, self.tf)
+        a, b = np.kron(np.diag([0, -1 / self.tf]), one), np.vstack([one, one / self.tf])
+        return import_control().ss(a, b, np.hstack([self.ki, -kd]), self.high_frequency_gain)
 
     def reordered(self, inputs: Sequence[int], outputs: Sequence[int]) -> Self:
         """The same controller, for its inputs and its outputs in these orders."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core.controller import FILTER_RATIO, Controller
 from ..core.errors import InputError
+from ..core.matrix import MatrixController
 from .flags import LARGEST_NUMBER, as_float
 
 Gains = str | Controller | Mapping[str, Any] | Sequence[Any]
@@ -14,6 +15,11 @@ Gains = str | Controller | Mapping[str, Any] | Sequence[Any]
 
 def read_gains(gains: Gains, loops: int | None) -> tuple[str, tuple[Controller, ...]]:
     """The name of their row, and a controller for each loop. ``loops`` is None if not yet known."""
+    if isinstance(gains, MatrixController) or (isinstance(gains, Mapping) and "kt" in gains):
+        raise InputError(
+            "Fixed gains are a PID for each loop, not a matrix PID. To try that on another plant, "
+            "give compare a result of that plant first, and the matrix PID's result after it."
+        )
     single = isinstance(gains, str | Mapping) or not isinstance(gains, Iterable)
     parts: list[Any] = [gains] if single else list(gains)  # type: ignore[arg-type]
     parts = [_from_table(part) if isinstance(part, Mapping) else part for part in parts]

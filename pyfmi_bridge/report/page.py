@@ -26,7 +26,8 @@ _EXPLANATIONS = {
     "overshoot follow a setpoint step.",
     "decoupling": "Each output is divided by its scale. A peak is that of the largest singular "
     "value, and an IAE is that of all outputs together. Coupling is the largest move of any other "
-    "output after a setpoint step. Diagonal is the best design with a PID in each loop.",
+    "output after a setpoint step. Diagonal is the best design with a PID in each loop. It bounds "
+    "only each loop's own Ms, so its peaks are higher, which may buy it a lower IAE.",
     "verification": "IAE is the integral of the absolute error and effort is the input's total "
     "movement, both after a unit load step. Rise time is from 10% to 90% of a setpoint step.",
     "robustness": "Ms and Mt are the peaks of the sensitivity and its complement: 1.2 is cautious "
