@@ -20,6 +20,7 @@ NAMES = (
     "BlockAnswer CampaignResult Candidate CaseResult Experiment Failure Fit Interaction Loop "
     "LoopResult Performance Prediction Record Response Rig Signal Spec TuningError Verification "
     "design_controller fit_model check Check Run"
+    " MatrixController Decoupling JointFigures"
 )
 # The positional parameters in order, then the keywords.
 SIGNATURES = {
@@ -36,6 +37,7 @@ SIGNATURES = {
     "Controller": ("k ti td tf b", ""),
     "TransferFunction": ("num den delay kind", ""),
     "Model": ("elements covariances", ""),
+    "MatrixController": ("kp ki kd tf kr kt output_scale", ""),
     "Comparison": ("on base rows reference", ""),
 }
 PLOTS = {
@@ -45,11 +47,13 @@ PLOTS = {
     "plot_fit": ("result axes", "loop"),
     "plot_nichols": ("subject axes", "loop"),
     "plot_nyquist": ("subject axes", "loop"),
+    "plot_singular_values": ("result axes", ""),
     "plot_scenario": ("result axes", "loop"),
     "plot_response": ("subject axes", "kind loop"),
     "plot_tradeoff": ("result axes", "loop options"),
 }
 DESIGN = "phase-margin gain-margin-db controller ms rule objective alpha max-gain+ pairing"
+DESIGN += " structure output-scale+"
 # + marks a flag that may be repeated, and ! one that takes no value.
 FLAGS = {
     "tune": "out json! input+ output+ u-min+ u-max+ u0+ setpoint+ set+ model library+ replace+ "
@@ -208,3 +212,10 @@ def test_an_enumeration_keeps_its_numbers(name):
     text = (library_path() / "Types" / f"{name}.mo").read_text()
     released = ENUMERATIONS[name].split()
     assert re.findall(r'(?m)^\s+(\w+) "', text)[: len(released)] == released
+
+
+def test_the_matrix_pid_keeps_its_parameters_and_connectors():
+    text = (library_path() / "MatrixPID.mo").read_text()
+    declared = re.findall(r"(?m)^  (?:parameter \S+|Interfaces\.\w+) (\w+)", text)
+    released = "n kp ki kd Tf kr kt yMax yMin y_start samplePeriod u_s u_m y"
+    assert set(released.split()) <= set(declared)
