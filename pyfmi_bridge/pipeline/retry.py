@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.controller import Design, Spec
-from ..core.errors import TuningError
+from ..core.errors import Failure, TuningError
 from ..core.rig import Rig
 from ..experiment.plan import Plan
 from ..experiment.pretest import PreTest
 from ..identification.identify import inputs_confounded
 from ..plants.fmi.description import describe
+from ..verification.small_steps import Approach
 from .evidence import Evidence, Trial
 from .verdict import MS_ACCEPTED, MS_FRAGILE
 
@@ -27,7 +28,7 @@ _QUIETER, _QUIETENINGS = 0.3, 3
 _SMALLER_STEPS = (0.2, 0.04)
 """Tried in turn on a plant that is nonlinear for the usual steps: 1% and 0.2% of the range."""
 PRESENT_GAIN_DIVISORS = (4.0, 32.0)
-"""Tried in turn on a user's own PID that does not bring its model to a working point."""
+"""Tried in turn on a PID, the user's or our own, that does not reach a working point."""
 
 
 def connected_pairing(pretest: PreTest) -> list[int] | None:
@@ -52,6 +53,23 @@ def missed_working_point(evidence: Evidence, plan: Plan) -> bool:
         loop.setpoint is not None and abs(loop.setpoint - y) > seen.max_deviation
         for loop, y, seen in zip(pretest.rig.loops, run.record.y[0], run.experiments, strict=True)
     )
+
+
+def approaching(approach: Approach, experiment: Callable[[Approach], None]) -> None:
+    """Run the experiment, with lower gains for the way there if the first do not arrive.
+
+    They were designed where the plant started, and its gain may be far higher at the setpoint.
+    """
+    model, controllers = approach
+    errors = []
+    for divisor in (1.0, *PRESENT_GAIN_DIVISORS):
+        try:
+            return experiment((model, tuple(replace(c, k=c.k / divisor) for c in controllers)))
+        except TuningError as error:
+            if error.code != Failure.WORKING_POINT_NOT_REACHED:
+                raise
+            errors.append(error)
+    raise errors[0]
 
 
 def second_try(first: Evidence, plan: Plan) -> tuple[Rig, Plan] | None:

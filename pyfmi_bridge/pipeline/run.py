@@ -5,6 +5,7 @@
 """
 
 from dataclasses import replace
+from functools import partial
 
 from ..core.errors import TuningError
 from ..core.result import Result
@@ -79,7 +80,9 @@ def _attempt(
             pretest, approach = stages.approach(evidence, session, plan)
             task, flaws = task.sampled(pretest.rig.sample_time), evidence.flaws or flaws
             evidence = replace(Evidence.of_rig(task, pretest.rig), flaws=flaws)
-            stages.experiment(evidence, session, pretest, plan, approach)
+            retry.approaching(
+                approach, partial(stages.experiment, evidence, session, pretest, plan)
+            )
         revision.identify_and_design(evidence)
         revision.confirm(evidence)
     except TuningError as error:
