@@ -187,6 +187,13 @@ class SampledPid:
             self._bias += (self.u - wanted) * self._tracking
         return self.u
 
+    def change_law(self, law: PidLaw, move: float) -> None:
+        """The integral takes up what the new gain would add, so the output has only ``move``."""
+        self._bias += move + (self.law.k - law.k) * (self._setpoint - self._y)
+        if law.tf:
+            self._slope *= self.law.tf / law.tf
+        self.law, self._dt = law, 0.0
+
     def _discretise(self, dt: float) -> None:
         law, self._dt = self.law, dt
         self._decay = math.exp(-dt / law.tf) if law.tf else 0.0
