@@ -11,6 +11,7 @@ from ..core.result import Result
 from ..files.atomic import write_bytes
 from ..files.folders import output_folder
 from ..files.results import RESULT
+from ..files.schedules import SCHEDULE
 from ..openmodelica.export import export_model, tuner_fmu
 from ..openmodelica.sources.library import install_library as install
 from ..options.flags import TuneOptions
@@ -42,8 +43,9 @@ def export(
     install_library
         Instead, put the RelayTuner library where OMEdit finds it, and return that folder.
     as_
-        Instead, ``source`` is a result or its folder, and its discrete controller is written
-        into ``out`` as C, as Python or as an FMU. The main file is returned.
+        Instead, ``source`` is a result, its folder or that of a campaign's schedule, and its
+        discrete controller is written into ``out`` as C, as Python or as an FMU. The main
+        file is returned.
     sample_time, u_min, u_max
         With ``as_``: another period or other limits than the result's.
     """
@@ -54,7 +56,9 @@ def export(
         if model or library or install_library:
             raise InputError("--as exports a result, so it takes no Modelica model or library.")
         return export_controller(source, as_, out, options)
-    is_stored = isinstance(source, str | PathLike) and (expanded(source) / RESULT).is_file()
+    is_stored = isinstance(source, str | PathLike) and any(
+        (expanded(source) / name).is_file() for name in (RESULT, SCHEDULE)
+    )
     if isinstance(source, Result) or is_stored or options != TuneOptions():
         raise InputError("To export a result's controller, give --as c, --as python or --as fmu.")
     libraries = [library] if isinstance(library, str | PathLike) else list(library)

@@ -14,9 +14,11 @@ from ..core.errors import InputError, TuningError, unknown_name
 from ..core.paths import expanded
 from ..core.result import Result
 from ..core.rig import Loop, Rig
+from ..core.schedule import GainSchedule
 from ..files.atomic import together, write_bytes, write_text
 from ..files.folders import output_folder
 from ..files.results import read_result, stored_rig
+from ..files.schedules import read_schedule, schedule_folder
 from ..options.flags import TuneOptions, spread
 from ..options.wiring import setpoint_of
 from ..pipeline.check import check_rig
@@ -27,6 +29,8 @@ from .keywords import Place
 _TARGETS = ("c", "python", "fmu")
 _TURN = 0.02
 """The radians at the crossover in a suggested period. Holding the input then costs 0.6°."""
+_SHARE_OF_LONGEST = 0.2
+"""Of the period that raises a schedule's Ms by 5%, for about the same cost."""
 _REMARKED, _REFUSED = 1.05, 1.2
 """Ms at another period over the verified Ms. Verification allows a plant as much."""
 
@@ -39,16 +43,7 @@ def export_controller(
         raise unknown_name("--as", "target", target, _TARGETS)
     if source is None:
         raise InputError("--as exports a result. Name the --out folder of an earlier run.")
-    result = source if isinstance(source, Result) else read_result(Path(source))
-    if result.matrix:
-        raise InputError(
-            f"--as takes no matrix PID. For an FMU, export the {MODEL_FILE} in the result's "
-            "folder, without --as."
-        )
-    if not (result.ok and result.controllers):
-        raise InputError(f"This result has no controller to vouch for. {result.reason or ''}")
-    wiring = result.rig or (None if isinstance(source, Result) else stored_rig(Path(source)))
-    blueprint = _limited(_blueprint(result, wiring, options.sample_time), options)
+    blueprint = _limited(_read(source, options.sample_time), options)
 
     place = expanded(out or ".")
     if target == "fmu":
@@ -62,6 +57,43 @@ def export_controller(
         for name, text in files.items():
             write_text(place / name, text)
     return place / next(iter(files))
+
+
+def _read(source: Result | Place, period: float | None) -> Blueprint:
+    if not isinstance(source, Result) and (folder := schedule_folder(expanded(source))):
+        return _scheduled(read_schedule(folder), f"the schedule {folder.resolve().name}", period)
+    result = source if isinstance(source, Result) else read_result(Path(source))
+    if result.matrix:
+        raise InputError(
+            f"--as takes no matrix PID. For an FMU, export the {MODEL_FILE} in the result's "
+            "folder, without --as."
+        )
+    if not (result.ok and result.controllers):
+        raise InputError(f"This result has no controller to vouch for. {result.reason or ''}")
+    if result.retuned and (gains := result.retuned[0].schedule):
+        return _scheduled(gains, result.source, period)
+    wiring = result.rig or (None if isinstance(source, Result) else stored_rig(Path(source)))
+    return _blueprint(result, wiring, period)
+
+
+def _scheduled(gains: GainSchedule, source: str, period: float | None) -> Blueprint:
+    """What a period does to Ms was worked out when the schedule was measured."""
+    if period and period > gains.longest_period:
+        raise TuningError(
+            f"A period of {period:g} raises this schedule's Ms by over 5%. Export with one of at "
+            f"most {_round_period(gains.longest_period):g}, or tune again with a sample time of "
+            f"{period:g}."
+        )
+    was = f"a period of {gains.sample_time:g}" if gains.sample_time else "continuous time"
+    origin = f"From relaytune, for {source}. Verified in {was}."
+    stage = Stage(gains.law.laws[0], gains.output, gains.u_min, gains.u_max)
+    return Blueprint(
+        (Actuator(gains.input, gains.u0, (stage,)),),
+        period or gains.sample_time or _round_period(_SHARE_OF_LONGEST * gains.longest_period),
+        bool(period or gains.sample_time),
+        (origin,),
+        gains,
+    )
 
 
 def _blueprint(result: Result, wiring: Rig | None, period: float | None) -> Blueprint:
@@ -99,7 +131,6 @@ def _blueprint(result: Result, wiring: Rig | None, period: float | None) -> Blue
 
 
 def _suggested_period(result: Result) -> float:
-    """1, 2 or 5 times a power of ten."""
     speeds = [
         max(loop.predicted.crossover or 0, loop.predicted.bandwidth or 0)
         for loop in result.loops
@@ -107,7 +138,11 @@ def _suggested_period(result: Result) -> float:
     ]
     if not any(speeds):
         raise InputError("These gains are for continuous time. Give a period with --sample-time.")
-    longest = _TURN / max(speeds)
+    return _round_period(_TURN / max(speeds))
+
+
+def _round_period(longest: float) -> float:
+    """1, 2 or 5 times a power of ten."""
     power = math.floor(math.log10(longest))
     return max(each for n in (1, 2, 5) if (each := float(f"{n}e{power}")) <= longest * 1.001)
 

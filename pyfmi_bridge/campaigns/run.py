@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from ..plants.signature import answers_as_before
 from ..report.campaign import SUMMARIES, write_campaign_reports
 from .case import CaseJob, judge
 from .plan import digest, plan
+from .scheduled_pid import trial_job, why_no_block, with_trial, withdraw_blocks, write_blocks
 from .schedules import obstacle, schedules_of, single_job, with_single
 from .worker import Facts, Runner, Worker, run_locally
 
@@ -70,10 +71,14 @@ def campaign(
         # If this run is cut short, nothing may pass for its verdict.
         for name in (store.CAMPAIGN, *SUMMARIES):
             (out / name).unlink(missing_ok=True)
+        withdraw_blocks(out)
         cases, reused = _run_cases(planned, out, run, is_local=not scheduler)
         schedules = _run_schedules(planned, cases, out, run)
+        with _runner(1, None) if scheduler else nullcontext(run) as here:
+            schedules = _try_schedules(planned, schedules, out, here)
         result = CampaignResult(source, cases, schedules, reused)
         progress.step("Writing the summary")
+        write_blocks(schedules, out)
         write_campaign_reports(result, out)
         store.write_campaign(result, out)
     return result
@@ -166,6 +171,34 @@ def _run_schedules(
             if "error" not in facts:
                 store.keep(job.folder, job.key, facts)
             schedules[job.schedule] = with_single(schedules[job.schedule], facts)
+    return tuple(schedules.values())
+
+
+def _try_schedules(
+    planned: Sequence[tuple[Case, str]], tables: Sequence[Schedule], out: Path, run: Runner
+) -> tuple[Schedule, ...]:
+    """Each table as a scheduled PID on the plant."""
+    keys, cases = {c.name: key for c, key in planned}, {c.name: c for c, _ in planned}
+    schedules, missing = {each.name: each for each in tables}, []
+    for name, schedule in schedules.items():
+        case = cases[schedule.cases[0].name]
+        if reason := why_no_block(schedule, case):
+            schedules[name] = replace(schedule, no_block=reason)
+            continue
+        key = digest([(keys[each.name], each.loops) for each in schedule.cases], schedule.single)
+        job = trial_job(schedule, case, out, key)
+        if facts := store.recall(job.folder, key):
+            schedules[name] = with_trial(schedule, case, facts)
+        else:
+            missing.append(job)
+            progress.step("Trying the schedule on the plant")
+    with closing(run(missing)) as finished:
+        for job, facts in finished:
+            schedule = schedules[job.schedule]
+            store.clear(job.folder)
+            if "error" not in facts:
+                store.keep(job.folder, job.key, facts)
+            schedules[job.schedule] = with_trial(schedule, cases[schedule.cases[0].name], facts)
     return tuple(schedules.values())
 
 

@@ -88,6 +88,12 @@ def obstacle(schedule: Schedule, cascades: bool) -> str | None:
     return None
 
 
+def common_spec(specs: Sequence[Spec]) -> Spec:
+    """With the least of the bounds on the gain, which each tuning has worked out for itself."""
+    limits = [spec.max_gain for spec in specs if spec.max_gain]
+    return replace(specs[0], max_gain=tuple(map(min, zip(*limits, strict=True))) or None)
+
+
 def single_job(schedule: Schedule, out: Path, key: str) -> SingleJob:
     models, specs = [], []
     for case in schedule.cases:
@@ -95,9 +101,7 @@ def single_job(schedule: Schedule, out: Path, key: str) -> SingleJob:
         assert result.fit
         models.append(result.fit.model)
         specs.append(result.spec)
-    limits = [spec.max_gain for spec in specs if spec.max_gain]
-    least = tuple(map(min, zip(*limits, strict=True))) or None
-    spec = replace(specs[0], rule="robust", max_gain=least)
+    spec = replace(common_spec(specs), rule="robust")
     folder = (out / schedule.table).parent
     return SingleJob(schedule.name, tuple(models), spec, _names(schedule.cases[0]), folder, key)
 

@@ -245,7 +245,7 @@ def _campaign(parser: argparse.ArgumentParser) -> None:
 
 
 def _export(parser: argparse.ArgumentParser) -> None:
-    text = "a .mo file or package (default: the AutoTuner); with --as, a result's folder"
+    text = "a .mo file or package (default: the AutoTuner); with --as, a result or a schedule"
     parser.add_argument("source", metavar="MODEL", nargs="?", help=text)
     _flags(
         parser,

@@ -11,6 +11,7 @@ from ..controllers.cascade import CascadeLaw, SampledCascade
 from ..controllers.pid import TRACKING_RATIO, PidLaw
 from ..core.arrays import Array
 from ..core.record import Signal
+from ..core.schedule import GainSchedule
 
 _SAMPLES = 160
 
@@ -46,10 +47,21 @@ class Blueprint:
     """False if ``period`` is only a suggestion, for gains that were verified in continuous time."""
     origin: tuple[str, ...]
     """Sentences on where the gains come from, and what is known of them at this period."""
+    schedule: GainSchedule | None = None
+    """Its gains take the place of those of the only stage."""
 
     @property
     def stages(self) -> list[Stage]:
         return [stage for actuator in self.actuators for stage in actuator.stages]
+
+    @property
+    def measurements(self) -> list[Signal]:
+        """One for each stage, and then a schedule's signal."""
+        signals = [stage.measurement for stage in self.stages]
+        if self.schedule:
+            signal = self.schedule.signal
+            signals.append(replace(signal, name=f"{signal.name}_point"))
+        return signals
 
     @cached_property
     def vectors(self) -> Array:
@@ -57,6 +69,8 @@ class Blueprint:
 
         They pass through a start with an error, a setpoint step, both limits, and the way back.
         """
+        if self.schedule:
+            return _exercise_schedule(self.schedule, self.actuators[0], self.period)
         columns = zip(*(_exercise(each, self.period) for each in self.actuators), strict=True)
         return np.hstack([np.column_stack(parts) for parts in columns])
 
@@ -64,7 +78,7 @@ class Blueprint:
     def columns(self) -> list[str]:
         return [
             *(f"{each.stages[-1].measurement.name}_setpoint" for each in self.actuators),
-            *(stage.measurement.name for stage in self.stages),
+            *(signal.name for signal in self.measurements),
             *(each.signal.name for each in self.actuators),
         ]
 
@@ -98,3 +112,13 @@ def _exercise(actuator: Actuator, period: float) -> tuple[Array, Array, Array]:
     setpoints = errors[-1] * np.where(sample[:, 0] < 20, 1.02, 1.1)
     pairs = zip(setpoints.tolist(), y.tolist(), strict=True)
     return setpoints, y, np.array([cascade.update(r, each, period) for r, each in pairs])
+
+
+def _exercise_schedule(schedule: GainSchedule, actuator: Actuator, period: float) -> Array:
+    """The same, while the signal runs through the table and beyond it, and then jumps back."""
+    setpoints, y, _ = _exercise(actuator, period)
+    first, last = schedule.points[0], schedule.points[-1]
+    points = first + (last - first) * (np.arange(_SAMPLES) % 130 / 100 - 0.15)
+    inputs = np.column_stack([setpoints, y, points])
+    pid = schedule.law.sampled(actuator.stages[0].u_min, actuator.stages[0].u_max, actuator.start)
+    return np.column_stack([inputs, [pid.update(r, y, at, period) for r, y, at in inputs.tolist()]])

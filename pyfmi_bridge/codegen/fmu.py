@@ -91,7 +91,7 @@ def _description(blueprint: Blueprint, guid: str) -> bytes:
     actuators, period = blueprint.actuators, blueprint.period
     signals = [
         *(each.stages[-1].measurement for each in actuators),
-        *(stage.measurement for stage in blueprint.stages),
+        *blueprint.measurements,
         *(each.signal for each in 2 * actuators),
     ]
     units = [*(printable(signal.unit) for signal in signals), ""]
@@ -101,7 +101,7 @@ def _description(blueprint: Blueprint, guid: str) -> bytes:
             SubElement(definitions, "Unit", name=unit)
     SubElement(root, "DefaultExperiment", startTime="0", stepSize=repr(period))
 
-    inputs = len(actuators) + len(blueprint.stages)
+    inputs = len(actuators) + len(blueprint.measurements)
     names = [*blueprint.columns, *(f"{each.signal.name}_start" for each in actuators), "period"]
     starts = [0.0] * inputs + [None] * len(actuators) + [each.start for each in actuators]
     starts.append(period * blueprint.is_sampled)

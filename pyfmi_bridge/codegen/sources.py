@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..controllers.cascade import SampledCascade
 from ..controllers.pid import TRACKING_RATIO, SampledPid
+from ..controllers.scheduled import SampledScheduledPid, scheduled_gains
 from ..files.spreadsheet import csv_line
 from .blueprint import Blueprint, comment
 
@@ -23,7 +24,9 @@ def c_sources(blueprint: Blueprint) -> dict[str, str]:
 
 def python_sources(blueprint: Blueprint) -> dict[str, str]:
     """The module holds the very classes that ran in verification."""
-    law = "\n\n".join(map(inspect.getsource, (SampledPid, SampledCascade)))
+    parts: list[Any] = [scheduled_gains, SampledScheduledPid]
+    parts = [SampledPid, *(parts if blueprint.schedule else [SampledCascade])]
+    law = "\n\n".join(map(inspect.getsource, parts))
     text = render("controller.py", blueprint, law=law, tracking_ratio=TRACKING_RATIO)
     return {"controller.py": text} | _vectors(blueprint)
 

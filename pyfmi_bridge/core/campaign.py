@@ -7,6 +7,7 @@ from typing import Any
 from .controller import Controller
 from .matrix import MatrixController
 from .result import Result
+from .schedule import ScheduleTrial
 
 FREQUENCY_FIGURES = ("phase_margin", "gain_margin_db", "delay_margin", "crossover", "bandwidth")
 FIGURES = (
@@ -103,6 +104,16 @@ class Schedule:
     reason: str | None = None
     """Why there is no ``single``."""
     warnings: tuple[str, ...] = ()
+    trial: ScheduleTrial | None = None
+    """The table as a scheduled PID, on the plant."""
+    no_block: str | None = None
+    """Why there is no ``trial``."""
+
+    @property
+    def block(self) -> str | None:
+        """Schedule.mo, relative to the campaign's folder; None unless the trial was passed."""
+        folder = self.table.rpartition("/")[0]
+        return f"{folder}/Schedule.mo" if self.trial and self.trial.ok else None
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .arrays import Array
 from .controller import Controller
+from .schedule import GainSchedule, PointCheck
 
 
 @dataclass(frozen=True)
@@ -55,3 +56,7 @@ class RetunedPid:
     """The times at which the loop's robustness was measured."""
     rate_limit: float | None = None
     """The actuator's, in its unit per second, if one shows."""
+    schedule: GainSchedule | None = None
+    """What takes the PID's place. ``tuned`` then has its gains at its least robust moment."""
+    checks: tuple[PointCheck, ...] = ()
+    """The schedule's Ms at each of the moments."""

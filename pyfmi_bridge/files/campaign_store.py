@@ -17,6 +17,7 @@ from ..core.controller import Controller
 from ..core.errors import InputError
 from .atomic import cannot_write
 from .documents import FORMAT, read_document, write_document
+from .schedules import trial_summary
 
 CAMPAIGN = "campaign.json"
 _RECEIPT = "case.json"
@@ -119,4 +120,7 @@ def _schedule_to_dict(schedule: Schedule) -> dict[str, Any]:
         "reason": schedule.reason,
         "warnings": schedule.warnings,
         "points": points,
+        "block": schedule.block,
+        "no_block": schedule.no_block,
+        "trial": schedule.trial and trial_summary(schedule.trial),
     }

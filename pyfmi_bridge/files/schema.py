@@ -7,7 +7,7 @@ field that is added needs a default, so that older files open.
 from dataclasses import dataclass
 from typing import Any
 
-from ..core import controller, matrix, model, record, result, retuning, rig
+from ..core import controller, matrix, model, record, result, retuning, rig, schedule
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,15 @@ SCHEMA = {
         retuning.Choice, "controller modifier figures time setpoint measured actuator"
     ),
     "RetunedPid": _stored(
-        retuning.RetunedPid, "path kept verdict current tuned alternatives moments rate_limit"
+        retuning.RetunedPid,
+        "path kept verdict current tuned alternatives moments rate_limit schedule checks",
     ),
+    "GainSchedule": _stored(
+        schedule.GainSchedule,
+        "signal input output points controllers u_min u_max u0 c tracking_ratio sample_time "
+        "longest_period",
+    ),
+    "PointCheck": _stored(schedule.PointCheck, "point ms single_ms"),
     "Run": _stored(result.Run, "version command flags parameters working_point"),
     "InfoFile": _stored(result.InfoFile, "name input output text"),
     "Result": _stored(

@@ -35,7 +35,7 @@ from ..verification.fixed.setpoint_steps import unreached
 from ..verification.frequency_response import FrequencyResponse
 from .evidence import Trial
 
-MS_ACCEPTED, _MS_REFUSED = 1.06, 1.2
+MS_ACCEPTED, MS_REFUSED = 1.06, 1.2
 """The Ms measured on the plant over the bound. The first allows for the measurement's own error;
 with the default bound the second is Ms 1.68, well inside the 2 that no ``ok`` may exceed."""
 _PEAK_MEASURED = 1.005
@@ -135,7 +135,7 @@ def require_measured_ms(trial: Trial, spec: Spec) -> str | None:
     if spec.rule != "robust" or peak <= MS_ACCEPTED * spec.ms:
         return None
     seen = f"On the plant itself the loop shows Ms {peak:.2f}, above the {spec.ms:g} asked for"
-    if peak <= _MS_REFUSED * spec.ms:
+    if peak <= MS_REFUSED * spec.ms:
         return f"{seen}."
     raise TuningError(
         f"{seen}, and detuning did not mend that. The plant may be too nonlinear here.",
@@ -154,7 +154,7 @@ def require_borne_out(
     seen = f"The plant's measured frequency response gives Ms {ms:.2f} and Mt {mt:.2f}"
     if not response.encircles_alike(*loop):
         seen = "The plant's measured frequency response shows the loop to be unstable"
-    elif spec.rule != "robust" or max(ms, mt) <= _MS_REFUSED * spec.ms:
+    elif spec.rule != "robust" or max(ms, mt) <= MS_REFUSED * spec.ms:
         return f"{seen}. Trust those figures before the model's."
     raise TuningError(
         f"{seen}, and no model was found that follows it. The plant may change with time: "
@@ -167,7 +167,7 @@ def require_safe_at_actuators(plant: ComplexArray, feedback: ComplexArray, spec:
     """A matrix PID can be fragile at the plant's inputs, however good its peaks at the outputs."""
     own = diagonal(inverse(np.eye(plant.shape[-1]) + feedback @ plant))
     peak, error = np.abs([own, 1 - own]).max(), tolerated_actuator_error(plant, feedback)
-    if not (peak <= _MS_REFUSED * spec.ms and error > ACTUATOR_ERROR):
+    if not (peak <= MS_REFUSED * spec.ms and error > ACTUATOR_ERROR):
         raise TuningError(
             f"At the actuators the matrix PID has Ms or Mt {peak:.2f}, and is sure to bear errors "
             f"of {error:.0%} in their gains, where {spec.ms:g} and {ACTUATOR_ERROR:.0%} are "

@@ -1,12 +1,14 @@
 """A campaign for people: the index page, and the terminal's summary."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from ..core.campaign import CampaignResult, CaseResult, LoopFigures, Schedule
 from ..files.atomic import writing
 from .campaign_tables import write_junit, write_schedule, write_summary
 from .document import Block, Bullets, Code, Document, Paragraph, Section, Table
+from .schedule import pid_line, trial_blocks
 from .text import document_text
 from .wording import ABSENT, counted, fixed, number
 
@@ -33,6 +35,7 @@ def write_campaign_reports(result: CampaignResult, out: Path) -> None:
             header=_HEADER,
             cells=_cells,
             schedule_blocks=_schedule_blocks,
+            pictures=_pictures,
         )
     )
     with writing(index) as stream:
@@ -53,6 +56,9 @@ def _document(result: CampaignResult) -> Document:
         verdict += f" An earlier run had finished {result.reused}."
     if any(case.matrix for case in result.cases):
         verdict += " A matrix PID's gains are in its case's report, and make no gain schedule."
+    for each in result.schedules:
+        if each.trial and not each.trial.ok:
+            verdict += f" The gain schedule of {each.name} failed on the plant."
     sections = []
     if faults := [case for case in result.cases if case.status != "passed"]:
         items = [f"{case.name}: {case.reason}" for case in faults[:_MOST_LISTED]]
@@ -76,6 +82,30 @@ def _cells(loop: LoopFigures) -> tuple[str, ...]:
 
 
 def _schedule_blocks(schedule: Schedule) -> Iterator[Block]:
+    if schedule.trial:
+        yield from trial_blocks(schedule.trial, schedule.keys[0], schedule.block or "")
+    else:
+        yield Paragraph(f"There is no Schedule.mo. {schedule.no_block}")
+    yield from _table_blocks(schedule)
+
+
+def _pictures(schedule: Schedule, key: str) -> list[tuple[str, str]]:
+    """Each with its title."""
+    if not (trial := schedule.trial):
+        return []
+    # These load Matplotlib.
+    from .images import SCENARIO_HEIGHTS, plot_svg
+    from .plots.schedule import gain_heights, plot_gains, plot_sweeps
+
+    plot = partial(plot_gains, trial.gains, trial.checks, trial.single)
+    pictures = [("The gains, and Ms as measured", plot_svg(plot, gain_heights(trial.gains), key))]
+    if trial.sweeps:
+        svg = plot_svg(partial(plot_sweeps, trial), SCENARIO_HEIGHTS, f"{key}s")
+        pictures.append((f"Over {trial.scenario}", svg))
+    return pictures
+
+
+def _table_blocks(schedule: Schedule) -> Iterator[Block]:
     def point(case: CaseResult) -> str:
         return ", ".join(str(case.point[key]) for key in schedule.keys)
 
@@ -91,17 +121,12 @@ def _schedule_blocks(schedule: Schedule) -> Iterator[Block]:
                 single = schedule.single_figures[place][index]
                 row += (fixed(single.ms), number(single.iae))
             rows.append((point(case), *row))
-        title = f"{names.input} -> {names.output}" if len(loops) > 1 else ""
+        title = f"{names.input} -> {names.output}" if len(loops) > 1 else "As tuned, on the models"
         yield Table(header, tuple(rows), title)
     if not schedule.single:
         yield Paragraph(f"There is no single controller for all of them. {schedule.reason}")
         return
-    tables = [
-        "{ " + ", ".join(f"{key} = {number(x, 4)}" for key, x in pid.to_dict().items()) + " }"
-        for pid in schedule.single
-    ]
-    gains = tables[0] if len(tables) == 1 else "[\n" + ",\n".join(tables) + "\n]"
-    yield Code("The best single controller", f"pid = {gains}")
+    yield Code("The best single controller for load steps", pid_line(schedule.single))
     yield Paragraph(
         "Its figures are those of the identified models. "
         "To run it on the plant, add that line to a copy of the case."

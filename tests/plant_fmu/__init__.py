@@ -3,6 +3,8 @@
 Its parameter ``fault`` makes it misbehave from ``faultTime`` on; ``solver`` is what it hides
 behind Co-Simulation, with ``fixedStep`` as any inner step. ``load`` is added to ``u`` from
 ``loadTime`` on. Under Model Exchange, ``x2`` drops to zero whenever it reaches ``ceiling``.
+A valve multiplies the gain by ``exp(curve·u)``, and adds ``bulge`` to it within about ``width`` of
+u = 1.37. ``FLOW`` declares a second input, which divides the gain by ``1 + flow``.
 """
 
 import os
@@ -43,7 +45,9 @@ VARIABLES = [
         for name in ENUMERATIONS
     ),
     ("onlyOne", "Boolean", _PARAMETER, 'start="false"'),
+    *((name, "Float64", _PARAMETER, 'start="0"') for name in ("curve", "bulge", "width")),
 ]
+FLOW = f'<Float64 name="flow" valueReference="{len(VARIABLES)}" causality="input" start="0"/>'
 
 
 def build_plant_fmu(

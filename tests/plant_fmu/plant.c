@@ -10,7 +10,8 @@
 /* The value references, in the order of VARIABLES in __init__.py. */
 enum { TIME, U, Y, X1, X2, DER_X1, DER_X2, INDICATOR, GAIN, LAG1, LAG2, OFFSET, FAULT_TIME,
        FIXED_STEP, LOAD, LOAD_TIME, CEILING, LAG3, STIFFNESS, QUANTUM,
-       Y32, FAULT, SOLVER, ONLY_ONE, COUNT, X_ARRAY = 100, LAGS_ARRAY, U_ARRAY };
+       Y32, FAULT, SOLVER, ONLY_ONE, CURVE, BULGE, WIDTH, FLOW, COUNT,
+       X_ARRAY = 100, LAGS_ARRAY, U_ARRAY };
 enum { NONE = 1, CRASH, HANG, NOT_A_NUMBER, ERROR, PRINT, EXIT, TERMINATE };
 enum { ACCURATE = 1, EULER, RANDOM, EXACT, CARRIES, DROPS, ROUNDS, RUNS_AHEAD, WHOLE, PER_CALL };
 
@@ -57,8 +58,14 @@ static int misbehave(Plant *p) {
     return faulty(p, ERROR) ? fail(p, "the valve has jammed") : fmi3OK;
 }
 
+static double valve(const Plant *p, double u) {
+    double flow = p->v[CURVE] ? expm1(p->v[CURVE] * u) / p->v[CURVE] : u;
+    if (p->v[BULGE]) flow += p->v[BULGE] * p->v[WIDTH] * tanh((u - 1.37) / p->v[WIDTH]);
+    return flow / (1 + p->v[FLOW]);
+}
+
 static void rates(const Plant *p, double x1, double x2, double dx[2]) {
-    dx[0] = (p->v[GAIN] * (p->v[U] + p->loaded * p->v[LOAD]) - x1) / p->v[LAG1];
+    dx[0] = (p->v[GAIN] * valve(p, p->v[U] + p->loaded * p->v[LOAD]) - x1) / p->v[LAG1];
     dx[1] = faulty(p, NOT_A_NUMBER) ? NAN : (x1 - x2) / p->v[LAG2];
     if (p->v[STIFFNESS]) { /* an undamped mass on a spring, in place of the lags */
         dx[0] = p->v[GAIN] * p->v[U] - p->v[STIFFNESS] * x2;

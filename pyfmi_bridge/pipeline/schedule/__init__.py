@@ -1,0 +1,1 @@
+"""A gain schedule on the plant: at its points, between them, and across them."""
