@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from ..core.errors import InputError
 from ..core.rig import Value
+from ..openmodelica.editing.instance import Component
 from ..openmodelica.syntax import literal, split_name, subscripts
 from ..plants.fmi.description import Description, Variable, check_values
 from .blocks.bindings import Bindings
@@ -30,8 +31,13 @@ def given_expressions(model: UserModel, values: Mapping[str, Value]) -> dict[str
             raise InputError(
                 f"--set cannot give {name}, a part of an array, a start value. Set it in the model."
             )
-        text = literal(value)
-        if component and flat.literals:
-            text = f"{component.class_names[0]}.{flat.literals[int(value) - 1]}"
-        expressions[name] = f"(start={text})" if is_start else text
+        expressions[name] = expression_for(component, value, is_start)
     return expressions
+
+
+def expression_for(variable: Component | None, value: Value, is_start: bool) -> str:
+    """What follows the variable's name in a modifier, but for any equals sign."""
+    text = literal(value)
+    if variable and variable.literals:
+        text = f"{variable.class_names[0]}.{variable.literals[int(value) - 1]}"
+    return f"(start={text})" if is_start else text

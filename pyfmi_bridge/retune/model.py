@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ..core.errors import InputError
+from ..core.result import Result
 from ..files.atomic import remove, write_text
 from ..openmodelica.editing.flat import FlatModel
 from ..openmodelica.editing.instance import Component, flatten, instantiate
@@ -13,6 +15,17 @@ from ..openmodelica.syntax import file_stem, literal, split_name
 from .blocks.pids import Pid, find_pids, pids_at
 
 _WRITTEN_MARK = "// Written by relaytune."
+
+
+@dataclass(frozen=True)
+class Written:
+    """The model that the user gets, with an entry of result.json for each of its PIDs."""
+
+    text: str
+    instances: list[dict[str, Any]]
+
+
+Retuned = tuple[Result, Written | None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """``tune --replace``: new gains for PIDs inside a closed-loop model, which stays as it is."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,8 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
             "Name some of them with --replace."
         )
     name = model.written_name(out)
-    result = (tune_at_working_point if relay_flags else tune_in_scenario)(model, options, name, out)
+    method = tune_at_working_point if relay_flags else tune_in_scenario
+    result, written = method(model, options, name, out)
     if (
         result.failure == Failure.OUT_OF_TIME
         and not relay_flags
@@ -56,10 +57,14 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
     ):
         with suppress(InputError):  # Not every PID can be given to a relay.
             note = "The scenario is too short to show the loop, so a relay was used after its end."
-            result = warned(tune_at_working_point(model, options, name, out), note)
+            result, written = tune_at_working_point(model, options, name, out)
+            result = warned(result, note)
     if out:
-        write_model(out / f"{name}.mo", result.extras["replace"]["text"] if result.ok else None)
-    return result
+        write_model(out / f"{name}.mo", written.text if written else None)
+    if not written:
+        return result
+    entry = {"model": name, "file": out and f"{name}.mo", **asdict(written)}
+    return replace(result, extras={**result.extras, "replace": entry})
 
 
 def _relay_flags(options: TuneOptions) -> list[str]:

@@ -10,10 +10,10 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
 
 from ..core.errors import InputError
 from ..openmodelica.editing.instance import ClassPlace, Component
+from ..openmodelica.editing.text import Change, ClassText, class_at
 from ..openmodelica.sources import outline
 from ..openmodelica.syntax import quoted, split_name
 from ..openmodelica.toolchain.session import Call
@@ -39,18 +39,8 @@ equation
   y = u + (if time >= loadTime then load else 0);""")
 # A wrapper must see the signals of protected and of conditional PIDs.
 _ACCESS = "--allowNonStandardModelica=protectedAccess,illegalConditionalContext"
+_FAILURE = "No tap could be put behind the PID."
 _SUBSCRIPT_AND_DOT = r"\s*(?:\[(?:[^\[\]]|\[[^\[\]]*\])*\]\s*)?\.\s*"
-
-_Change = tuple[int, int, str]
-"""A span of a file's text, and what takes its place."""
-
-
-class _Class(NamedTuple):
-    extent: outline.Definition
-    text: str
-    """Of its whole file."""
-    code: str
-    """That text with comments, strings and the classes nested in this one blanked."""
 
 
 def tap_path(pid: Pid) -> str:
@@ -69,48 +59,43 @@ def load_text(text: str, failure: str, file: str = "<relaytune>") -> Call:
 
 def tap_calls(pids: Sequence[Pid], tap: str) -> list[Call]:
     """The edits that put this kind of tap after each PID."""
-    changes: dict[ClassPlace, set[_Change]] = defaultdict(set)
-    definition_at = cache(_definition)
+    calls = tap_definition(tap)
+    classes = [(class_at(place), place, each) for place, each in tap_changes(pids).items() if each]
+    # A nested class is loaded after the one around it, which would otherwise put the old one back.
+    for owner, place, changes in sorted(classes, key=lambda each: each[0].extent.start):
+        package = ".".join(split_name(owner.extent.name)[:-1])
+        lines_above = "\n" * owner.text.count("\n", 0, owner.extent.start)  # For omc's errors.
+        text = f"within {package}; {lines_above}{owner.changed(changes)}"
+        calls.append(load_text(text, _FAILURE, place.file.as_posix()))
+    return calls
+
+
+def tap_definition(tap: str) -> list[Call]:
+    return [Call(f"setCommandLineOptions({quoted(_ACCESS)})", _FAILURE), load_text(tap, _FAILURE)]
+
+
+def tap_changes(pids: Sequence[Pid]) -> dict[ClassPlace, set[Change]]:
+    """For each class, what declares the taps and has them read."""
+    changes: dict[ClassPlace, set[Change]] = defaultdict(set)
+    text_at = cache(class_at)
     for pid in pids:
         lineage, readings = pid.component.lineage, 0
         for depth, owner in enumerate(lineage[:-1], start=1):
             for place in owner.class_places:
-                rerouted = _rerouted(pid, lineage[depth:], definition_at(place))
+                rerouted = _rerouted(pid, lineage[depth:], text_at(place))
                 changes[place] |= rerouted
                 readings += len(rerouted)
                 if lineage[depth].is_protected:  # No modifier could reach the tap.
-                    changes[place] |= _made_public(definition_at(place))
+                    changes[place] |= text_at(place).made_public()
         if not readings:
             raise InputError(f"Nothing reads {pid.output}, so it closes no loop. Connect it first.")
         assert pid.component.declared_in is not None
         place = pid.component.declared_in
-        changes[place].add(_declared(pid, definition_at(place)))
-    failure = "No tap could be put behind the PID."
-    calls = [Call(f"setCommandLineOptions({quoted(_ACCESS)})", failure), load_text(tap, failure)]
-    # A nested class is loaded after the one around it, which would otherwise put the old one back.
-    for place in sorted(changes, key=lambda each: definition_at(each).extent.start):
-        if changes[place]:
-            text = _changed(definition_at(place), changes[place])
-            calls.append(load_text(text, failure, place.file.as_posix()))
-    return calls
+        changes[place].add(_declared(pid, text_at(place)))
+    return changes
 
 
-def _definition(place: ClassPlace) -> _Class:
-    text = outline.read_text(place.file)
-    code = outline.code_of(text)
-    classes = outline.classes_in(code)
-    # An inherited class goes by its heir's name, so only the last part and the line identify it.
-    namesakes = [c for c in classes if split_name(c.name)[-1] == split_name(place.name)[-1]]
-    if not namesakes:
-        return _Class(outline.Definition(place.name, "", 0, 0), text, code)
-    own = min(namesakes, key=lambda c: abs(text.count("\n", 0, c.end) + 1 - place.last_line))
-    for nested in classes:
-        if own.start < nested.start < own.end:
-            code = code[: nested.start] + " " * (nested.end - nested.start) + code[nested.end :]
-    return _Class(own, text, code)
-
-
-def _rerouted(pid: Pid, way: Sequence[Component], reader: _Class) -> set[_Change]:
+def _rerouted(pid: Pid, way: Sequence[Component], reader: ClassText) -> set[Change]:
     """Puts the tap's output wherever this class reads the PID's, which lies down ``way``."""
     *above, own = (re.escape(each.name) for each in way)
     reading = re.compile(
@@ -124,14 +109,7 @@ def _rerouted(pid: Pid, way: Sequence[Component], reader: _Class) -> set[_Change
     }
 
 
-def _made_public(owner: _Class) -> set[_Change]:
-    keywords = re.compile(r"\bprotected\b").finditer(
-        owner.code, owner.extent.start, owner.extent.end
-    )
-    return {(*keyword.span(), "public") for keyword in keywords}
-
-
-def _declared(pid: Pid, owner: _Class) -> _Change:
+def _declared(pid: Pid, owner: ClassText) -> Change:
     """Declares the tap right after the PID, with the same dimensions and the same condition."""
     start, component = owner.extent.start, pid.component
     code = owner.code[start : owner.extent.end]
@@ -147,13 +125,3 @@ def _declared(pid: Pid, owner: _Class) -> _Change:
     reads = f"(u={component.name}.{pid.names.output})"
     end = start + declaration.end()
     return end, end, f" .RelayTuneTap {_tap_name(pid)}{size}{reads}{condition};"
-
-
-def _changed(owner: _Class, changes: set[_Change]) -> str:
-    extent = owner.extent
-    lines_above = "\n" * owner.text.count("\n", 0, extent.start)  # So that omc's errors stay true.
-    text = owner.text[: extent.end]
-    for start, end, new in sorted(changes, reverse=True):
-        text = text[:start] + new + text[end:]
-    package = ".".join(split_name(extent.name)[:-1])
-    return f"within {package}; {lines_above}{text[extent.start :]}"

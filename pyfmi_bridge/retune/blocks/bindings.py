@@ -38,8 +38,8 @@ class Bindings:
 
     def reaches_equations(self, name: str, exempt: Callable[[str], bool]) -> bool:
         """Whether a new value would change the model, even with all else held that can be."""
-        dragged = (each for each in self.side_effects([name], exempt) if not self.is_settable(each))
-        return any(map(self.flat.is_used, (name, *dragged)))
+        unheld = (each for each in self.side_effects([name], exempt) if not self.is_settable(each))
+        return any(map(self.flat.is_used, (name, *unheld)))
 
     def side_effects(self, changed: Iterable[str], meant: Callable[[str], bool]) -> dict[str, str]:
         """The parameters that would change too and are not ``meant`` to, each with its source.

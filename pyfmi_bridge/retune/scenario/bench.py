@@ -25,9 +25,9 @@ Limits = tuple[float | None, float | None]
 
 _FINE_TOLERANCES = (1e-8, 1e-7, 1e-6)
 """At 1e-6 the difference of two runs is off by 0.35% or more. Some models stall below it,
-so a dear one gets only the last."""
+so an expensive one gets only the last."""
 _FEWEST_FINE_STEPS = 300
-_DEAR_SECONDS = 1.0
+_EXPENSIVE_SECONDS = 1.0
 """Of CPU for one run. A thorough search has 60, and compiling a model takes about 15 s."""
 _CLOCKED_ROWS = 2000
 _PATIENCE = 20
@@ -100,10 +100,10 @@ class Bench:
             raise PlantError(f"{model.sources.model} does not simulate as it is. {error}") from None
         elapsed = monotonic() - started
         self._timeout = max(_LEAST_PATIENCE_SECONDS, _PATIENCE * elapsed)
-        self.is_dear = min(elapsed, _children_cpu() - cpu or elapsed) > _DEAR_SECONDS
+        self.is_expensive = min(elapsed, _children_cpu() - cpu or elapsed) > _EXPENSIVE_SECONDS
         own = self._simulator.tolerance
-        finer = (each for each in _FINE_TOLERANCES[2 * self.is_dear :] if each < own)
-        self._tolerances: list[float | None] = [*finer, None if self.is_dear else own]
+        finer = (each for each in _FINE_TOLERANCES[2 * self.is_expensive :] if each < own)
+        self._tolerances: list[float | None] = [*finer, None if self.is_expensive else own]
         self._has_run_finely = False
         self.present = self._as_run(first)
         self.present_values = {name: float(first[self._outputs[name]][0]) for name in free}

@@ -47,7 +47,9 @@ class Findings:
     def __init__(self, session: Session, outcome: Outcome, loop: int) -> None:
         self._session, self._outcome, self._loop = session, outcome, loop
         decision, present = outcome.decision, outcome.present.measurements[loop]
-        if not present.is_telling:  # Sluggish gains are then judged on what brisker ones showed.
+        if (
+            not present.is_informative
+        ):  # Sluggish gains are then judged on what brisker ones showed.
             present = decision.measurements[loop]
         elif (onset := onset_of_swinging(session.original.bench.present.traces[loop])) is not None:
             # Where the loop swings, the plant is best seen with the gains that calmed it.
@@ -84,7 +86,7 @@ class Findings:
         if not changes(self._session, known, setup):
             return measurement
         again = self._session.measure(self._loop, setup)
-        return again if again.is_telling else measurement
+        return again if again.is_informative else measurement
 
     def _retuned(self) -> RetunedPid:
         session, outcome, loop = self._session, self._outcome, self._loop
@@ -148,7 +150,7 @@ class Findings:
                 return f"The new gains give {change(new)}, for {travel:.2f} times the travel."
             case Verdict.MADE_ROBUST:
                 return f"The present gains {was}. The new ones keep the bounds, with {change(new)}."
-            case Verdict.ROBUSTNESS_HAS_A_PRICE:
+            case Verdict.ROBUST_BUT_WORSE:
                 worsening = change(others["robust"].figures)
                 return (
                     f"The present gains {was}. Gains that keep the bounds would give {worsening}."
@@ -186,7 +188,7 @@ class Findings:
         if (
             not self.kept
             and figures.iae > NO_WORSE * pid.current.figures.iae
-            and not outcome.present.must_go
+            and not outcome.present.is_unacceptable
         ):
             yield f"As a {self.law.kind}, {path} has more error than it has now."
         for choice in (pid.tuned, *pid.alternatives.values()):
@@ -200,7 +202,7 @@ class Findings:
                 f"At time {times[0]:.6g}, {path} drives its measurement away from the setpoint. "
                 "No gains can mend that, so that moment was left out."
             )
-        for name, source in self._session.parameters.dragged(self.changes).items():
+        for name, source in self._session.parameters.unheld_dependents(self.changes).items():
             yield f"{name} is bound to {source} and cannot be held, so it changes with it."
 
 

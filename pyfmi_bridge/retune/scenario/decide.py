@@ -23,7 +23,7 @@ from ...pipeline.verdict import require_load_taken_back
 from .bench import Bench
 from .gains import ROLES, TI, Gains, K
 from .measure import Measurement, measure
-from .requirements import MEASUREMENT_ERROR, NO_WORSE, UNACCEPTABLE_MS, Robustness, Yardstick
+from .requirements import MEASUREMENT_ERROR, NO_WORSE, UNACCEPTABLE_MS, Baseline, Robustness
 from .search import Search, Trial
 
 WORTHWHILE = 0.1
@@ -39,7 +39,7 @@ class Verdict(Enum):
     MADE_ROBUST = auto()
     RETYPED = auto()
     LITTLE_TO_GAIN = auto()
-    ROBUSTNESS_HAS_A_PRICE = auto()
+    ROBUST_BUT_WORSE = auto()
     NOTHING_BETTER = auto()
 
     @property
@@ -56,11 +56,11 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Present:
+class Assessment:
     """How the present gains stand."""
 
     measurements: Mapping[int, Measurement]
-    must_go: bool
+    is_unacceptable: bool
     breaks_bounds: bool
     is_retyped: bool
     """Whether the user has asked for another type of controller."""
@@ -84,13 +84,13 @@ class Tuner:
         bench: Bench,
         gains: Gains,
         robustness: Mapping[int, Robustness],
-        yardstick: Yardstick,
-        present: Present,
+        baseline: Baseline,
+        present: Assessment,
         effort: Effort,
         most_gain_factor: float,
     ) -> None:
         self._bench, self._gains, self._robustness = bench, gains, robustness
-        self._yardstick, self._present, self._effort = yardstick, present, effort
+        self._baseline, self._present, self._effort = baseline, present, effort
         self._measurements = dict(present.measurements)
         self._admitted: dict[tuple[float, ...], bool] = {}
         self._name = bench.model.pids[gains.members[0]].path
@@ -100,33 +100,35 @@ class Tuner:
 
     def decide(self) -> Decision:
         present, runs = self._present, self._effort.runs
-        must_search = present.must_go or present.breaks_bounds or present.is_retyped
-        traces = (self._yardstick.before.traces[member] for member in self._gains.members)
+        must_search = present.is_unacceptable or present.breaks_bounds or present.is_retyped
+        traces = (self._baseline.before.traces[member] for member in self._gains.members)
         # Only an error that gathers nearly all at the limits can be given up on early.
         must_search |= any(each.iae_at_limits < (1 - WORTHWHILE) * each.iae for each in traces)
-        hopeless = math.inf if must_search else 1 - WORTHWHILE / 4
+        cutoff = math.inf if must_search else 1 - WORTHWHILE / 4
         for attempt in range(_MOST_ROUNDS):
             progress.step(f"Searching gains for {self._name} on the scenario")
-            best = self._search.least_error(runs if attempt == 0 else runs // 3, hopeless)
-            if best is None or (best.excess > 0 and not (present.must_go or present.is_retyped)):
+            best = self._search.least_error(runs if attempt == 0 else runs // 3, cutoff)
+            if best is None or (
+                best.excess > 0 and not (present.is_unacceptable or present.is_retyped)
+            ):
                 break
             verdict = self._verdict(best)
             if verdict in (Verdict.LITTLE_TO_GAIN, Verdict.NOTHING_BETTER):
-                self._require_telling()
+                self._require_informative()
                 return Decision(verdict, self._measurements, alternatives=self._beside(None, best))
             winner = self._search.least_travel(_most_cost(best), runs // 2) or best
             progress.step(f"Measuring the robustness of the new gains for {self._name}")
             if verified := self._verified(winner):
                 others = {} if verdict.keeps else self._beside(winner, best)
                 return Decision(verdict, self._measurements, winner, verified, others)
-        self._require_telling()
-        if present.must_go or present.is_retyped:
+        self._require_informative()
+        if present.is_unacceptable or present.is_retyped:
             raise TuningError(self._no_gains(), Failure.NO_CONTROLLER)
         return Decision(Verdict.NOTHING_BETTER, self._measurements)
 
-    def _require_telling(self) -> None:
-        is_telling = all(each.is_telling for each in self._measurements.values())
-        require_load_taken_back(self._name, is_telling)
+    def _require_informative(self) -> None:
+        is_informative = all(each.is_informative for each in self._measurements.values())
+        require_load_taken_back(self._name, is_informative)
 
     def _verdict(self, best: Trial) -> Verdict:
         present = self._present
@@ -134,10 +136,10 @@ class Tuner:
             return Verdict.IMPROVED
         if present.is_retyped:
             return Verdict.RETYPED
-        if present.must_go or (present.breaks_bounds and best.cost <= NO_WORSE):
+        if present.is_unacceptable or (present.breaks_bounds and best.cost <= NO_WORSE):
             return Verdict.MADE_ROBUST
         if present.breaks_bounds:
-            return Verdict.ROBUSTNESS_HAS_A_PRICE
+            return Verdict.ROBUST_BUT_WORSE
         return Verdict.NOTHING_BETTER if best.cost > NO_WORSE else Verdict.LITTLE_TO_GAIN
 
     def _verified(self, trial: Trial) -> dict[int, Measurement] | None:
@@ -155,7 +157,7 @@ class Tuner:
             )
             self._measurements[member] += seen
             holds &= self._robustness[member].is_met(law, seen, MEASUREMENT_ERROR)
-            holds &= seen.is_telling
+            holds &= seen.is_informative
         self._admitted = {key: False for key, admitted in self._admitted.items() if not admitted}
         self._admitted[tuple(trial.point)] = holds
         return verified if holds else None
@@ -190,18 +192,20 @@ class Tuner:
         return self._admitted[key]
 
     def _trial(self, point: Array) -> Trial:
-        yardstick = self._yardstick
+        baseline = self._baseline
         try:
             run = self._bench.run(self._gains.values(point))
         except SimulationError:
             return Trial(point, math.inf, math.inf, math.inf)
-        if not run.lasts_as_long_as(yardstick.original):
+        if not run.lasts_as_long_as(baseline.original):
             return Trial(point, math.inf, math.inf, math.inf)
-        excess = math.log(max(yardstick.breaches(run).values()))
+        excess = math.log(max(baseline.breaches(run).values()))
         traces = [run.traces[member] for member in self._gains.members]
         saturates = any(trace.time_at_limits for trace in traces)
-        mendable = min(1 - trace.iae_at_limits / (trace.iae or 1.0) for trace in traces)
-        return Trial(point, yardstick.cost(run), yardstick.travel(run), excess, saturates, mendable)
+        unsaturated_share = min(1 - trace.iae_at_limits / (trace.iae or 1.0) for trace in traces)
+        return Trial(
+            point, baseline.cost(run), baseline.travel(run), excess, saturates, unsaturated_share
+        )
 
     def _no_gains(self) -> str:
         """The cure is offered only if the local plants show that it would work."""
@@ -212,14 +216,14 @@ class Tuner:
         )
         relaxed = {m: replace(each, ms=UNACCEPTABLE_MS) for m, each in self._robustness.items()}
         self._robustness, self._admitted = relaxed, {}
-        if bound < UNACCEPTABLE_MS and self._search.boldest() is not None:
+        if bound < UNACCEPTABLE_MS and self._search.highest_integral_gain() is not None:
             return f"{reason} On the local plants, --ms {UNACCEPTABLE_MS:g} admits some."
         return reason
 
 
 def _most_cost(best: Trial) -> float:
     # Where there is next to no improvement, a tenth of it would leave no choice.
-    negligible = min(_NEGLIGIBLE, (1 - _ENOUGH) * best.mendable)
+    negligible = min(_NEGLIGIBLE, (1 - _ENOUGH) * best.unsaturated_share)
     enough = max(1 - _ENOUGH * (1 - best.cost), best.cost + negligible)
     # The verdict was given on the best gains, and must hold for those that are taken.
     return min([enough, *(edge for edge in (1 - WORTHWHILE, 1.0, NO_WORSE) if best.cost <= edge)])

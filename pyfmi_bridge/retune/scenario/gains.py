@@ -70,7 +70,9 @@ class Gains:
             starts = setting.start_values(Controller(law.k, law.ti, b=law.b), k, setting.sign)
             for name, value in starts.items():
                 path = tunable.starts.get(name, [""])[-1]
-                if path in self._bench.changeable and not self._parameters.dragged([path]):
+                if path in self._bench.changeable and not self._parameters.unheld_dependents(
+                    [path]
+                ):
                     # A start value may be a small difference of large numbers, such as kelvins.
                     values[path] = float(f"{value:.9g}")
         return values

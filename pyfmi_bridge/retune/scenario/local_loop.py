@@ -66,7 +66,7 @@ class LocalLoop:
         return self.response.decay / self.response.time[-1]
 
     @property
-    def is_telling(self) -> bool:
+    def is_informative(self) -> bool:
         """Whether the loop had the time to act: it came to rest, or took back half of the load."""
         return self.response.has_settled or self.response.actuator.min() < 0.5
 

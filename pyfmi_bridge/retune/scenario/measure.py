@@ -34,8 +34,8 @@ class Measurement:
         return Measurement(other.small + self.small, other.large + self.large)
 
     @property
-    def is_telling(self) -> bool:
-        return any(each.is_telling for each in self.small)
+    def is_informative(self) -> bool:
+        return any(each.is_informative for each in self.small)
 
     def covers(self, time: float, within: float) -> bool:
         return any(0 <= each.response.load.time - time <= within for each in self.small)
@@ -115,12 +115,14 @@ def load_at(base: Trace, loop: int, moment: Moment, share: float) -> Load:
 
 
 def _is_as_good(loop: LocalLoop, others: Sequence[LocalLoop]) -> bool:
-    return loop.is_complete or (loop.is_telling and not any(each.is_complete for each in others))
+    return loop.is_complete or (
+        loop.is_informative and not any(each.is_complete for each in others)
+    )
 
 
 def _best_of(loops: Sequence[LocalLoop]) -> tuple[LocalLoop, ...]:
     """Those in which the loop was seen to act most fully, of all in which it had an effect."""
     effects = [np.abs(each.response.error).max() for each in loops]
     acting = [x for x, size in zip(loops, effects, strict=True) if size > _NO_EFFECT * max(effects)]
-    telling = [each for each in acting if each.is_telling]
-    return tuple([each for each in telling if each.is_complete] or telling or acting)
+    informative = [each for each in acting if each.is_informative]
+    return tuple([each for each in informative if each.is_complete] or informative or acting)

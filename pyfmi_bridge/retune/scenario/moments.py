@@ -28,7 +28,7 @@ class Moment:
     """The time until anything else switches."""
     output: float
     headroom: float
-    unrest: float
+    drift: float
     """How far the output moves in the first quarter of the time that is left."""
 
 
@@ -115,8 +115,8 @@ def _spread(trace: Trace, moments: list[Moment], count: int) -> list[Moment]:
     moments = [each for each in moments if each.quiet >= _SHORTEST_STRETCH * longest]
     least = min(_LEAST_HEADROOM * scale, max(each.headroom for each in moments) / 2)
     moments = [each for each in moments if each.headroom >= least]
-    most = max(_CALM * scale, float(np.median([each.unrest for each in moments])))
-    moments = [each for each in moments if each.unrest <= most]
+    most = max(_CALM * scale, float(np.median([each.drift for each in moments])))
+    moments = [each for each in moments if each.drift <= most]
 
     duration = trace.time[-1] - trace.time[0]
     places = np.array([[m.output / scale, _TIME_WEIGHT * m.time / duration] for m in moments])

@@ -30,14 +30,14 @@ def measure_present(bench: Bench, gains: Gains, member: int, moments: int) -> Me
         attempts.append(seen := measure(bench, values, member, law, moments))
         is_stable = bool(seen.small) and np.isfinite(seen.peaks(law, 0.0).ms)
         is_whole = onset is None or seen.covers(onset, _NEAR * float(np.ptp(trace.time)))
-        if is_stable and seen.is_telling and is_whole:
+        if is_stable and seen.is_informative and is_whole:
             return seen
         swings = not is_whole or _swings(_trace(bench, values, member) or trace)
         if (is_stable or seen.reversed_at) and not swings:
             break
     if usable := [each for each in attempts if each.small]:
         # Gains that are unstable on any of the plants must not pass on the others.
-        return max(usable, key=lambda each: (each.is_telling, each.peaks(declared, 0.0).ms))
+        return max(usable, key=lambda each: (each.is_informative, each.peaks(declared, 0.0).ms))
     if any(each.reversed_at for each in attempts):
         raise TuningError(
             f"{path} drives its measurement away from the setpoint at every moment at which it is "

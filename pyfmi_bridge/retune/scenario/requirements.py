@@ -54,7 +54,7 @@ class Robustness:
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class Baseline:
     """The runs that a group's new gains are measured against."""
 
     original: Run

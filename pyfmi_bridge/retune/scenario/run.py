@@ -18,15 +18,17 @@ from ...pipeline.outcome import failed, warned
 from ...report.write import publish
 from ..blocks.bindings import Bindings, modifiers
 from ..blocks.pids import EVERY_PID, Pid
-from ..model import UserModel
-from ..tap import LOADING_TAP, tap_calls
+from ..model import Retuned, UserModel, Written
+from ..tap import tap_changes
 from .choices import Findings, changes
 from .linear import LinearView, linear_view
 from .session import Outcome, Session
 from .tunable import Parameters
 
 
-def tune_in_scenario(model: UserModel, options: TuneOptions, name: str, out: Path | None) -> Result:
+def tune_in_scenario(
+    model: UserModel, options: TuneOptions, name: str, out: Path | None
+) -> Retuned:
     """``name`` is that of the model to write. A cascade's loops are published in ``out``."""
     model, unreachable = _reachable(model) if EVERY_PID in options.replace else (model, [])
     loops = tuple(LoopResult(*_signals(model, pid)) for pid in model.pids)
@@ -38,14 +40,13 @@ def tune_in_scenario(model: UserModel, options: TuneOptions, name: str, out: Pat
             findings = {i: Findings(session, outcomes[i], i) for i in sorted(outcomes)}
             result = _result(session, findings, untuned, out, outcomes)
     except TuningError as error:
-        return failed(untuned, error)
+        return failed(untuned, error), None
     expressions = {**session.given, **changes(session, session.original, session.setup)}
     text = model.written_text(name, modifiers(session.parameters.with_whole_arrays(expressions)))
     instances = [_instance(session, i, outcomes[i], findings[i]) for i in findings]
-    written = {"model": name, "file": out and f"{name}.mo", "text": text, "instances": instances}
-    result = replace(result, extras={**result.extras, "replace": written})
     remarks = (text for each in findings.values() for text in each.warnings())
-    return warned(result, *unreachable, *skipped, *remarks, *_remarks_on_flags(session, findings))
+    notes = *unreachable, *skipped, *remarks, *_remarks_on_flags(session, findings)
+    return warned(result, *notes), Written(text, instances)
 
 
 def _reachable(model: UserModel) -> tuple[UserModel, list[str]]:
@@ -54,7 +55,7 @@ def _reachable(model: UserModel) -> tuple[UserModel, list[str]]:
     for pid in model.pids:
         try:
             Parameters(Bindings(model.tree, model.flat), [pid], model.pids)
-            tap_calls([pid], LOADING_TAP)
+            tap_changes([pid])
             pids.append(pid)
         except InputError as error:
             errors.append(error)

@@ -1,6 +1,6 @@
 """Searches gains by running the scenario, among those that a cheap filter admits.
 
-Runs are dear and have no gradient. So a radial basis function through the runs so far proposes
+Runs are expensive and have no gradient. So a radial basis function through the runs so far proposes
 each next one, inside a trust region (Regis and Shoemaker, 2007).
 """
 
@@ -38,7 +38,7 @@ class Trial:
     excess: float
     """The logarithm of the worst ratio of a figure to its limit: positive if one is broken."""
     saturates: bool = False
-    mendable: float = 0.0
+    unsaturated_share: float = 0.0
     """The share of the cost that gathers off the limits."""
 
 
@@ -67,10 +67,10 @@ class Search:
             if self._admits(trial.point)
         ]
 
-    def least_error(self, runs: int, hopeless: float) -> Trial | None:
+    def least_error(self, runs: int, cutoff: float) -> Trial | None:
         """Within the limits, or else the nearest to them. None if no gains are admitted.
 
-        Gains spread over all that is admitted, which cost more than ``hopeless``, end the search.
+        Gains spread over all that is admitted, which cost more than ``cutoff``, end the search.
         """
 
         def merit(_: Array, cost: Array, __: Array, excess: Array) -> Array:
@@ -80,13 +80,13 @@ class Search:
         if len(self.admitted) < len(_SPREAD) // 2:
             self._spread_out(max(3, runs // 3))
 
-        def has_hope() -> bool:
-            return any(trial.cost < hopeless for trial in self._trials)
+        def is_below_cutoff() -> bool:
+            return any(trial.cost < cutoff for trial in self._trials)
 
-        self._descend(merit, runs // 2 * has_hope())
+        self._descend(merit, runs // 2 * is_below_cutoff())
         if first and self.lower[NI] and (best := self._best(merit)) and best.saturates:
             self._try_tracking(best)
-        self._descend(merit, runs // 2 * has_hope(), _FIRST_RADIUS / 2)
+        self._descend(merit, runs // 2 * is_below_cutoff(), _FIRST_RADIUS / 2)
         return self._best(merit)
 
     def least_travel(self, most_cost: float, runs: int) -> Trial | None:
@@ -107,7 +107,7 @@ class Search:
         trials = self._try([] if nearest is None else [nearest])
         return next((trial for trial in trials if np.isfinite(trial.cost)), None)
 
-    def boldest(self) -> Array | None:
+    def highest_integral_gain(self) -> Array | None:
         """The admitted gains with the greatest k/Ti."""
         pool = self._everywhere()
         return next(filter(self._admits, pool[np.argsort(pool[:, TI] - 1.05 * pool[:, K])]), None)
@@ -119,16 +119,16 @@ class Search:
         return pool
 
     def _spread_out(self, count: int) -> None:
-        pool, boldest = self._everywhere(), self.boldest()
-        if boldest is None:
+        pool, highest = self._everywhere(), self.highest_integral_gain()
+        if highest is None:
             return
-        aims = [boldest + np.array([k, ti, 0, 0]) for k, ti in _SPREAD]
-        aims[:0] = [np.array([octaves, 0.0, boldest[TD], 0.0]) for octaves in (2.0, 0.0)]
+        aims = [highest + np.array([k, ti, 0, 0]) for k, ti in _SPREAD]
+        aims[:0] = [np.array([octaves, 0.0, highest[TD], 0.0]) for octaves in (2.0, 0.0)]
         nearest = (
             self._nearest(aim, np.vstack([self._around(aim, 0.5), pool]))
             for aim in aims[: count - 1]
         )
-        self._try([boldest, *(point for point in nearest if point is not None)])
+        self._try([highest, *(point for point in nearest if point is not None)])
 
     def _try_tracking(self, best: Trial) -> None:
         """The anti-windup changes only if that is worth as much as a step of the gains could be."""

@@ -16,11 +16,11 @@ from ..given import given_expressions
 from ..model import UserModel
 from .bench import Bench
 from .cascades import inner_loops, stages
-from .decide import Decision, Effort, Present, Tuner
+from .decide import Assessment, Decision, Effort, Tuner
 from .gains import Gains, K, declared_law
 from .measure import Measurement, measure
 from .present import measure_present
-from .requirements import UNACCEPTABLE_MS, Robustness, Yardstick
+from .requirements import UNACCEPTABLE_MS, Baseline, Robustness
 from .retyping import retyped
 from .tunable import Parameters
 
@@ -50,7 +50,7 @@ class Outcome:
     searched: Setup
     """As ``before``, with the type of controller that was asked for."""
     stage: int
-    present: Present
+    present: Assessment
     decision: Decision
     notes: tuple[str, ...]
 
@@ -74,7 +74,7 @@ class Session:
                     f"The lower limit of {pid.path} ({trace.lower.max():g}) must be below its "
                     f"upper limit ({trace.upper.min():g})."
                 )
-        self.effort = _THRIFTY if self.original.bench.is_dear else _THOROUGH
+        self.effort = _THRIFTY if self.original.bench.is_expensive else _THOROUGH
         loops = range(len(self.model.pids))
         self._inner = [inner_loops(self.setup.bench, i) if len(loops) > 1 else set() for i in loops]
 
@@ -95,9 +95,11 @@ class Session:
         laws = {i: gains.law(i, gains.present) for i in members}
         searched, notes = self._retyped(members, measurements)
         notes += idle
-        present = Present(
+        present = Assessment(
             measurements,
-            must_go=any(self._must_go(i, laws[i], measurements[i]) for i in members),
+            is_unacceptable=any(
+                self._is_unacceptable(i, laws[i], measurements[i]) for i in members
+            ),
             breaks_bounds=not all(
                 robustness[i].is_met(laws[i], measurements[i], 1.01) for i in members
             ),
@@ -119,17 +121,17 @@ class Session:
             - driven
             - (set(members) if len(members) == 1 else set())
         )
-        yardstick = Yardstick(
+        baseline = Baseline(
             self.original.bench.present,
             before.bench.run(before.values),
             members,
-            () if present.must_go else others,
+            () if present.is_unacceptable else others,
             self.options.max_travel,
         )
         hardware = self.options.given & {"noise", "quantization", "sample_time", "max_gain"}
         most = _GAIN_FACTOR_ON_KNOWN_HARDWARE if hardware else _GAIN_FACTOR
         decision = Tuner(
-            searched.bench, gains, robustness, yardstick, present, self.effort, most
+            searched.bench, gains, robustness, baseline, present, self.effort, most
         ).decide()
         outcome = Outcome(gains, before, searched, stage, present, decision, tuple(notes))
         if decision.winner and not decision.verdict.keeps:
@@ -168,7 +170,7 @@ class Session:
             f"The new gains are untried on a PID that shares them. {e}" for e in errors
         ]
 
-    def _must_go(self, loop: int, law: PidLaw, measurement: Measurement) -> bool:
+    def _is_unacceptable(self, loop: int, law: PidLaw, measurement: Measurement) -> bool:
         robustness = self.robustness(loop)
         too_high = robustness.exceeds_gain(measurement.small[0].as_measured(law))
         return measurement.peaks(law, robustness.delay).ms > max(

@@ -77,7 +77,7 @@ class Parameters:
         variables, names = self._bindings.flat.variables, self._bindings.whole_arrays(expressions)
         return {name: expressions.get(name) or variables[name].expression for name in names}
 
-    def dragged(self, changed: Iterable[str]) -> dict[str, str]:
+    def unheld_dependents(self, changed: Iterable[str]) -> dict[str, str]:
         """What changes with these parameters and cannot be held, each with the one to blame."""
         return {
             name: source

@@ -11,7 +11,7 @@ from ...pipeline.outcome import failed, warned
 from ...pipeline.verdict import require_written_model
 from ...report.write import publish
 from ..blocks.pids import Pid
-from ..model import UserModel
+from ..model import Retuned, UserModel, Written
 from .check import CheckedLoop, check_written_model
 from .stages import Stage, Stages, untuned
 from .wrappers import ClosedLoopModel
@@ -19,7 +19,7 @@ from .wrappers import ClosedLoopModel
 
 def tune_at_working_point(
     user_model: UserModel, options: TuneOptions, name: str, out: Path | None
-) -> Result:
+) -> Retuned:
     """``name`` is that of the model to write. Each stage of a cascade is published in ``out``."""
     for pid in user_model.pids:
         _require_own_gains(pid)
@@ -27,7 +27,7 @@ def tune_at_working_point(
     try:
         stages = Stages(model, options)
     except TuningError as error:
-        return failed(Result(model.sources.model, tuple(map(untuned, model.ports))), error)
+        return failed(Result(model.sources.model, tuple(map(untuned, model.ports))), error), None
 
     done: list[Stage] = []
     for number, members in enumerate(stages.order, start=1):
@@ -39,12 +39,12 @@ def tune_at_working_point(
             break
     result = done[0].result if len(stages.order) == 1 else _joined(model, done, out is not None)
     if not result.ok:
-        return result
+        return result, None
     text = model.tuned_text(name, stages.modifiers, stages.values)
     try:
         result, figures = _checked(result, stages, done, name, text)
     except TuningError as error:
-        return failed(result, error)
+        return failed(result, error), None
     instances = [
         {
             "path": pid.path,
@@ -56,8 +56,7 @@ def tune_at_working_point(
         }
         for index, pid in enumerate(model.pids)
     ]
-    written = {"model": name, "file": out and f"{name}.mo", "text": text, "instances": instances}
-    return replace(result, extras={**result.extras, "replace": written})
+    return result, Written(text, instances)
 
 
 def _require_own_gains(pid: Pid) -> None:

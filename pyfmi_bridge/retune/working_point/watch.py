@@ -210,10 +210,10 @@ def find_cascades(fmu: Path, loops: Sequence[Watched], point: WorkingPoint) -> s
     for outer, loop in enumerate(loops):
         step = 1e-2 * (loop.span or abs(point.inputs[outer]) or 1.0)
         change = np.abs(respond(step * np.eye(len(loops))[outer]) - still)
-        telling = change > _SOLVER_NOISE * np.abs(still)
+        informative = change > _SOLVER_NOISE * np.abs(still)
         # A PID with only an error input shows its setpoint as a jump: a plant would take time.
-        jumps = telling[0, 1] & (change[0, 1] > 0.5 * change[1, 1])
-        for inner in np.flatnonzero(telling[-1, 0] | (jumps & (still[-1, 0] == 0))):
+        jumps = informative[0, 1] & (change[0, 1] > 0.5 * change[1, 1])
+        for inner in np.flatnonzero(informative[-1, 0] | (jumps & (still[-1, 0] == 0))):
             if inner != outer:
                 pairs.add((outer, int(inner)))
     return pairs

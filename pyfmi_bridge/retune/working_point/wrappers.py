@@ -8,9 +8,10 @@ from pathlib import Path
 from ...core.rig import Value
 from ...openmodelica.export import export_sources
 from ...openmodelica.simulate import build_simulation
-from ...openmodelica.syntax import file_stem, literal, split_name
+from ...openmodelica.syntax import file_stem, split_name
 from ..blocks.conventions import parameter_expressions
 from ..blocks.pids import Pid
+from ..given import expression_for
 from ..model import UserModel, extension
 from ..tap import CUTTING_TAP, LOADING_TAP, load_text, tap_calls, tap_path
 
@@ -91,11 +92,8 @@ class ClosedLoopModel(UserModel):
         variable = self.tree.find(split_name(name))
         if variable is None:
             return None
-        text = literal(value)
-        if variable.literals:
-            text = f"{variable.class_names[0]}.{variable.literals[int(value) - 1]}"
         is_given = variable.prefix("variability") == "parameter" or variable.direction == "input"
-        return f"{name}={text}" if is_given else f"{name}(start={text})"
+        return f"{name}{'=' * is_given}{expression_for(variable, value, not is_given)}"
 
     def check_simulation(self, tuned_name: str, tuned_text: str) -> Path:
         """The tuned model, with a load that can be added to each PID's output at a later time."""
