@@ -77,6 +77,10 @@ class Component:
             if element.get("$kind") == "component" and element.get("condition") is not False
         }
 
+    def inheritance(self, child: str) -> list[tuple[ClassPlace, int | None]]:
+        """Its classes down to that which declares a part, each with the number of its next base."""
+        return _inheritance(self._classes[0], child)
+
     def prefix(self, name: str) -> Any:
         return self.element.get("prefixes", {}).get(name)
 
@@ -171,6 +175,17 @@ def _with_bases(definition: Any) -> Iterator[Json]:
                 yield from _with_bases(element.get("baseClass"))
 
 
+def _inheritance(definition: Json, child: str) -> list[tuple[ClassPlace, int | None]]:
+    elements = definition.get("elements", ())
+    if any(each.get("$kind") == "component" and each["name"] == child for each in elements):
+        return [(_place(definition), None)]
+    bases = (each.get("baseClass") for each in elements if each.get("$kind") == "extends")
+    for number, base in enumerate(bases):
+        if isinstance(base, dict) and (rest := _inheritance(base, child)):
+            return [(_place(definition), number), *rest]
+    return []
+
+
 def _place(definition: Json) -> ClassPlace:
     source = definition.get("source", {})
     return ClassPlace(
@@ -189,7 +204,16 @@ def _makes_final(modifier: Any, path: list[str]) -> bool:
 def instantiate(sources: Sources) -> Component:
     """The model's tree."""
     text = _inspected(sources, "instance.json")
-    return Component({"type": json.loads(text, strict=False)})
+    return Component({"type": json.loads(text, strict=False, object_pairs_hook=_merged)})
+
+
+def _merged(pairs: list[tuple[str, Any]]) -> Json:
+    """For ``a(b=1), a.c=2``, omc writes the key ``a`` twice."""
+    merged: Json = {}
+    for key, value in pairs:
+        both = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merged([*merged[key].items(), *value.items()]) if both else value
+    return merged
 
 
 def flatten(sources: Sources) -> FlatModel:
