@@ -58,6 +58,7 @@ def tune(
     replace: Names | None = None,
     names: Mapping[str, str] | Names | None = None,
     max_travel: Number | None = None,
+    schedule_by: str | None = None,
     experiment: ExperimentKind | None = None,
     max_deviation: PerLoop | None = None,
     sample_time: Number | None = None,
@@ -111,6 +112,8 @@ def tune(
     names, max_travel
         With ``replace``: what an unknown block calls its gains and signals, and the actuator's
         total movement over that with the present gains (2).
+    schedule_by
+        With ``replace``: a variable of the model, over which the PID's gains are scheduled.
     experiment, max_deviation
         The relay experiment (``"short"``), and how far the output may stray in it.
     sample_time
@@ -163,6 +166,11 @@ def run(plant: Any, options: TuneOptions, out: Path | None = None) -> Result:
         raise InputError("--replace finds a model's cascades by itself. Leave out --cascade.")
     if not options.replace and options.given & {"names", "max_travel"}:
         raise InputError("--names and --max-travel apply to a PID that is named with --replace.")
+    if options.schedule_by and not options.replace:
+        raise InputError(
+            "--schedule-by applies to a PID that is named with --replace. For a plant with no "
+            "PID in it, sweep its working points in a campaign."
+        )
     if options.replace:
         from ..retune.run import tune_in_model
 

@@ -64,7 +64,7 @@ class CaseJob:
         case = self.case
         flags = dict(case.flags)
         needs_model = working_point_keys(case) or case.pid is not None
-        if needs_model and flags.get("replace") and "max_travel" not in flags:
+        if needs_model and flags.get("replace") and not {"max_travel", "schedule_by"} & set(flags):
             # A schedule, and fixed gains, are judged on the plant at one working point.
             flags.setdefault("experiment", TuneOptions.experiment)
         options = TuneOptions.parse(**flags)

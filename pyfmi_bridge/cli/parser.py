@@ -183,6 +183,7 @@ def _tune(parser: argparse.ArgumentParser) -> None:
             "RATIO",
             "with --replace: actuator movement over the present (default: 2)",
         ),
+        ("--schedule-by", "VARIABLE", "with --replace: schedule the gains over this variable"),
     )
     _flags(parser, "experiment", *_EXPERIMENT)
     _flags(parser, "design", *_DESIGN)

@@ -20,7 +20,7 @@ TRANSITION_RATIO = 0.05
 """The time constant with which the gains follow the table, over the shortest ``ti``."""
 _SHORTEST_FILTER = 0.01
 """Of the longest ``tf``. It keeps the derivative's filter finite where ``td`` is 0."""
-_FILTER_RATIO = 10.0
+FILTER_RATIO = 10.0
 _COLUMNS = ("point", "k", "Ti", "Td", "wp", "Nd")
 
 
@@ -37,7 +37,7 @@ class ScheduledLaw:
     def rows(self) -> list[tuple[float, ...]]:
         """Each is ``(point, k, ti, td, b, td/tf)``."""
         ratios = [law.td / law.tf if law.td and law.tf else None for law in self.laws]
-        usual = next(filter(None, ratios), _FILTER_RATIO)
+        usual = next(filter(None, ratios), FILTER_RATIO)
         return [
             (point, law.k, law.ti, law.td, law.b, ratio or usual)
             for point, law, ratio in zip(self.points, self.laws, ratios, strict=True)
@@ -63,7 +63,7 @@ class ScheduledLaw:
 
     def modelica_table(self) -> str:
         """The modifier of ``table``, without the last columns where they have their defaults."""
-        rows, defaults = self.rows, (0.0, 1.0, _FILTER_RATIO)
+        rows, defaults = self.rows, (0.0, 1.0, FILTER_RATIO)
         count = len(_COLUMNS)
         while count > 3 and all(math.isclose(row[count - 1], defaults[count - 4]) for row in rows):
             count -= 1

@@ -67,6 +67,7 @@ class TuneOptions:
     sequential: bool = False
     names: Mapping[str, str] = field(default_factory=dict)
     max_travel: float = 2.0
+    schedule_by: str | None = None
     given: frozenset[str] = frozenset()
     """The names of those above that the caller gave."""
 
@@ -347,5 +348,6 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "pairing": _choice("choice", ("auto", "given")),
     "sequential": _switch,
     "names": _names,
+    "schedule_by": _text,
     "max_travel": _number(above=0),
 }

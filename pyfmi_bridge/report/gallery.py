@@ -10,6 +10,7 @@ from . import plots
 from .images import NARROW, SCENARIO_HEIGHTS, WIDE, plot_svg
 from .plots._axes import contenders
 from .plots.responses import responses
+from .plots.schedule import gain_heights, plot_gains
 from .tradeoff import Option
 from .wording import loop_name, quantity
 
@@ -152,6 +153,11 @@ def _scenario_pictures(result: Result) -> Iterator[Picture]:
             partial(plots.plot_scenario, result, loop=loop), SCENARIO_HEIGHTS, f"p{loop}", width
         )
         yield Picture("scenario", "scenario", f"The scenario: {pid.path}", "", svg)
+        if pid.schedule:
+            single = pid.alternatives["single"].controller if "single" in pid.alternatives else None
+            plot = partial(plot_gains, pid.schedule, pid.checks, single)
+            svg = plot_svg(plot, gain_heights(pid.schedule), f"g{loop}", width)
+            yield Picture("schedule", "schedule", "The gains, and Ms as measured", "", svg)
 
 
 def comparison_pictures(comparison: Comparison) -> list[Picture]:

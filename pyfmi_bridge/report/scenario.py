@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from ..core.result import Result
 from ..core.retuning import Choice, RetunedPid
 from .document import Block, Bullets, Code, Document, Facts, Paragraph, Section, Table
+from .schedule import checks_table
 from .wording import ABSENT, fixed, measured, number, quantity
 
 _MOST_OF_THE_ERROR = 0.5
@@ -12,6 +13,7 @@ _PURPOSES = {
     "gentler": "Gentler, for less wear",
     "faster": "Faster, for the least error",
     "robust": "Within the bounds",
+    "single": "The best single controller, with its Ms predicted from the local plants",
 }
 
 
@@ -23,6 +25,7 @@ def scenario_document(result: Result) -> Document:
         return Document(result.status, "Not tuned", result.source, result.reason, sections)
     parts = (
         ("scenario", "Old against new, on the model's own scenario", _old_against_new(pids)),
+        ("schedule", "The schedule", _schedule(pids)),
         ("modifiers", "To paste", _modifiers(result, pids)),
         ("warnings", "Warnings", [Bullets(result.warnings)] if result.warnings else ()),
         ("choices", "Other choices", _alternatives(pids)),
@@ -84,6 +87,12 @@ def _gains(choice: Choice) -> str:
     return ", ".join(f"{n} {number(x, 4)}" for n, x in terms.items() if 0 < abs(x) < float("inf"))
 
 
+def _schedule(pids: Sequence[RetunedPid]) -> Iterator[Block]:
+    for pid in pids:
+        if pid.schedule:
+            yield checks_table(pid.schedule, pid.checks, "Measured in the loop", mark_rows=False)
+
+
 def _modifiers(result: Result, pids: Sequence[RetunedPid]) -> Iterator[Block]:
     written = result.extras.get("replace") or {}
     notes = {each["path"]: each["note"] for each in written.get("instances", ())}
@@ -93,7 +102,10 @@ def _modifiers(result: Result, pids: Sequence[RetunedPid]) -> Iterator[Block]:
         if notes.get(pid.path):
             yield Paragraph(notes[pid.path])
     if changed and written.get("file"):
-        yield Paragraph(f"{written['file']} extends your model with these gains.")
+        what = "extends your model with these gains"
+        if changed[0].schedule:
+            what = "is a copy of your model with this block in place, and was run as it is"
+        yield Paragraph(f"{written['file']} {what}.")
 
 
 def _alternatives(pids: Sequence[RetunedPid]) -> Iterator[Block]:
@@ -102,7 +114,7 @@ def _alternatives(pids: Sequence[RetunedPid]) -> Iterator[Block]:
         if pid.alternatives:
             yield _table([(label + name, choice) for name, choice in pid.alternatives.items()])
         for name, choice in pid.alternatives.items():
-            yield Code(_PURPOSES[name], choice.modifier)
+            yield Code(_PURPOSES[name], choice.modifier or _gains(choice))
 
 
 def _robustness(result: Result, pids: Sequence[RetunedPid]) -> Iterator[Block]:
@@ -113,7 +125,10 @@ def _robustness(result: Result, pids: Sequence[RetunedPid]) -> Iterator[Block]:
             return fixed(after) if kept else f"{fixed(after)}, was {fixed(before)}"
 
         pairs = [
-            ("Gains", _gains(pid.tuned) + f"; were {_gains(pid.current)}" * (not pid.kept)),
+            (
+                "Gains" + " where Ms is highest" * bool(pid.schedule),
+                _gains(pid.tuned) + f"; were {_gains(pid.current)}" * (not pid.kept),
+            ),
             ("Measured at times", ", ".join(number(time, 6) for time in pid.moments)),
             ("Ms, for a small load", both(old.ms, new.ms)),
             ("Mt, for a small load", both(old.mt, new.mt)),

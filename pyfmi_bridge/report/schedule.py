@@ -32,7 +32,9 @@ def pid_line(controllers: Sequence[Controller]) -> str:
     return "pid = " + (tables[0] if len(tables) == 1 else "[\n" + ",\n".join(tables) + "\n]")
 
 
-def checks_table(gains: GainSchedule, checks: Sequence[PointCheck], title: str = "") -> Table:
+def checks_table(
+    gains: GainSchedule, checks: Sequence[PointCheck], title: str, mark_rows: bool = True
+) -> Table:
     """The gains in force and the Ms that they gave, at each place where it was measured."""
     derivative = any(each.td for each in gains.controllers)
     single = any(each.single_ms for each in checks)
@@ -42,8 +44,9 @@ def checks_table(gains: GainSchedule, checks: Sequence[PointCheck], title: str =
         cells = [number(x) for x in (pid.k, pid.ti, *[pid.td] * derivative)]
         cells.append("unstable" if check.ms is None else fixed(check.ms))
         cells += [fixed(check.single_ms) if check.single_ms else ABSENT] * single
-        rows.append((number(check.point, 6), "yes" * (check.point in gains.points), *cells))
-    header = gains.signal.name, "In the table", "K", "Ti", *["Td"] * derivative, "Ms"
+        mark = ["yes" * (check.point in gains.points)] * mark_rows
+        rows.append((number(check.point, 6), *mark, *cells))
+    header = gains.signal.name, *["In the table"] * mark_rows, "K", "Ti", *["Td"] * derivative, "Ms"
     return Table((*header, *["Single Ms"] * single), tuple(rows), title)
 
 

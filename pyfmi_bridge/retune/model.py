@@ -41,8 +41,14 @@ class UserModel:
         stem = file_stem(self.sources.model)
         return f"M{stem}" if stem[0].isdigit() else stem
 
-    def extension(self, name: str, modifiers: Sequence[str], lines: Iterable[str] = ()) -> str:
-        """A model that extends this one, and is simulated in the same way."""
+    def extension(
+        self,
+        name: str,
+        modifiers: Sequence[str],
+        lines: Iterable[str] = (),
+        copy: str | None = None,
+    ) -> str:
+        """A model that extends this one or its ``copy``, and is simulated in the same way."""
         notes = []
         if settings := self.tree.experiment:
             listed = ", ".join(f"{key}={value:.15g}" for key, value in settings.items())
@@ -57,12 +63,15 @@ class UserModel:
         if package.version:
             notes.append(f"uses({top}(version={literal(package.version)}))")
         annotation = [f"annotation ({', '.join(notes)});"] if notes else []
-        return extension(name, self.sources.model, modifiers, [*lines, *annotation])
+        return extension(name, copy or self.sources.model, modifiers, [*lines, *annotation])
 
     def written_text(self, name: str, modifiers: Sequence[str]) -> str:
         """The file that the user gets."""
-        top = split_name(self.sources.model)[0]
-        return f"{_WRITTEN_MARK} Load {top} first.\n{self.extension(name, modifiers)}"
+        return self.header() + self.extension(name, modifiers)
+
+    def header(self, *libraries: str) -> str:
+        needed = dict.fromkeys([split_name(self.sources.model)[0], *libraries])
+        return f"{_WRITTEN_MARK} Load {' and '.join(needed)} first.\n"
 
     def written_name(self, out: Path | None) -> str:
         """A name that no loaded class has, and whose file holds nothing of the user's."""

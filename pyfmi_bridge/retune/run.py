@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import Failure, InputError
+from ..core.errors import Failure, InputError, listed
 from ..core.result import Result
 from ..openmodelica.sources.packages import gather, is_source
 from ..options.flags import TuneOptions, flag_of
@@ -14,6 +14,7 @@ from ..pipeline.outcome import warned
 from .blocks.names import checked_names
 from .model import read_model, write_model
 from .scenario.run import tune_in_scenario
+from .schedule.run import schedule_in_scenario
 from .working_point.run import tune_at_working_point
 
 _WORKING_POINT = ("u0", "setpoint", "start_time")
@@ -38,6 +39,12 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
             f"--max-travel bounds the travel over the model's own scenario, but {relay_flags[0]} "
             "asks for a relay experiment at one working point. Leave one of them out."
         )
+    if relay_flags and options.schedule_by:
+        raise InputError(
+            f"--schedule-by takes its working points from the model's own scenario, but "
+            f"{relay_flags[0]} asks for a relay experiment at one working point. Leave it out, or "
+            "sweep the working points in a campaign."
+        )
     options = replace(options, names=checked_names(options.names))
     model = read_model(
         gather(plant, options.model, options.library), options.replace, options.names
@@ -47,13 +54,18 @@ def tune_in_model(plant: Any, options: TuneOptions, out: Path | None = None) -> 
             f"That is {len(model.pids)} PIDs, and one run tunes at most {MOST_LOOPS}. "
             "Name some of them with --replace."
         )
+    if options.schedule_by and len(model.pids) > 1:
+        paths = listed([pid.path for pid in model.pids])
+        raise InputError(f"--schedule-by serves one PID at a time. Give --replace one of {paths}.")
     name = model.written_name(out)
     method = tune_at_working_point if relay_flags else tune_in_scenario
+    if options.schedule_by:
+        method = schedule_in_scenario
     result, written = method(model, options, name, out)
     if (
         result.failure == Failure.OUT_OF_TIME
         and not relay_flags
-        and "max_travel" not in options.given
+        and not options.given & {"max_travel", "schedule_by"}
     ):
         with suppress(InputError):  # Not every PID can be given to a relay.
             note = "The scenario is too short to show the loop, so a relay was used after its end."

@@ -57,7 +57,7 @@ DESIGN += " structure output-scale+"
 # + marks a flag that may be repeated, and ! one that takes no value.
 FLAGS = {
     "tune": "out json! input+ output+ u-min+ u-max+ u0+ setpoint+ set+ model library+ replace+ "
-    "names max-travel "
+    "names max-travel schedule-by "
     "experiment max-deviation+ sample-time start-time time-scale+ max-time sequential! tuner+ "
     f"noise+ quantization+ seed {DESIGN}",
     "identify": f"out json! input+ output+ u-min+ u-max+ u0+ time from to sample-time {DESIGN}",
@@ -131,6 +131,18 @@ ENUMERATIONS = {
     "State": "Initiation ExponentialGrowth On Off GoSteadyState Comparison Control Failed",
     "SteadyStateMode": "Unfixed Fixed",
 }
+
+SCHEDULED_PID = (
+    "u_s u_m u_ff point y table controllerType yMax yMin wd Ni withFeedForward kFF Ti Td wp Nd "
+    "initType xi_start xd_start y_start use_point_start point_start Tg strict "
+    "controlError k_now Ti_now Td_now"
+)
+
+
+def test_the_scheduled_pid_keeps_its_names():
+    public = (library_path() / "ScheduledPID.mo").read_text().partition("\nprotected")[0]
+    declared = re.findall(r"(?m)^  (?:parameter |output )?[\w.]+ (\w+)", public)
+    assert set(SCHEDULED_PID.split()) <= set(declared)
 
 
 def test_the_names_are_exported():

@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 
 from ...core.record import Signal
 from ...core.result import Result
-from ._axes import BLUE, GREY, ORANGE, Given, draw, legend, name_x, name_y, needed, stack
+from ._axes import BLUE, GREEN, GREY, ORANGE, Given, draw, legend, name_x, name_y, needed, stack
 
 _TIME_UNITS = ((86400, "d"), (3600, "h"), (1, "s"))
 _FEWEST_UNITS = 3
@@ -21,6 +21,8 @@ def plot_scenario(result: Result, axes: Given = None, *, loop: int = 0) -> list[
     runs = [("current", pid.current, ORANGE)]
     if not pid.kept:
         runs.append(("tuned", pid.tuned, BLUE))
+    if "single" in pid.alternatives:
+        runs.insert(1, ("single", pid.alternatives["single"], GREEN))
     entries = []
     for name, choice, colour in runs:
         signals = choice.measured, choice.setpoint - choice.measured, choice.actuator

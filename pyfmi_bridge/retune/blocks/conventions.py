@@ -13,7 +13,7 @@ from ...controllers.pid import PidLaw
 from ...core.controller import Controller
 from .pids import Pid
 
-_NUMBERS = ("Nd", "Ni", "wp", "wd", "r", "x_start", "xi_start", "xd_start")
+_NUMBERS = ("Nd", "Ni", "wp", "wd", "r", "kFF", "x_start", "xi_start", "xd_start")
 _SWITCHES = {"reverseActing": True, "reverseAction": False}
 """Each with the value at which the gain is positive."""
 _CHOICES = ("controllerType", "initType")
@@ -49,7 +49,7 @@ class Setting:
     first_setpoint: float
     first_measurement: float
 
-    def _choice(self, name: str) -> str | None:
+    def choice(self, name: str) -> str | None:
         if name not in self.values:
             return None
         return self.pid.component.children[name].literals[round(self.values[name]) - 1]
@@ -66,7 +66,7 @@ class Setting:
     @property
     def _kind(self) -> str:
         integrates = self.pid.names.ti and self.values.get("useI", 1)
-        return self._choice("controllerType") or ("PID" if integrates else "PD")
+        return self.choice("controllerType") or ("PID" if integrates else "PD")
 
     @property
     def gain_names(self) -> list[str]:
@@ -170,7 +170,7 @@ class Setting:
 
         These blocks integrate before their gain, and weigh the setpoint itself and not its change.
         """
-        if self._choice("initType") in ("SteadyState", "InitialOutput") or "r" in self.values:
+        if self.choice("initType") in ("SteadyState", "InitialOutput") or "r" in self.values:
             return {}
         values, setpoint = self.values, self.first_setpoint
         state = "xi_start" if "xi_start" in values else "x_start"

@@ -12,6 +12,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError, PlantError
 from ...core.machine import usable_cores
 from ...openmodelica.simulate import AT_SOLVER_STEPS, SimulationError, Simulator, build_simulation
+from ...openmodelica.toolchain.session import Call
 from ..blocks.bindings import modifiers
 from ..blocks.conventions import Setting, parameter_expressions
 from ..blocks.pids import Pid
@@ -65,22 +66,24 @@ class Bench:
         free: Sequence[str],
         limits: Sequence[Limits],
         work: Path,
+        point: str | None = None,
     ) -> None:
         """``fixed`` has expressions to compile in, and ``limits`` those that the user has given.
 
-        Compiles the model, and runs it as it stands.
+        Compiles the model, and runs it as it stands. ``point`` is a scheduling signal to record.
         """
         self.model, self._free, self._limits = model, list(free), limits
-        self._signals = [_signals(pid, model) for pid in model.pids]
-        parameters = [parameter_expressions(pid) for pid in model.pids]
+        self._signals, self._point = [self.signals(pid) for pid in model.pids], point
+        parameters = [self.parameters(pid) for pid in model.pids]
         watched = [*free, *(e for each in (*self._signals, *parameters) for e in each.values())]
+        watched += [point] if point else []
         self._outputs = {e: f"relaytune_{n}" for n, e in enumerate(dict.fromkeys(watched))}
         self._simulator = Simulator(self._build(fixed), work, names=list(self._outputs.values()))
         self.changeable = {
             name for n, name in enumerate(free) if self._simulator.can_set(f"relaytune_value{n}")
         }
         annotated = model.tree.annotation("__OpenModelica_simulationFlags") or {}
-        self._flags = [
+        self.flags = [
             f"-{name}" if value in ("", "()") else f"-{name}={value}"
             for name, value in annotated.items()
             if name not in _OUTPUT_FLAGS
@@ -90,16 +93,16 @@ class Bench:
         interval = self._simulator.interval
         if model.flat.is_clocked:
             interval = min(interval, duration / _CLOCKED_ROWS)
-        self._flags += [f"-stepSize={interval!r}", *[AT_SOLVER_STEPS] * (not model.flat.is_clocked)]
+        self.flags += [f"-stepSize={interval!r}", *[AT_SOLVER_STEPS] * (not model.flat.is_clocked)]
         self._runs: dict[object, Run | SimulationError] = {}
 
         started, cpu = monotonic(), _children_cpu()
         try:
-            first = self._simulator.run({}, self._flags)
+            first = self._simulator.run({}, self.flags)
         except SimulationError as error:
             raise PlantError(f"{model.sources.model} does not simulate as it is. {error}") from None
         elapsed = monotonic() - started
-        self._timeout = max(_LEAST_PATIENCE_SECONDS, _PATIENCE * elapsed)
+        self.timeout = max(_LEAST_PATIENCE_SECONDS, _PATIENCE * elapsed)
         self.is_expensive = min(elapsed, _children_cpu() - cpu or elapsed) > _EXPENSIVE_SECONDS
         own = self._simulator.tolerance
         finer = (each for each in _FINE_TOLERANCES[2 * self.is_expensive :] if each < own)
@@ -123,24 +126,46 @@ class Bench:
         """The scenario as the user would run it. Raises ``SimulationError``."""
         if all(self.present_values[name] == value for name, value in values.items()):
             return self.present
-        return self._run(values, None, None, self._timeout)
+        return self._run(values, None, None, self.timeout)
 
     def fine_run(self, values: Values, load: Load | None = None) -> Run:
         """The same, accurately enough to subtract one run from another."""
         while not (load or self._has_run_finely) and len(self._tolerances) > 1:
             try:
-                self._run(values, None, self._tolerances[0], self._timeout / 2)
+                self._run(values, None, self._tolerances[0], self.timeout / 2)
                 self._has_run_finely = True
             except SimulationError:
                 del self._tolerances[0]
         if not (load or self._tolerances[0]):
             return self.run(values)
-        return self._run(values, load, self._tolerances[0], 2 * self._timeout)
+        return self._run(values, load, self._tolerances[0], 2 * self.timeout)
 
     def each(self, work: Callable[[_Item], _Outcome], items: Iterable[_Item]) -> list[_Outcome]:
         """Runs are processes of their own, so threads suffice to use every core."""
         with ThreadPoolExecutor(usable_cores()) as pool:
             return list(pool.map(work, items))
+
+    def signals(self, pid: Pid) -> dict[str, str]:
+        """An expression for each part of a ``Trace``."""
+        setpoint, measurement = pid.signals()
+        limits = {"yMin": "-1e60", "yMax": "1e60"} | pid.limits() | pid.moving_limits()
+        return {
+            "setpoint": setpoint or "0",
+            "measured": measurement if setpoint else f"-{measurement}",
+            "output": pid.output,
+            **limits,
+            **{path: path for path in pid.further_inputs(self.model.flat)},
+        }
+
+    def parameters(self, pid: Pid) -> dict[str, str]:
+        """The same for the values of a ``Setting``."""
+        return parameter_expressions(pid)
+
+    def edits(self, name: str, modifiers: Sequence[str], lines: Sequence[str]) -> list[Call]:
+        """What loads the model to compile, with its taps."""
+        text = self.model.extension(name, modifiers, lines)
+        taps = tap_calls(self.model.pids, LOADING_TAP)
+        return [*taps, load_text(text, "The gains cannot be freed.")]
 
     def _run(
         self, values: Values, load: Load | None, tolerance: float | None, timeout: float
@@ -158,7 +183,7 @@ class Bench:
     def _simulate(
         self, values: Values, load: Load | None, tolerance: float | None, timeout: float
     ) -> Run:
-        simulator, flags = self._simulator, list(self._flags)
+        simulator, flags = self._simulator, list(self.flags)
         numbers = {}
         for number, name in enumerate(self._free):
             if name in self.changeable:
@@ -182,7 +207,10 @@ class Bench:
                 if limit is not None:
                     series[role] = 0 * time + limit
             setpoint, measured, output, lower, upper, *further = series.values()
-            traces.append(Trace(time, setpoint, measured, output, lower, upper, tuple(further)))
+            point = result[self._outputs[self._point]] if self._point else None
+            traces.append(
+                Trace(time, setpoint, measured, output, lower, upper, tuple(further), point)
+            )
         return Run(tuple(traces))
 
     def _build(self, fixed: Mapping[str, str]) -> Path:
@@ -198,14 +226,13 @@ class Bench:
                 expressions.setdefault(f"{tap}.load", "0")
             expressions[f"{tap_path(pid)}.load"] = f"relaytune_load{number}"
         for number, name in enumerate(self._free):
-            own = fixed.get(name, model.flat.variables[name].expression)
+            own = fixed.get(name) or model.flat.variables[name].expression
             given, value = f"relaytune_given{number}", f"relaytune_value{number}"
             expressions[name] = f"(1 - {given})*({own}) + {given}*{value}"
             lines.append(f"parameter Real {given} = 0, {value} = 1;")
         lines += [f"output Real {name} = {e};" for e, name in self._outputs.items()]
         name = f"{model.short_name}_scenario"
-        text = model.extension(name, modifiers(expressions), lines)
-        edits = [*tap_calls(model.pids, LOADING_TAP), load_text(text, "The gains cannot be freed.")]
+        edits = self.edits(name, modifiers(expressions), lines)
         try:
             return build_simulation(model.sources, name, edits)
         except InputError as error:
@@ -216,16 +243,3 @@ def _children_cpu() -> float:
     """0 on Windows, which does not tell."""
     times = os.times()
     return times.children_user + times.children_system
-
-
-def _signals(pid: Pid, model: UserModel) -> dict[str, str]:
-    """An expression for each part of a ``Trace``."""
-    setpoint, measurement = pid.signals()
-    limits = {"yMin": "-1e60", "yMax": "1e60"} | pid.limits() | pid.moving_limits()
-    return {
-        "setpoint": setpoint or "0",
-        "measured": measurement if setpoint else f"-{measurement}",
-        "output": pid.output,
-        **limits,
-        **{path: path for path in pid.further_inputs(model.flat)},
-    }

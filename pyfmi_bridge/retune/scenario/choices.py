@@ -6,17 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...controllers.pid import PidLaw
 from ...core.controller import Controller
 from ...core.retuning import Choice, RetunedPid, ScenarioFigures
 from ...openmodelica.syntax import split_name
 from ...pipeline.verdict import require_robust_among_others
 from ..blocks.bindings import modifiers
 from .decide import WORTHWHILE, Verdict
+from .local_loop import LocalLoop
 from .measure import Measurement
 from .moments import onset_of_swinging
 from .requirements import NO_WORSE
 from .session import Outcome, Session, Setup
-from .trace import Trace
+from .trace import Run, Trace
 
 _MOST_POINTS = 4000
 _REMARKED = 1.07
@@ -116,23 +118,8 @@ class Findings:
 
     def _choice(self, setup: Setup, seen: Measurement, expressions: Mapping[str, str]) -> Choice:
         run, law = setup.bench.run(setup.values), self._session.law(self._loop, setup)
-        trace, delay = run.traces[self._loop], self.robustness.delay
-        peaks = seen.peaks(law, delay)
-        figures = ScenarioFigures(
-            trace.iae,
-            trace.peak,
-            trace.travel,
-            run.steps,
-            ms=_finite(peaks.ms),
-            mt=_finite(peaks.mt),
-            large_load_ms=_finite(seen.large_load_ms(law, delay)),
-            time_at_limits=trace.time_at_limits,
-            iae_at_limits=trace.iae_at_limits,
-        )
-        law = self.worst.as_measured(law)
-        controller = Controller(law.k, law.ti, law.td, law.tf, law.b)
         text = modifier(self._session, self._loop, expressions)
-        return Choice(controller, text, figures, *_thinned(trace))
+        return choice_of(run, self._loop, law, seen, self.robustness.delay, text, self.worst)
 
     def _verdict(
         self, old: ScenarioFigures, new: ScenarioFigures, others: Mapping[str, Choice]
@@ -204,6 +191,33 @@ class Findings:
             )
         for name, source in self._session.parameters.unheld_dependents(self.changes).items():
             yield f"{name} is bound to {source} and cannot be held, so it changes with it."
+
+
+def choice_of(
+    run: Run,
+    loop: int,
+    law: PidLaw,
+    seen: Measurement,
+    delay: float,
+    modifier: str,
+    moment: LocalLoop | None = None,
+) -> Choice:
+    """Its controller is what ``law`` does at that moment; by default, at the least robust one."""
+    trace, peaks = run.traces[loop], seen.peaks(law, delay)
+    figures = ScenarioFigures(
+        trace.iae,
+        trace.peak,
+        trace.travel,
+        run.steps,
+        ms=_finite(peaks.ms),
+        mt=_finite(peaks.mt),
+        large_load_ms=_finite(seen.large_load_ms(law, delay)),
+        time_at_limits=trace.time_at_limits,
+        iae_at_limits=trace.iae_at_limits,
+    )
+    law = (moment or seen.worst(law, delay)).as_measured(law)
+    controller = Controller(law.k, law.ti, law.td, law.tf, law.b)
+    return Choice(controller, modifier, figures, *_thinned(trace))
 
 
 def _bumps(old: Choice, new: Choice) -> bool:

@@ -21,7 +21,7 @@ from ...core.errors import Failure, TuningError
 from ...openmodelica.simulate import SimulationError
 from ...pipeline.verdict import require_load_taken_back
 from .bench import Bench
-from .gains import ROLES, TI, Gains, K
+from .gains import ROLES, TI, GainSpace, K
 from .measure import Measurement, measure
 from .requirements import MEASUREMENT_ERROR, NO_WORSE, UNACCEPTABLE_MS, Baseline, Robustness
 from .search import Search, Trial
@@ -82,7 +82,7 @@ class Tuner:
     def __init__(
         self,
         bench: Bench,
-        gains: Gains,
+        gains: GainSpace,
         robustness: Mapping[int, Robustness],
         baseline: Baseline,
         present: Assessment,
@@ -97,6 +97,10 @@ class Tuner:
         self._search = Search(
             gains.bounds(most_gain_factor), self._admits, partial(bench.each, self._trial)
         )
+
+    def least_error(self) -> Trial | None:
+        """The best gains that the known plants admit, to compare with. They are not verified."""
+        return self._search.least_error(self._effort.runs, math.inf)
 
     def decide(self) -> Decision:
         present, runs = self._present, self._effort.runs
@@ -151,7 +155,7 @@ class Tuner:
             return None
         verified, holds = {}, True
         for member in gains.members:
-            law = gains.law(member, values)
+            law = gains.law_at(member, trial.point)
             seen = verified[member] = measure(
                 self._bench, values, member, law, self._effort.moments
             )
@@ -183,11 +187,9 @@ class Tuner:
     def _admits(self, point: Array) -> bool:
         key = tuple(point)
         if key not in self._admitted:
-            values = self._gains.at(point)
-            laws = ((member, self._gains.law(member, values)) for member in self._gains.members)
             self._admitted[key] = all(
-                self._robustness[member].is_met(law, self._measurements[member])
-                for member, law in laws
+                self._robustness[i].is_met(self._gains.law_at(i, point), self._measurements[i])
+                for i in self._gains.members
             )
         return self._admitted[key]
 

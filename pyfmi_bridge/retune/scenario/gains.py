@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -18,6 +19,22 @@ K, TI, TD, NI = range(len(ROLES))
 _DIGITS = 3  # A point is run with the very numbers that the modifier will have.
 _FACTORS = {"k": (1e-3, 1.0), "ti": (1 / 128, 1e3), "td": (1 / 32, 32), "ni": (1 / 16, 16)}
 """Wide enough to mend a block that was left at its defaults. The bound on k comes from the call."""
+
+
+class GainSpace(Protocol):
+    """What a search needs of the gains that it moves."""
+
+    @property
+    def members(self) -> Sequence[int]: ...
+
+    @property
+    def roles(self) -> set[int]: ...
+
+    def bounds(self, most_gain_factor: float) -> tuple[Array, Array]: ...
+
+    def values(self, point: Array) -> dict[str, float]: ...
+
+    def law_at(self, member: int, point: Array) -> PidLaw: ...
 
 
 class Gains:
@@ -76,6 +93,9 @@ class Gains:
                     # A start value may be a small difference of large numbers, such as kelvins.
                     values[path] = float(f"{value:.9g}")
         return values
+
+    def law_at(self, member: int, point: Array) -> PidLaw:
+        return self.law(member, self.at(point))
 
     def law(self, member: int, values: Values) -> PidLaw:
         return declared_law(self._bench, self._parameters, member, values)

@@ -60,6 +60,8 @@ class LocalLoop:
     """The block's measured gain over its declared one, with its sign."""
     rate_scale: float
     """The same for 1/Ti, which is not 1 where Ti is in samples or in minutes."""
+    point: float = math.nan
+    """The scheduling signal's mean while the response rises."""
 
     @property
     def shift(self) -> float:

@@ -1,7 +1,7 @@
 """One loop's robustness over a scenario, from loads at several moments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,7 +85,11 @@ def measure(bench: Bench, values: Values, loop: int, law: PidLaw, count: int) ->
             return False
         if response is None or not (response.error.any() and response.output.any()):
             return False
-        return local_loop(response, law) or True
+        local = local_loop(response, law)
+        if local and base.point is not None:
+            rise = load.time + np.linspace(0, response.rise_time, 20)
+            local = replace(local, point=float(np.interp(rise, base.time, base.point).mean()))
+        return local or True
 
     onsets = {onset_of_swinging(trace) for trace in (base, bench.present.traces[loop])}
     moments = choose_moments(base, count, [time for time in onsets if time is not None])

@@ -14,9 +14,12 @@ _FEW_EVENTS = 200
 _PARTS = 20
 _JUMP = 0.02  # of the setpoint's range, within one event
 _CALM = 0.05  # of the output's range
+_AT_REST = 0.01  # of the same, for a schedule: the size of the load that measures the plant
 _LEAST_HEADROOM = 0.02  # of the output's range
 _TIME_WEIGHT = 0.3
 """A plant changes mostly with its actuator's position, but also with the time of day."""
+_SCHEDULED_PLACES = tuple(np.linspace(0.1, 0.9, 13).tolist())
+"""A schedule needs more of them, since one slow ramp may pass through all its points."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def _is_held(trace: Trace) -> np.ndarray:
 
 
 def choose_moments(trace: Trace, count: int, also: Iterable[float] = ()) -> list[Moment]:
-    """Calm moments, spread over the range of the output by farthest-point sampling.
+    """Calm moments, spread by farthest-point sampling over the output or the scheduling signal.
 
     A moment soon after each time of ``also`` is added, calm or not.
     """
@@ -99,7 +102,8 @@ def _candidates(trace: Trace, start: float, end: float) -> list[Moment]:
     edges = np.r_[switches, end]
     after_switches = switches + _PLACES[0] / 2 * np.diff(edges)
     moments = []
-    for aim in (*(start + np.array(_PLACES) * (end - start)), *after_switches):
+    places = _PLACES if trace.point is None else _SCHEDULED_PLACES
+    for aim in (*(start + np.array(places) * (end - start)), *after_switches):
         time = _before_tick(trace, float(aim))
         quiet = max(float(edges[min(np.searchsorted(edges, time), len(edges) - 1)]) - time, 0.0)
         soon = np.linspace(time, time + (end - time) / 4, 50)
@@ -115,11 +119,19 @@ def _spread(trace: Trace, moments: list[Moment], count: int) -> list[Moment]:
     moments = [each for each in moments if each.quiet >= _SHORTEST_STRETCH * longest]
     least = min(_LEAST_HEADROOM * scale, max(each.headroom for each in moments) / 2)
     moments = [each for each in moments if each.headroom >= least]
-    most = max(_CALM * scale, float(np.median([each.drift for each in moments])))
-    moments = [each for each in moments if each.drift <= most]
+    if trace.point is None:
+        most = max(_CALM * scale, float(np.median([each.drift for each in moments])))
+        moments = [each for each in moments if each.drift <= most]
+        levels, weight = np.array([each.output for each in moments]) / scale, _TIME_WEIGHT
+    else:
+        # All of a steady ramp is calm enough. The time only parts moments of the same value.
+        rate = 2 * float(np.median([each.drift / (each.end - each.time) for each in moments]))
+        moments = [m for m in moments if m.drift <= max(_AT_REST * scale, rate * (m.end - m.time))]
+        levels = np.interp([each.time for each in moments], trace.time, trace.point)
+        levels, weight = levels / (np.ptp(levels) or 1.0), _TIME_WEIGHT / 10
 
-    duration = trace.time[-1] - trace.time[0]
-    places = np.array([[m.output / scale, _TIME_WEIGHT * m.time / duration] for m in moments])
+    times = np.array([each.time for each in moments]) / np.ptp(trace.time)
+    places = np.column_stack([levels, weight * times])
     lengths = np.array([each.quiet for each in moments])
     chosen = [int(lengths.argmax())]
     while len(chosen) < min(count, len(moments)):

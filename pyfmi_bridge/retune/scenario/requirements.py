@@ -35,7 +35,10 @@ class Robustness:
 
     def is_met(self, law: PidLaw, measurement: Measurement, allowance: float = 1.0) -> bool:
         """``allowance`` widens the bound for a small load."""
-        if not measurement.small or self.exceeds_gain(measurement.small[0].as_measured(law)):
+        laws = (each.as_measured(law) for each in measurement.small)
+        if not measurement.small or (
+            self.max_gain < math.inf and any(map(self.exceeds_gain, laws))
+        ):
             return False
         small, large = (
             self.ms * allowance,

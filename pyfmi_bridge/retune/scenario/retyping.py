@@ -4,7 +4,7 @@ from ...openmodelica.syntax import literal
 from ..blocks.conventions import Setting
 from .measure import Measurement
 
-_FIRST_TI, _FIRST_TD = 10.0, 1 / 16
+FIRST_TI, FIRST_TD = 10.0, 1 / 16
 """In response times. A new term starts too weak to upset the loop, and the search sizes it."""
 
 
@@ -27,9 +27,9 @@ def retyped(setting: Setting, kind: str, measurement: Measurement) -> dict[str, 
         if law.td and "D" not in kind:
             changes[pid.names.td] = "0"
     if "I" in kind and not law.has_integral:
-        changes[pid.names.ti] = f"{_FIRST_TI * response_time:.3g}"
+        changes[pid.names.ti] = f"{FIRST_TI * response_time:.3g}"
     if "D" in kind and not law.td:
-        changes[pid.names.td] = f"{_FIRST_TD * min(response_time, law.ti):.3g}"
+        changes[pid.names.td] = f"{FIRST_TD * min(response_time, law.ti):.3g}"
         if pid.can_set("xd_start") and "r" not in setting.values:
             # The filter starts from its input, or the first output would be a kick.
             first = law.c * setting.first_setpoint - setting.first_measurement

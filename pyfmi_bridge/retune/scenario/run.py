@@ -1,6 +1,6 @@
 """The way through a scenario: measure, search, verify, and set old against new."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,8 @@ from ...core.errors import InputError, TuningError
 from ...core.model import Model, TransferFunction
 from ...core.record import Fit, Signal
 from ...core.result import Candidate, LoopResult, Result, Verification
+from ...core.retuning import RetunedPid
+from ...files.documents import plain
 from ...openmodelica.syntax import file_stem, split_name
 from ...openmodelica.toolchain.session import work_folder
 from ...options.flags import TuneOptions
@@ -21,6 +23,7 @@ from ..blocks.pids import EVERY_PID, Pid
 from ..model import Retuned, UserModel, Written
 from ..tap import tap_changes
 from .choices import Findings, changes
+from .difference import LoadResponse
 from .linear import LinearView, linear_view
 from .session import Outcome, Session
 from .tunable import Parameters
@@ -31,7 +34,7 @@ def tune_in_scenario(
 ) -> Retuned:
     """``name`` is that of the model to write. A cascade's loops are published in ``out``."""
     model, unreachable = _reachable(model) if EVERY_PID in options.replace else (model, [])
-    loops = tuple(LoopResult(*_signals(model, pid)) for pid in model.pids)
+    loops = tuple(LoopResult(*loop_signals(model, pid)) for pid in model.pids)
     untuned = Result(model.sources.model, loops, spec=options.spec(len(loops)), retuned=())
     try:
         with work_folder() as work:
@@ -45,7 +48,7 @@ def tune_in_scenario(
     text = model.written_text(name, modifiers(session.parameters.with_whole_arrays(expressions)))
     instances = [_instance(session, i, outcomes[i], findings[i]) for i in findings]
     remarks = (text for each in findings.values() for text in each.warnings())
-    notes = *unreachable, *skipped, *remarks, *_remarks_on_flags(session, findings)
+    notes = *unreachable, *skipped, *remarks, *remarks_on_flags(session, findings)
     return warned(result, *notes), Written(text, instances)
 
 
@@ -81,7 +84,7 @@ def _tune_all(session: Session) -> tuple[dict[int, Outcome], list[str]]:
     return outcomes, [f"Not tuned: {error}" for error in errors]
 
 
-def _signals(model: UserModel, pid: Pid) -> tuple[Signal, Signal]:
+def loop_signals(model: UserModel, pid: Pid) -> tuple[Signal, Signal]:
     """With the names that the loop has when it is cut for a relay."""
     setpoint, measurement = pid.signals()
     stem = "_".join(map(file_stem, split_name(pid.path)))
@@ -105,7 +108,7 @@ def _result(
     sample_time = max(session.options.sample_time or 0.0, *(traces[i].period for i in findings))
     views = [
         linear_view(
-            _signals(session.model, session.model.pids[i]),
+            loop_signals(session.model, session.model.pids[i]),
             traces[i],
             each.worst.response,
             each.pid.current,
@@ -120,7 +123,7 @@ def _result(
         spec = replace(spec, max_gain=tuple(each.robustness.max_gain for each in findings.values()))
     pids = tuple(each.pid for each in findings.values())
     base = replace(untuned, spec=spec, retuned=pids)
-    result = _with_views(base, views)
+    result = with_views(base, views)
     stages = sorted({outcome.stage for outcome in outcomes.values()})
     if len(stages) == 1:
         return result
@@ -131,11 +134,11 @@ def _result(
         retuned = tuple(pids[place] for place in own)
         part = replace(base, spec=replace(spec, max_gain=None), retuned=retuned)
         folders.append(f"stage-{number}")
-        publish(_with_views(part, [views[place] for place in own]), Path(out or "", folders[-1]))
+        publish(with_views(part, [views[place] for place in own]), Path(out or "", folders[-1]))
     return replace(result, fit=None, stages=tuple(folders))
 
 
-def _with_views(result: Result, views: Sequence[LinearView]) -> Result:
+def with_views(result: Result, views: Sequence[LinearView]) -> Result:
     current, tuned = (
         _joined([getattr(view, row) for view in views]) for row in ("current", "tuned")
     )
@@ -172,15 +175,21 @@ def _joined(rows: Sequence[Candidate]) -> Candidate:
 
 
 def _instance(session: Session, loop: int, outcome: Outcome, findings: Findings) -> dict[str, Any]:
+    note, response = _note(session, loop, outcome, findings), findings.worst.response
+    return instance_entry(session.model.pids[loop], findings.pid, response, note, outcome.stage)
+
+
+def instance_entry(
+    pid: Pid, retuned: RetunedPid, response: LoadResponse, note: str | None, stage: int
+) -> dict[str, Any]:
     """An entry of ``replace.instances`` in result.json."""
-    pid, retuned, response = session.model.pids[loop], findings.pid, findings.worst.response
     error = np.abs(response.error * response.load.size)
     return {
         "path": pid.path,
         "class": pid.class_name,
         "modifier": retuned.tuned.modifier,
-        "note": _note(session, loop, outcome, findings),
-        "stage": outcome.stage,
+        "note": note,
+        "stage": stage,
         "simulation": {
             "stop_time": float(retuned.tuned.time[-1]),
             "final_error": float(abs(retuned.tuned.setpoint[-1] - retuned.tuned.measured[-1])),
@@ -188,6 +197,8 @@ def _instance(session: Session, loop: int, outcome: Outcome, findings: Findings)
             "load_peak": float(error.max()),
             "load_error_left": float(error[-1]),
         },
+        "schedule": retuned.schedule
+        and plain({"gains": retuned.schedule, "checks": retuned.checks}),
         "scenario": {
             "current": asdict(retuned.current.figures),
             "tuned": asdict(retuned.tuned.figures),
@@ -219,9 +230,9 @@ def _note(session: Session, loop: int, outcome: Outcome, findings: Findings) -> 
     return " ".join(notes) or None
 
 
-def _remarks_on_flags(session: Session, findings: dict[int, Findings]) -> list[str]:
+def remarks_on_flags(session: Session, loops: Iterable[int]) -> list[str]:
     traces = session.original.bench.present.traces
-    clocked = all(traces[i].period for i in findings)
+    clocked = all(traces[i].period for i in loops)
     stated = session.options.given & (
         {"noise", "quantization"} | ({"sample_time"} - {"sample_time" * clocked})
     )

@@ -59,8 +59,11 @@ class Outcome:
 
 
 class Session:
-    def __init__(self, model: UserModel, options: TuneOptions, work: Path) -> None:
-        """Compiles the model and runs it as it is."""
+    def __init__(
+        self, model: UserModel, options: TuneOptions, work: Path, point: str | None = None
+    ) -> None:
+        """Compiles the model and runs it as it is. ``point`` is a scheduling signal to record."""
+        self._point = point
         self.options, self._work, self._chosen = options, work, len(model.pids)
         every = find_pids(model.tree, model.flat, options.names)
         self.parameters = Parameters(Bindings(model.tree, model.flat), model.pids, every)
@@ -84,6 +87,12 @@ class Session:
         groups = self.parameters.groups
         return sorted(zip(stages(groups, self._inner), groups, strict=True))
 
+    @property
+    def most_gain_factor(self) -> float:
+        """By which a gain may exceed the present one."""
+        hardware = self.options.given & {"noise", "quantization", "sample_time", "max_gain"}
+        return _GAIN_FACTOR_ON_KNOWN_HARDWARE if hardware else _GAIN_FACTOR
+
     def tune(self, members: Sequence[int], stage: int) -> Outcome:
         """Decides on one group, whose new gains then stay in the model."""
         before, paths = self.setup, ", ".join(self.model.pids[i].path for i in members)
@@ -97,9 +106,7 @@ class Session:
         notes += idle
         present = Assessment(
             measurements,
-            is_unacceptable=any(
-                self._is_unacceptable(i, laws[i], measurements[i]) for i in members
-            ),
+            is_unacceptable=any(self.is_unacceptable(i, laws[i], measurements[i]) for i in members),
             breaks_bounds=not all(
                 robustness[i].is_met(laws[i], measurements[i], 1.01) for i in members
             ),
@@ -128,10 +135,8 @@ class Session:
             () if present.is_unacceptable else others,
             self.options.max_travel,
         )
-        hardware = self.options.given & {"noise", "quantization", "sample_time", "max_gain"}
-        most = _GAIN_FACTOR_ON_KNOWN_HARDWARE if hardware else _GAIN_FACTOR
         decision = Tuner(
-            searched.bench, gains, robustness, baseline, present, self.effort, most
+            searched.bench, gains, robustness, baseline, present, self.effort, self.most_gain_factor
         ).decide()
         outcome = Outcome(gains, before, searched, stage, present, decision, tuple(notes))
         if decision.winner and not decision.verdict.keeps:
@@ -170,7 +175,7 @@ class Session:
             f"The new gains are untried on a PID that shares them. {e}" for e in errors
         ]
 
-    def _is_unacceptable(self, loop: int, law: PidLaw, measurement: Measurement) -> bool:
+    def is_unacceptable(self, loop: int, law: PidLaw, measurement: Measurement) -> bool:
         robustness = self.robustness(loop)
         too_high = robustness.exceeds_gain(measurement.small[0].as_measured(law))
         return measurement.peaks(law, robustness.delay).ms > max(
@@ -200,7 +205,7 @@ class Session:
     def _bench(self, fixed: Mapping[str, str]) -> Bench:
         expressions = self.parameters.with_whole_arrays({**self.given, **fixed})
         work = self._work / str(len(list(self._work.iterdir())))
-        return Bench(self.model, expressions, self.parameters.free, self._limits, work)
+        return Bench(self.model, expressions, self.parameters.free, self._limits, work, self._point)
 
     def _flag(self, name: str) -> list[float | None]:
         """For each PID. One that has joined takes a value that was given for all."""

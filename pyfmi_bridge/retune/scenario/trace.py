@@ -27,6 +27,8 @@ class Trace:
     upper: Array
     further: tuple[Array, ...] = ()
     """The PID's other inputs, such as feed-forward."""
+    point: Array | None = None
+    """The signal that its gains are to be scheduled over."""
 
     @cached_property
     def error(self) -> Array:

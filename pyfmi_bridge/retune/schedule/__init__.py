@@ -1,0 +1,1 @@
+"""``--schedule-by``: a scheduled PID in the place of a model's own, from its scenario."""
