@@ -33,18 +33,17 @@ def cpu_of(command, folder, env=None):
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def simulate(folder, libraries, top, model, file=None):
+def simulate(folder, libraries, tops, model, *files):
     """One simulate() with omc's defaults, which leaves its executable. Gives its CPU seconds."""
     folder.mkdir(parents=True, exist_ok=True)
     path = ":".join(map(str, libraries))
     lines = [
         f'setModelicaPath("{path}")',
         # Left to load it on demand, omc passes over the experiment annotation and stops at 1 s.
-        "loadModel(Modelica)",
-        f"loadModel({top})",
-        "loadModel(ModelicaServices)",
-        f'loadString("{_SERVICES}")',
-        *([f'loadFile("{file}")'] if file else []),
+        *["loadModel(Modelica)"] * (tops != "RelayTuner"),
+        *(f"loadModel({top})" for top in tops.split()),
+        *["loadModel(ModelicaServices)", f'loadString("{_SERVICES}")'] * (tops != "RelayTuner"),
+        *(f'loadFile("{file}")' for file in files if file),
         'setCommandLineOptions("--linearizationDumpLanguage=python")',
         f'simulate({model}, fileNamePrefix="plain")',
         "getErrorString()",
