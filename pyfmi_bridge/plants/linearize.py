@@ -16,7 +16,23 @@ from .opening import open_plant
 from .state_space import observable, to_model
 
 _MOST_STATES = 300
-_NEWTON_STEPS = 40
+"""Each of Newton's steps evaluates the model twice for every state."""
+_NEWTON_STEPS, _HALVINGS = 40, 20
+"""Of the search for rest, and of each of its steps. Near a solution, five steps do."""
+_SOLVED = 1e-10
+"""A residual, relative to its equation's largest term: what differences of rates can resolve."""
+_DIFFERENCE = 1e-5
+"""Relative. A central difference is most accurate at the cube root of the rounding."""
+_AGREEMENT, _OF_FINAL, _UNREACHED = 0.03, 1e-5, 0.01
+"""The error that a step may show, as a share of its response so far, of its whole response, and
+for an output that it should not move, of the others'. The first is hardly seen in a plot."""
+_TEST_POINTS = 60
+_NO_RATE = 1e-11
+"""Of the fastest pole: a slower one is an integrator, moved by the error of the differences."""
+_RADIANS, _RADIANS_OF_RAMP = 100.0, 5.0
+"""How far the test reaches past the modes. A ramp soon hides them."""
+_FADED = 12.0
+"""Time constants, after which a mode is below ``_OF_FINAL``. A solver then only chases rounding."""
 _TEST_STEP = 1e-4
 """The share of its range, or of its size, by which the test moves any input or state."""
 
@@ -87,13 +103,13 @@ class _Equilibrium:
             weights = np.abs(system * scale)[free].max(axis=1)
             weights[weights == 0] = 1.0
             residual = miss[free] / weights
-            if np.abs(residual).max(initial=0.0) < 1e-10:
+            if np.abs(residual).max(initial=0.0) < _SOLVED:
                 return point, system
             step = np.zeros_like(point)
             step[free] = (
-                -scale[free] * np.linalg.lstsq(scaled / weights[:, None], residual, 1e-10)[0]
+                -scale[free] * np.linalg.lstsq(scaled / weights[:, None], residual, _SOLVED)[0]
             )
-            for share in 0.5 ** np.arange(20):
+            for share in 0.5 ** np.arange(_HALVINGS):
                 trial = point + share * step
                 trial[order:] = trial[order:].clip(self._low, self._high)
                 left = (self._evaluate(trial) - target)[free] / weights
@@ -106,7 +122,7 @@ class _Equilibrium:
 
     def _differentiate(self, point: Array, scale: Array) -> Array:
         columns = []
-        for index, shift in enumerate(np.diag(1e-5 * scale)):
+        for index, shift in enumerate(np.diag(_DIFFERENCE * scale)):
             above, below = point + shift, point - shift
             for side in (above, below):
                 side[self._order :] = side[self._order :].clip(self._low, self._high)
@@ -141,8 +157,8 @@ def _follows(rig: Rig, point: Array, system: Array, nominals: Array) -> bool:
     expected = system[order:, kept] @ moves * sizes
     so_far = np.maximum.accumulate(np.abs(expected))
     # An output that an input does not reach may still move with its square.
-    unreached = 0.01 * so_far[-1].max(axis=1, keepdims=True) * (so_far[-1] == 0)
-    allowed = 0.03 * so_far + 1e-5 * so_far[-1] + unreached
+    unreached = _UNREACHED * so_far[-1].max(axis=1, keepdims=True) * (so_far[-1] == 0)
+    allowed = _AGREEMENT * so_far + _OF_FINAL * so_far[-1] + unreached
     for index, size in enumerate(sizes.tolist()):
         inputs = point[order:].tolist()
         with _equations(rig) as plant:
@@ -159,11 +175,11 @@ def _follows(rig: Rig, point: Array, system: Array, nominals: Array) -> bool:
 def _test_times(poles: Array) -> Array:
     """From well before the fastest mode to well after the slowest, or until one has grown."""
     rates = np.abs(poles)
-    rates = rates[rates > 1e-11 * rates.max(initial=0.0)]
+    rates = rates[rates > _NO_RATE * rates.max(initial=0.0)]
     if not len(rates):
-        return np.geomspace(1e-6, 1.0, 50)
-    integrates = len(rates) < len(poles)
-    end = (5 if integrates else 100) / rates.min()
-    if poles.real.max() > 1e-11 * rates.max():
-        end = min(end, 1 / poles.real.max())
-    return np.geomspace(0.01 / rates.max(), end, 60)
+        return np.geomspace(1e-6, 1.0, _TEST_POINTS)
+    integrates, growth = len(rates) < len(poles), poles.real.max()
+    end = (_RADIANS_OF_RAMP if integrates else _RADIANS) / rates.min()
+    if abs(growth) > _NO_RATE * rates.max():
+        end = min(end, 1 / growth if growth > 0 else _FADED / -growth)
+    return np.geomspace(1 / (_RADIANS * rates.max()), end, _TEST_POINTS)
