@@ -135,7 +135,8 @@ def _in_model(result: Result, pid: str | tuple[Controller, ...]) -> tuple[Result
     candidate = score(result, name, controllers)
     unstable = None if candidate.stable else "The loop is unstable with this controller."
     beside = replace(result, candidates=(*result.candidates, candidate))
-    return beside, _with(result, candidate, candidate.note or unstable)
+    settled = candidate.predicted and candidate.verification and not candidate.verification.problem
+    return beside, _with(result, candidate, None if settled else candidate.note or unstable)
 
 
 def _with(result: Result, candidate: Candidate, reason: str | None) -> Result:

@@ -13,7 +13,9 @@ from ..core.result import Candidate, Result, Verification
 from ..core.rig import Rig
 from ..plants.fmi.description import describe
 from ..processes.isolation import isolated
+from .expectation import Expectation
 from .model_check import check_model
+from .settling import first_step, too_slow
 from .steps import verify
 
 
@@ -32,9 +34,12 @@ def score(result: Result, name: str, controllers: Sequence[Controller]) -> Candi
 def _scored(result: Result, name: str, controllers: tuple[Controller, ...]) -> Candidate:
     sample_time = result.spec.sample_time
     exact, model = known_plant(result), scoring_model(result)
+    is_sure = bool(exact)
     if result.rig and not exact and not result.rig.cascades:
         # The model was confirmed only where our own controllers feel it.
-        model = check_model(result.rig, model, controllers).better or model
+        check = check_model(result.rig, model, controllers)
+        model = check.better or model
+        is_sure = bool(check.response and check.response.confirms(model, controllers, sample_time))
     stable = is_stable(model, controllers, sample_time)
     predicted = predict(model, controllers, sample_time) if stable else ()
     if not stable and (exact or result.rig is None):
@@ -42,6 +47,11 @@ def _scored(result: Result, name: str, controllers: tuple[Controller, ...]) -> C
     if result.rig is None:
         verification = verify_on_model(model, controllers, sample_time)
         return Candidate(name, controllers, True, predicted, verification, _note(verification))
+
+    if stable and is_sure and (why := _too_slow(result.rig, model, controllers)):
+        verification = verify_on_model(model, controllers, sample_time)
+        caveat = f"It is stable, but its steps are those of the model: {why}."
+        return Candidate(name, controllers, True, predicted, verification, caveat)
 
     verification = _run(result.rig, model, controllers)
     note = _note(verification)
@@ -75,6 +85,12 @@ def known_plant(result: Result) -> Model | None:
     rows = [description.output(loop.output.name).reference for loop in loops]
     columns = [description.input(loop.input.name).reference for loop in loops]
     return Model(tuple(tuple(plant.elements[row][column] for column in columns) for row in rows))
+
+
+def _too_slow(rig: Rig, model: Model, controllers: Sequence[Controller]) -> str | None:
+    expectation = Expectation(rig, model, controllers)
+    step = first_step(expectation, rig.sample_time, None)
+    return too_slow(expectation, step, expectation.duration)
 
 
 def _note(verification: Verification) -> str | None:

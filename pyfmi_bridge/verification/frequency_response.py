@@ -39,6 +39,9 @@ _SHORTEST = 5.0
 """Radians at the crossover. A response that is linear for less shows too little of the loop."""
 _PER_DECADE = 35
 """Frequencies 7% apart find a peak of damping 0.3 to within 1%. Sharper ones get their own."""
+_SHARP_BEND, _FINER, _MOST_BENDS = 0.1, 12, 8
+"""The second difference of log|P| on that grid at a peak of damping 0.2. Around the highest such
+peaks the grid is so many times finer, which serves down to where a mode is seen to ring."""
 _FORGOTTEN = 7.0
 """exp(−Re s·t) weighs the end of a run down by e⁷, a thousand, against its start."""
 _SAME_PEAK = 0.03
@@ -226,11 +229,27 @@ def _transformed(
     lowest = min(low, slowest) / 4
     omega = np.geomspace(lowest, high, round(_PER_DECADE * np.log10(high / lowest)) + 2)
     peaks = np.concatenate([ringing_frequencies(step.time, step.y) for step in steps])
-    s = growth + 1j * np.union1d(omega, peaks[(lowest < peaks) & (peaks < high)])
-    values = _values(steps, s)
+    values = _values(steps, growth + 1j * omega)
+    more = np.append(peaks[(lowest < peaks) & (peaks < high)], _around_peaks(omega, values))
+    if len(more):
+        values = np.concatenate([values, _values(steps, growth + 1j * more)])
+    omega, order = np.unique(np.append(omega, more), return_index=True)
+    s, values = growth + 1j * omega, values[order]
     scatter = _SCATTER * np.abs(values - (_values(others, s) if others else values))
     band = float(low), float(high)
     return FrequencyResponse(s, values, band, tuple(steps), bench, growth, scatter)
+
+
+def _around_peaks(omega: Array, values: ComplexArray) -> Array:
+    """Further frequencies, where an even logarithmic grid is too coarse for a resonance."""
+    sizes = np.abs(values).reshape(len(omega), -1) + np.finfo(float).tiny
+    bends = np.diff(np.log(sizes), 2, axis=0) < -_SHARP_BEND
+    heights = (bends * sizes[1:-1] / sizes.max(axis=0)).max(axis=1)
+    highest = np.argsort(-heights)[: min(np.count_nonzero(heights), _MOST_BENDS)]
+    # The loop's own peak lies on a flank, so the intervals beside the top count too.
+    intervals = np.unique(np.add.outer(highest, range(-1, 3)).clip(0, len(omega) - 2))
+    shares = np.arange(1, _FINER) / _FINER
+    return np.outer(omega[intervals], (omega[1] / omega[0]) ** shares).ravel()
 
 
 def _values(steps: Sequence[SmallStep], s: ComplexArray) -> ComplexArray:

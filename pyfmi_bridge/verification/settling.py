@@ -36,6 +36,25 @@ class NotSettledError(TuningError):
         self.trace = trace
 
 
+def first_step(expectation: Expectation, sample_time: float | None, own: float | None) -> float:
+    """``own`` is the plant's fixed step."""
+    finest = expectation.finest_step
+    # Samples far closer than the finest step change nothing but the time that it takes.
+    grid, longest = (sample_time, finest / 8) if sample_time else (own, finest)
+    return grid * max(1, math.floor(longest / grid)) if grid else finest
+
+
+def too_slow(expectation: Expectation, step: float, duration: float) -> str | None:
+    """Why a run from this first step cannot last for this long, if it cannot."""
+    longest = step * 2 ** max(0, math.floor(math.log2(expectation.coarsest_step / step)))
+    if duration <= _MOST_STEPS * longest:
+        return None
+    return (
+        f"the closed loop's slowest mode takes {duration:.2g} s to die away, which is too long to "
+        f"simulate in the steps of {longest:.2g} s that its fastest one needs"
+    )
+
+
 class Settler:
     """Steps a closed loop on time steps that double as its response slows down."""
 
@@ -43,11 +62,7 @@ class Settler:
         self, feedback: Feedback, expectation: Expectation, sample_time: float | None
     ) -> None:
         self.feedback, self.expectation = feedback, expectation
-        own = feedback.plant.fixed_step
-        finest = expectation.finest_step
-        # Samples far closer than the finest step change nothing but the time that it takes.
-        grid, longest = (sample_time, finest / 8) if sample_time else (own, finest)
-        self.step = grid * max(1, math.floor(longest / grid)) if grid else finest
+        self.step = first_step(expectation, sample_time, feedback.plant.fixed_step)
         fine_steps = round(_STEPS_TO_DOUBLE * expectation.ringing)
         self._doubles_after = _SAMPLES_TO_DOUBLE if sample_time else fine_steps
         self._may_coarsen = not sample_time and not any(loop.noise for loop in feedback.loops)
@@ -71,11 +86,8 @@ class Settler:
         while stepped is None and self._may_coarsen and 2 * dt <= expectation.coarsest_step:
             dt *= 2
         start, until = feedback.plant.time, max(expected / 4 if approaching else expected, 16 * dt)
-        longest = dt * 2 ** max(0, math.floor(math.log2(expectation.coarsest_step / dt)))
-        if expected > _MOST_STEPS * longest:
-            raise NotSettledError(
-                f"the slowest response would take over {_MOST_STEPS} steps of the fastest loop"
-            )
+        if why := too_slow(expectation, self.step, expected):
+            raise NotSettledError(why)
         trace = feedback.run(1, dt)
         while True:
             while (elapsed := feedback.plant.time - start) < until:

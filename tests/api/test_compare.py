@@ -5,8 +5,11 @@ import re
 from dataclasses import replace
 
 import pytest
+from plant_fmu import build_plant_fmu
 from report_samples import THESIS_PLANT, result_for, single_loop, two_loops
+from scoring import exact_peaks
 
+from pyfmi_bridge import tune
 from pyfmi_bridge.api.compare import compare
 from pyfmi_bridge.core.controller import Controller
 from pyfmi_bridge.core.errors import InputError
@@ -129,3 +132,14 @@ def test_a_folder_that_cannot_be_made_is_refused_before_any_row_is_read():
 def test_a_result_with_no_model_is_refused_even_if_no_row_has_gains(thesis):
     with pytest.raises(InputError, match="without a model"):
         compare(replace(thesis, rig=None, fit=None, reason="No signal."), rule="amigo")
+
+
+@pytest.mark.slow
+def test_a_stable_loop_that_is_too_slow_to_run_is_not_called_unstable(tmp_path):
+    result = tune(build_plant_fmu(tmp_path / "plant.fmu"), sample_time=0.1, rule="amigo")
+    comparison = compare(result, pid=(2, 1e7, 0.2))
+    row = comparison.rows[-1]
+    true = exact_peaks({"num": [1], "den": [1, 2, 1]}, row.controllers[0], 0.1)[0]
+    assert row.stable and row.predicted[0].ms == pytest.approx(true, rel=0.02)
+    assert row.verification.on == "model" and "too long to simulate" in row.note
+    assert "nstable" not in comparison_text(comparison)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from rigs import rig_of, single
+from scoring import score
 
 from pyfmi_bridge.analysis.frequency import plant_matrix
 from pyfmi_bridge.core.controller import Controller
@@ -48,3 +49,13 @@ def test_a_slow_path_of_the_opposite_sign_changes_the_encirclements():
     for slow_gain, alike in ((-0.5, True), (-2, False)):
         plant = single(np.polyadd([100, 1], [2 * slow_gain, slow_gain]), [200, 102, 1], 0.3)
         assert measure(Bench(rig_of(plant), (1.0,))).encircles_alike(model, pi, 0.0) == alike
+
+
+@pytest.mark.parametrize("damping", [0.01, 0.02, 0.05, 0.1])
+@pytest.mark.parametrize("omega", [5.8, 6.0])
+def test_the_peaks_at_a_resonance_are_measured_whatever_its_damping(omega, damping):
+    den = np.polymul([0.6, 3.8, 4.2, 1], [omega**-2, 2 * damping / omega, 1])
+    pid = Controller.pid(75 * damping, 3.0, 0.6)
+    plant, true = single([1], den, 0.0), score({"num": [1], "den": den}, pid, iae=False)
+    peaks = measure(Bench(rig_of(plant), (0.4,))).peaks(plant, [pid], 0.0)
+    assert peaks.ravel() == pytest.approx([*true.ms, *true.mt], rel=0.02)
