@@ -86,8 +86,8 @@ def singular_reason(model: Model) -> str | None:
         if _static(model) is None:
             return (
                 "The output returns to where it was after a step in the input, so no controller "
-                "can hold it at a setpoint: choose another input or output, or damp it with "
-                "--controller p."
+                "can hold it at a setpoint. An integral would run on for ever, and only "
+                "--controller p or pd has none."
             )
         return None
     low, high = corner_band(model)

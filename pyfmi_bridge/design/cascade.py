@@ -126,7 +126,7 @@ def _nearest(plant: PlantResponse, controllers: Sequence[Controller], spec: Spec
     bounds = " and ".join([f"Ms and Mt within {spec.ms:g}", *asked(spec)])
     return (
         f"No cascade was found that keeps {bounds} at the actuator and at every stage: the nearest "
-        f"has {' and '.join(reached)}. Ask for less, or give a stage another --controller."
+        f"has {' and '.join(reached)}."
     )
 
 

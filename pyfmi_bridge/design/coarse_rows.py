@@ -51,7 +51,8 @@ def allowing_for_rows(design: Design, model: Model, spec: Spec, record: Record) 
         else:
             design = design_for_all([model, later], spec, advise=False)
     except TuningError as error:
-        raise TuningError(f"{cause} No controller keeps its bound with that. {cure}") from error
+        reason = f"{cause} No controller keeps its bound with that, though one does without."
+        raise TuningError(reason) from error
     note = f"{cause} The controller allows for that, and is slower for it. {cure}"
     return replace(design, warnings=(*design.warnings, note))
 

@@ -178,8 +178,8 @@ class _Master:
         self.step_size.advance(changed, self.coarsest)
         if len(self._rows) > MOST_SAMPLES * self._width:
             raise TuningError(
-                f"The experiment did not end within {MOST_SAMPLES:,} samples. "
-                "Give a longer --sample-time.",
+                f"The experiment did not end within {MOST_SAMPLES:,} samples, by the time "
+                f"{self.plant.time:.3g}. Their period is {dt:.3g}, which --sample-time sets.",
                 Failure.OUT_OF_TIME,
             )
 

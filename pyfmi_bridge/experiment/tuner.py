@@ -30,23 +30,22 @@ _EXPERIMENTING = EXCITING | {State.INITIATION}
 
 _REASONS = {
     "NotFinite": "The measurement is not a finite number. Check the plant and its sensor.",
-    "NoSteadyState": "The output did not come to rest in the time allowed. Give a longer "
-    "--max-time, or start at a fixed time with --tuner ss_mode=Fixed and --tuner t_ss.",
-    "NoResponse": "The output did not answer, even with the input at its limit. Check the wiring "
-    "and the sensor. If the plant is very slow, raise --time-scale.",
+    "NoSteadyState": "The output did not come to rest in the time that --max-time allows.",
+    "NoResponse": "The output did not answer, even with the input at its limit. The wait was "
+    "60 times the --time-scale.",
     "NoRoom": "This experiment needs room on both sides of the working point, but the input is at "
     "a limit. Use --experiment short, or another working point.",
     "NoReturn": "The relay could not bring the output back, even with the input at its limit. The "
     "plant is too unstable, or its load too large, for this actuator.",
     "NoConvergence": "The oscillation did not converge.",
-    "OutOfTime": "The experiment did not end in the time allowed. Give a longer --max-time.",
+    "OutOfTime": "The experiment did not end in the time that --max-time allows.",
     "TooFast": "The relay switched every few samples: the plant is too fast for the sample period.",
     "LostInNoise": "The response is lost in noise.",
     "PoorFit": "No model of first or second order explains the response.",
     "NoController": "No controller is robust on the block's model.",
     "RanAway": "The tuned loop ran away with the input at its limit.",
 }
-"""For each literal of ``RelayTuner.Types.Failure``, with cures in terms of our flags."""
+"""For each literal of ``RelayTuner.Types.Failure``, in terms of our flags."""
 
 
 class Tuner:

@@ -16,7 +16,7 @@ from .multiloop.rows import fit_row
 from .selection.criteria import is_explained, is_rounding
 from .selection.noise_model import fit_with_noise_model, may_mimic_disturbance
 from .selection.single_input import fit_single
-from .selection.validation import Row, misfit, rejection_reasons, require_fittable, warnings
+from .selection.validation import Row, misfit, rejections, require_fittable, warnings
 
 _AGREEMENT = 3.0  # standard deviations; chance exceeds that three times in a thousand
 _SLIGHT_MISFIT, _CLEARLY_WORSE = 0.05, 1.5
@@ -25,11 +25,11 @@ noise must then not cost half as much residual again, which it does by giving up
 """
 
 
-def fit_record(record: Record, *, noise_model: bool = True) -> Fit:
+def fit_record(record: Record, *, is_log: bool = True) -> Fit:
     """Fit each output to all the inputs, with the simplest structure that the data support.
 
-    With ``noise_model``, a random disturbance of a single loop gets a model too. A simulated
-    plant has none, so there it would only hide what the plant's model lacks.
+    If it ``is_log``, a random disturbance of a single loop gets a model too. A simulated plant has
+    none, so in our own experiments it would only hide what the plant's model lacks.
     The result's ``rejection_reason`` says why no controller should rest on it, if there is such a
     reason. Raises TuningError if no model at all can be made.
     """
@@ -37,13 +37,14 @@ def fit_record(record: Record, *, noise_model: bool = True) -> Fit:
     # A wild starting point may overflow. Its loss is then infinite, and it is dropped.
     with np.errstate(all="ignore"):
         rows = [_fit_output(record, output) for output in range(len(record.outputs))]
-        if noise_model and len(record.inputs) == len(rows) == 1:
+        if is_log and len(record.inputs) == len(rows) == 1:
             rows = [_with_noise_model(record, rows[0])]
+    rejection = next(rejections(record, rows), None)
     return Fit(
         Model(tuple(row.elements for row in rows), tuple(row.covariance for row in rows)),
         np.column_stack([row.predicted for row in rows]),
         tuple(row.residual_std for row in rows),
-        next(rejection_reasons(record, rows), None),
+        rejection and (" ".join(rejection) if is_log else rejection.reason),
         tuple(warnings(record, rows)),
     )
 
@@ -71,9 +72,9 @@ def _with_noise_model(record: Record, plain: Row) -> Row:
     if best is None:
         return plain
     row = _row(record, 0, best, max((c.degree for b in blocks for c in b.channels), default=0))
-    if any(rejection_reasons(record, [plain])):
+    if any(rejections(record, [plain])):
         # Of two refusals, the plain fit's says more about the cause.
-        return plain if any(rejection_reasons(record, [row])) else row
+        return plain if any(rejections(record, [row])) else row
     if not suspect and _agrees(record, plain, row):
         return plain
     is_close = misfit(plain.trial) < _SLIGHT_MISFIT and not suspect

@@ -9,6 +9,7 @@ from ..core.controller import Spec
 from ..core.errors import Failure, TuningError
 from ..core.matrix import matrix_of
 from ..core.result import InfoFile, Prediction, Result
+from ..design import rules
 from ..design.robust.margin_bounds import missed
 from .evidence import Evidence
 from .matrix import with_matrix
@@ -35,7 +36,9 @@ def result_of(evidence: Evidence) -> Result:
         )
         coupling = coupling and interaction(fit.model, controllers, spec.sample_time)
         excess = _above_bound(max(each.ms for each in predictions), spec)
-        warnings = [*warnings, *evidence.design.warnings, excess, _short(predictions, spec)]
+        misses = " ".join(filter(None, [excess, _short(predictions, spec)]))
+        misses += rules.robust_instead(fit.model, spec) if misses else ""
+        warnings = [*warnings, *evidence.design.warnings, misses]
     result = Result(
         evidence.task.source,
         loops,
@@ -75,8 +78,7 @@ def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:
     if evidence.flaws:
         flaws = " and ".join(flaw.text for flaw in evidence.flaws)
         if error:
-            cure = "No gains cure that: mend it, or tune on a model without it."
-            return TuningError(f"{flaws}. {error} {cure}", error.code), remarks
+            return TuningError(f"{flaws}. {error}", error.code), remarks
         if evidence.rig and any(flaw.window for flaw in evidence.flaws):
             flaws += f", and the gains are for a period of {evidence.rig.sample_time:g} s"
         remarks.append(f"{flaws}. The small cycle that this must cause was allowed for.")
@@ -88,9 +90,9 @@ def _final_error(evidence: Evidence) -> tuple[TuningError | None, list[str]]:
         )
     elif evidence.wandering:
         seen = f"{evidence.wandering!r} keeps going to and fro while the inputs are held"
-        cure = "It swings undamped, or under a periodic load. Bring it to rest with --set."
+        cause = "It swings undamped, or under a periodic load."
         if error:
-            return TuningError(f"{error} Note that {seen}. {cure}", error.code), remarks
+            return TuningError(f"{error} Note that {seen}. {cause}", error.code), remarks
         remarks.append(f"{seen}, which may have biased the model.")
     return error, remarks
 
@@ -99,19 +101,17 @@ def _above_bound(peak: float, spec: Spec) -> str | None:
     if spec.rule != "robust" and peak > MS_FRAGILE:
         return (
             f"The {spec.rule} rule gives Ms {peak:.2f}. Above {MS_FRAGILE:g} a loop rings, and "
-            f"{1 / (peak - 1):.0%} more gain may make it unstable. Use --rule robust."
+            f"{1 / (peak - 1):.0%} more gain may make it unstable."
         )
     if peak <= _MS_REMARKED * spec.ms:
         return None
-    text = f"The {spec.rule} rule gives Ms {peak:.2f}, above the {spec.ms:g} that was asked for."
-    return text if spec.rule == "robust" else f"{text} --rule robust keeps to the bound."
+    return f"The {spec.rule} rule gives Ms {peak:.2f}, above the {spec.ms:g} that was asked for."
 
 
 def _short(predictions: Sequence[Prediction], spec: Spec) -> str | None:
     if not (margins := " and ".join(missed(spec, predictions))):
         return None
-    text = f"The {spec.rule} rule gives {margins}, which is less than was asked for."
-    return text if spec.rule == "robust" else f"{text} --rule robust keeps to the bound."
+    return f"The {spec.rule} rule gives {margins}, which is less than was asked for."
 
 
 def heeding(origin: Result, result: Result, record_name: str) -> Result:

@@ -97,7 +97,7 @@ def identify(evidence: Evidence) -> None:
     """Fit a model to the record."""
     assert evidence.record
     progress.step("Fitting a model")
-    evidence.fit = fit_record(evidence.record, noise_model=_is_log(evidence))
+    evidence.fit = fit_record(evidence.record, is_log=_is_log(evidence))
     evidence.warnings += evidence.fit.warnings
     verdict.require_model(evidence.fit)
 

@@ -6,7 +6,7 @@ in the order in which a run meets them, then those of fixed gains and of a user'
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import astuple, replace
+from dataclasses import astuple
 
 import numpy as np
 
@@ -42,7 +42,6 @@ _PEAK_MEASURED = 1.005
 """A cascade's measured peak over its bound: an excess that does not show in two decimals."""
 _SAME_GAINS = 0.01
 """Gains that differ by less are the same to a user, who copies three digits."""
-_USE_ROBUST = "Use --rule robust."
 MS_FRAGILE = 2.0
 """The upper end of the usual range (Åström and Hägglund, 2006)."""
 _FATAL_TO_THE_RECORD = {
@@ -104,29 +103,16 @@ def require_independent_outputs(model: Model) -> None:
 
 def require_stable(model: Model, spec: Spec, design: Design) -> None:
     if not is_stable(model, design.controllers, spec.sample_time):
-        cure = _robust_rule(model, spec) or "Check the pairing and the model."
-        reason = f"The {spec.rule} rule's controller is unstable on the model. {cure}"
-        raise TuningError(reason, Failure.UNSTABLE_ON_MODEL)
-
-
-def _robust_rule(model: Model, spec: Spec) -> str | None:
-    """In place of a textbook rule, it is advised only once it has given a design."""
-    if spec.rule == "robust":
-        return None
-    try:
-        rules.design(model, replace(spec, rule="robust"))
-    except TuningError as error:
-        return f"The robust rule fails too: {error}"
-    return "Use --rule robust."
+        reason = f"The {spec.rule} rule's controller is unstable on the model."
+        raise TuningError(reason + rules.robust_instead(model, spec), Failure.UNSTABLE_ON_MODEL)
 
 
 def require_settled(seen: Verification, model: Model, spec: Spec) -> None:
     if seen.problem and seen.on == "model":
         raise TuningError(f"On the model, {seen.problem}.", Failure.NOT_SETTLED)
     if seen.problem:
-        cure = _robust_rule(model, spec) or "Check the limits and the working point."
-        reason = f"The tuned loop did not settle on the plant: {seen.problem}. {cure}"
-        raise TuningError(reason, Failure.NOT_SETTLED)
+        reason = f"The tuned loop did not settle on the plant: {seen.problem}."
+        raise TuningError(reason + rules.robust_instead(model, spec), Failure.NOT_SETTLED)
 
 
 def require_measured_ms(trial: Trial, spec: Spec) -> str | None:
@@ -137,10 +123,7 @@ def require_measured_ms(trial: Trial, spec: Spec) -> str | None:
     seen = f"On the plant itself the loop shows Ms {peak:.2f}, above the {spec.ms:g} asked for"
     if peak <= MS_REFUSED * spec.ms:
         return f"{seen}."
-    raise TuningError(
-        f"{seen}, and detuning did not mend that. The plant may be too nonlinear here.",
-        Failure.MS_EXCEEDED,
-    )
+    raise TuningError(f"{seen}, and detuning did not mend that.", Failure.MS_EXCEEDED)
 
 
 def require_borne_out(
@@ -156,11 +139,7 @@ def require_borne_out(
         seen = "The plant's measured frequency response shows the loop to be unstable"
     elif spec.rule != "robust" or max(ms, mt) <= MS_REFUSED * spec.ms:
         return f"{seen}. Trust those figures before the model's."
-    raise TuningError(
-        f"{seen}, and no model was found that follows it. The plant may change with time: "
-        "hold its conditions constant with --set.",
-        Failure.MS_EXCEEDED,
-    )
+    raise TuningError(f"{seen}, and no model was found that follows it.", Failure.MS_EXCEEDED)
 
 
 def require_safe_at_actuators(plant: ComplexArray, feedback: ComplexArray, spec: Spec) -> None:
@@ -190,17 +169,15 @@ def require_robust_cascade(seen: Result, spec: Spec) -> str | None:
     A textbook rule has no bounds, and gets a warning.
     """
     if not (seen.ok and seen.verification and seen.verification.performance):
-        cure = "Check the limits and the working point." if spec.rule == "robust" else _USE_ROBUST
         reason = seen.reason or "The tuned cascade did not come to rest after a load step."
-        raise TuningError(f"{reason} {cure}", Failure.NOT_SETTLED if seen.ok else seen.failure)
+        raise TuningError(reason, Failure.NOT_SETTLED if seen.ok else seen.failure)
     if not (shortfall := cascade_shortfall(seen.loops, spec)):
         return None
     if spec.rule != "robust":
-        return f"With all stages closed, the {spec.rule} rule gives {shortfall}. {_USE_ROBUST}"
+        return f"With all stages closed, the {spec.rule} rule gives {shortfall}."
     bounds = " and ".join([f"Ms and Mt within {spec.ms:g}", *asked(spec)])
     raise TuningError(
-        f"On the plant itself the cascade shows {shortfall}, where {bounds} was asked for. Ask for "
-        "a little less, or try another working point.",
+        f"On the plant itself the cascade shows {shortfall}, where {bounds} was asked for.",
         Failure.MS_EXCEEDED,
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from ..core.errors import Failure
+from ..core.errors import PLANT_FAILURES
 from ..core.result import Check, Comparison, Result, controllers_of
 from . import evidence, matrix
 from .candidates import all_candidates, candidate_blocks, form_blocks
@@ -105,33 +105,15 @@ def _verdict(result: Result) -> str:
 
 
 def _advice(result: Result) -> Iterator[str]:
-    """General cures for the stage at which the run ended; the reason names the particular one."""
+    """What only the user can check. A cure that was found to work is in the reason or a warning."""
     from_log = result.rig is None and result.record is not None
-    if result.failure == Failure.PLANT_INITIALIZATION:
-        yield "Check that the plant starts by itself, with these --set and --u0 values."
+    if result.failure in PLANT_FAILURES:
+        yield "Check that the plant runs by itself, with these --set and --u0 values."
     elif result.rig and result.rig.cascades:
         yield "Check that --cascade names the outputs from the innermost, and fastest, on."
-        yield "Tune the innermost output alone with --output, to see its experiment and its model."
-        yield "Start from a trimmed working point: --u0, which may name a variable of the plant."
-    elif result.failure == Failure.PLANT_ERROR and result.fit is None:
-        yield "Keep the plant nearer its working point: --max-deviation, or narrower limits."
-        yield (
-            "If it is unstable by itself, hold it with a starting PI: --tuner init_mode=Controlled "
-            "--tuner k=K --tuner T_i=TI."
-        )
-        yield "Check that it runs by itself at this working point, with these --set values."
     elif result.fit is not None and result.fit.rejection_reason is None:
-        # Other bounds, rules and pairings were tried: the reason or a warning names any that work.
         yield "Check that the model below is what you expect of this plant."
-        if from_log:
-            yield "Check that --input names the actuator and --output the measurement."
-    elif from_log:
-        yield "Check that --input and --output name the right columns."
-        yield "Choose a stretch without disturbances with --from and --to."
-        yield "Record a longer test, in which the input moves the output well above its noise."
-    else:
+    elif not from_log:
         yield "Check that --input moves --output, and that --u-min and --u-max leave it room."
-        yield "Start from a working point at which the plant can rest: --u0 or --setpoint."
-        yield "For a slow plant give --time-scale, or allow more time with --max-time."
-        if result.record is not None:
-            yield "If the response is lost in noise, allow a larger --max-deviation."
+    if from_log:
+        yield "Check that --input names the actuator and --output the measurement."

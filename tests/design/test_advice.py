@@ -92,3 +92,33 @@ def test_modelica_text_is_in_seconds_whatever_the_logs_unit(tmp_path):
     assert float(re.search(r"LimPID.*Ti=([\d.]+)", text)[1]) == pytest.approx(
         result.controllers[0].ti / 1000, rel=1e-3
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("delay", "works"), [(0.05, True), (0.9, False)])
+def test_the_robust_rule_is_advised_only_where_it_gives_a_design(delay, works):
+    plant = TransferFunction([1], [1, -1], delay)
+    with pytest.raises(TuningError, match="does not fit") as refusal:
+        design_controller(plant, rule="amigo")
+    assert ("--rule robust" in str(refusal.value)) == works
+
+
+@pytest.mark.slow
+def test_a_textbook_rules_warning_promises_no_bound_that_cannot_be_kept():
+    time = np.arange(len(STEPS))
+    log = time, STEPS, respond(TransferFunction([1], [100, 0], 20.0), STEPS, 1.0)
+    # Two integrators and a delay leave less than 90 degrees, whatever the gains.
+    for margin, works in ((45, True), (95, False)):
+        result = identify(log, rule="ziegler-nichols", controller="pi", phase_margin=margin)
+        assert result.ok
+        assert any("--rule robust" in each for each in result.warnings) == works
+
+
+@pytest.mark.slow
+def test_a_noisy_log_is_told_how_much_larger_a_step_it_needs():
+    u = 1.0 * (np.arange(300) >= 50)
+    y, noise = respond(TransferFunction([1], [30, 1], 5.0), u, 1.0), np.random.default_rng(3)
+    noise = 1.2 * noise.standard_normal(len(u))
+    reason = identify((np.arange(len(u)), u, y + noise)).reason
+    factor = 1.3 * float(re.search(r"at least ([\d.]+) times as far", reason)[1])
+    assert not identify((np.arange(len(u)), factor * u, factor * y + noise)).fit.rejection_reason

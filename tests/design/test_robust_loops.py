@@ -113,5 +113,5 @@ def test_a_singular_plant_and_an_empty_pair_are_refused():
     lag, none = ([1], [1, 1], 1.0), ([0], [1])
     with pytest.raises(TuningError, match="singular"):
         design_robust(model_of(matrix([lag, lag], [lag, lag])), Spec())
-    with pytest.raises(TuningError, match="--pairing auto"):
+    with pytest.raises(TuningError, match="does not move output 1"):
         design_robust(model_of(matrix([none, lag], [lag, none])), Spec())

@@ -104,7 +104,7 @@ def test_a_number_keeps_its_digits(value):
 def test_a_plant_that_failed_gets_advice_of_its_own():
     result = replace(ONE, reason="It diverged.", fit=None, failure=Failure.PLANT_ERROR)
     text = result_text(replace(result, rig=None, candidates=()))
-    assert "starting PI" in text
+    assert "runs by itself" in text
     assert "--from" not in text and "--max-time" not in text
 
 

@@ -134,8 +134,7 @@ def _check(models: Sequence[Model], spec: Spec) -> None:
         for i, row in enumerate(model.elements):
             if row[i].is_zero:
                 raise TuningError(
-                    f"Input {i + 1} does not move output {i + 1}, with which it is paired. "
-                    "Give the inputs in another order, or use --pairing auto."
+                    f"Input {i + 1} does not move output {i + 1}, with which it is paired."
                 )
 
 

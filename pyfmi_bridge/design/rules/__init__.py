@@ -45,10 +45,13 @@ def design(model: Model, spec: Spec, *, advise: bool = True) -> Design:
 
     loops = len(model.elements)
     kinds = spec.kinds(loops)
-    controllers = tuple(
-        _apply(model.elements[i][i], spec, kind, f"loop {i + 1}" if loops > 1 else "this plant")
-        for i, kind in enumerate(kinds)
-    )
+    try:
+        controllers = tuple(
+            _apply(model.elements[i][i], spec, kind, f"loop {i + 1}" if loops > 1 else "this plant")
+            for i, kind in enumerate(kinds)
+        )
+    except TuningError as error:
+        raise TuningError(f"{error}{robust_instead(model, spec) if advise else ''}") from None
     warnings = []
     if loops > 1:
         warnings.append(
@@ -65,6 +68,17 @@ def design(model: Model, spec: Spec, *, advise: bool = True) -> Design:
     return Design(controllers, tuple(warnings))
 
 
+def robust_instead(model: Model, spec: Spec) -> str:
+    """A sentence to append where a textbook rule falls short: what the robust rule does here."""
+    if spec.rule == "robust":
+        return ""
+    try:
+        design(model, replace(spec, rule="robust"), advise=False)
+    except TuningError as error:
+        return f" The robust rule finds no design either: {error}"
+    return " --rule robust keeps to the bounds on this model."
+
+
 def _rule(spec: Spec) -> ModuleType:
     return import_module(f".{_MODULES[spec.rule]}", __name__)
 
@@ -78,9 +92,7 @@ def _apply(plant: TransferFunction, spec: Spec, kind: str, subject: str) -> Cont
         if not (math.isfinite(controller.k) and controller.k and controller.ti > 0):
             raise Misfit("it has no lag, and the rule then gives integral action alone")
     except Misfit as misfit:
-        raise TuningError(
-            f"The {spec.rule} rule does not fit {subject}: {misfit}. Use --rule robust."
-        ) from None
+        raise TuningError(f"The {spec.rule} rule does not fit {subject}: {misfit}.") from None
     controller = controller if "i" in kind else replace(controller, ti=math.inf, b=1.0)
     ratio = FILTER_RATIO if isinstance(spec.filter, str) else spec.filter
     return replace(controller, tf=controller.td / ratio)

@@ -19,7 +19,7 @@ __all__ = ["fit_atv"]
 
 _NEARLY_INTEGRATING = 1e3
 """kp·kcu above which the integrals cannot tell the static gain from infinity."""
-_CURE = "Leave out --experiment and --rule: the defaults fit the whole record."
+_CURE = "Without --experiment and --rule, the method makes no such demand."
 
 
 def fit_atv(record: Record) -> tuple[Fit, dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _FEWEST_SAMPLES = 15
 """Three for each parameter of a first-order model with its offset and initial state."""
 _FEWEST_DELAYS = 2.2
 """How many dead times the record must last after the input first moves."""
+_CLEAR_DELAY = 1.5
+"""In samples. A controller's inverse has no dead time, so a close fit with one is the plant."""
 _LEAST_EFFECT = 1e-3
 """The response to an input, relative to the output's whole motion."""
 _MOST_MISFIT = 0.35
@@ -44,6 +47,12 @@ class Row:
     predicted: Array
     """At each of the record's rows."""
     residual_std: float
+
+
+class Rejection(NamedTuple):
+    reason: str
+    better_log: str
+    """What a log would need instead. An experiment of ours is repeated that way unasked."""
 
 
 def require_fittable(record: Record) -> None:
@@ -118,47 +127,53 @@ def _named(record: Record, indices: Sequence[int]) -> str:
     return " and ".join(repr(record.inputs[index].name) for index in indices)
 
 
-def _row_reasons(record: Record, row: Row, uncertainties: Array) -> Iterator[str]:
+def _times(factor: float) -> str:
+    return f"{np.ceil(10 * factor) / 10:g} times"
+
+
+def _row_rejections(record: Record, row: Row, uncertainties: Array) -> Iterator[Rejection]:
     source = "The input has" if len(record.inputs) == 1 else "The inputs have"
     if np.isinf(uncertainties).all():
-        yield (
-            f"{source} no effect on {row.name!r} that stands out from noise and drift. Check that "
-            "these are the right signals, or move the input further."
+        yield Rejection(
+            f"{source} no effect on {row.name!r} that stands out from noise and drift.",
+            "Check that these are the right signals, or move the input further.",
         )
         return
     strongest, share = int(uncertainties.argmin()), misfit(row.trial)
     has_noise_model = isinstance(row.trial.problem, WhitenedProblem)
-    # A controller's inverse has no dead time, so a close fit with one is the plant.
-    delayed = row.elements[strongest].delay > 1.5 * row.samples.step * row.samples.scales.span
-    is_plant = has_noise_model or (delayed and share < NOTABLE_MISFIT)
+    delay, step = row.elements[strongest].delay, row.samples.step * row.samples.scales.span
+    is_plant = has_noise_model or (delay > _CLEAR_DELAY * step and share < NOTABLE_MISFIT)
     if not is_plant and shows_controller(row.trial, strongest):
-        yield (
+        yield Rejection(
             f"The record shows {_named(record, [strongest])} following {row.name!r}, not driving "
-            "it: a controller answers disturbances, and nothing excites the plant from outside. "
+            "it: a controller answers disturbances, and nothing excites the plant from outside.",
             "Record a setpoint change or a step in manual; if there is one, check that input and "
-            "output are not swapped, and sample faster."
+            "output are not swapped, and sample faster.",
         )
     if share > _MOST_MISFIT:
-        yield (
+        yield Rejection(
             f"The model does not predict {row.name!r}: beyond the noise, it misses by {share:.0%} "
-            "of the response to the input. A disturbance acted, or the plant is far from linear. "
-            "Repeat the test when the plant is quiet, or use an undisturbed part of the record."
+            "of the response to the input. A disturbance acted, or the plant is far from linear.",
+            "If a part of the record is undisturbed, choose it with --from and --to.",
         )
-    if _observed_time(row, strongest) < _FEWEST_DELAYS * row.elements[strongest].delay:
-        yield (
-            f"The record is too short: it ends soon after {row.name!r} starts to respond. "
-            "Record for at least three times the dead time, or until the output levels off."
+    if (observed := _observed_time(row, strongest)) < _FEWEST_DELAYS * delay:
+        yield Rejection(
+            f"The record is too short: it ends soon after {row.name!r} starts to respond.",
+            f"Record for at least {_times(_FEWEST_DELAYS * delay / observed)} as long after the "
+            "input first moves.",
         )
     # A noise model leaves no misfit to vouch for the structure, so the data must do more.
-    if uncertainties[strongest] > _MOST_UNCERTAINTY / (2 if has_noise_model else 1):
-        yield (
+    allowed = _MOST_UNCERTAINTY / (2 if has_noise_model else 1)
+    if (uncertainty := min(uncertainties[strongest], 1)) > allowed:
+        yield Rejection(
             f"The response of {row.name!r} is lost in noise: the model is uncertain by "
-            f"{min(uncertainties[strongest], 1):.0%} or more. Move the input further, or record "
-            "for longer."
+            f"{uncertainty:.0%} or more.",
+            f"To reach {allowed:.0%}, the input must move at least {_times(uncertainty / allowed)} "
+            "as far.",
         )
 
 
-def rejection_reasons(record: Record, rows: Sequence[Row]) -> Iterator[str]:
+def rejections(record: Record, rows: Sequence[Row]) -> Iterator[Rejection]:
     """Each reason against the model, the most basic first."""
     count = len(record.inputs)
     table = np.array([[_uncertainty(row, index) for index in range(count)] for row in rows])
@@ -166,16 +181,18 @@ def rejection_reasons(record: Record, rows: Sequence[Row]) -> Iterator[str]:
         share, pair = independence(record)
         unclear = (table.min(axis=0) > _MOST_UNCERTAINTY).any()
         if share < _INDISTINGUISHABLE or (share < CONFOUNDED and unclear):
-            yield (
+            yield Rejection(
                 f"The inputs {_named(record, pair)} move together, so their effects cannot be told "
-                "apart. Move them at different times, or tune one loop at a time with --sequential."
+                "apart.",
+                "Move them at different times.",
             )
     for row, uncertainties in zip(rows, table, strict=True):
-        yield from _row_reasons(record, row, uncertainties)
+        yield from _row_rejections(record, row, uncertainties)
     for index in np.flatnonzero(table.min(axis=0) > _MOST_UNCERTAINTY).tolist():
-        yield (
+        yield Rejection(
             f"The input {_named(record, [index])} has no effect that stands out from the noise on "
-            "any output. Check that it is the right signal, or move it further."
+            "any output.",
+            "Check that it is the right signal, or move it further.",
         )
 
 
