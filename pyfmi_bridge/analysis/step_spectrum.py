@@ -10,11 +10,17 @@ from math import factorial, isqrt
 
 import numpy as np
 from scipy.linalg import solve_banded
+from scipy.special import erfc
 
 from ..core.arrays import Array, ComplexArray
 
 _RINGING = 150
 """A stretch of this many equal steps is searched for modes that ring in it."""
+_FADING_TURN = 2.2
+"""Radians in a step. Doubling steps first pass it below 4.4, which is about a radian clear of
+both a mode of up to one radian in a step and that mode's image, at 2π − 1."""
+_FADING_STEPS, _FADE = 30, 3.0
+"""Over so many steps, the error function from −3 to 3 keeps such a mode's trace below a percent."""
 
 
 def transfer_at(time: Array, y: Array, s: ComplexArray) -> ComplexArray:
@@ -25,26 +31,22 @@ def transfer_at(time: Array, y: Array, s: ComplexArray) -> ComplexArray:
     left, right = slopes[:-1], slopes[1:]
     # Within an interval y' is a quadratic in the share of the interval that has passed.
     powers = left, 6 * chords - 4 * left - 2 * right, 3 * (left + right) - 6 * chords
-    total = (np.exp(-s * time[-1]) / s)[:, None] * slopes[-1]
-    total += np.exp(-s * time[0])[:, None] * y[0]
+    total = np.exp(-s * time[0])[:, None] * y[0]
+    # A ringing mode has images around the sampling frequency, from the spline's knots. What is
+    # sampled so coarsely is smooth, so fading it out changes nothing at a frequency far above it.
+    ongoing = np.ones(len(s), bool)
     for stretch in _stretches(time):
-        dt = steps[stretch.start, 0]
-        weights = dt * _moments(s * dt)
-        # A mode that rings throughout a stretch has images beyond the stretch's Nyquist frequency,
-        # from the spline's knots. A smooth signal contributes there only through its two ends.
-        aliased = (np.abs(s.imag) * dt > np.pi) & (stretch.stop - stretch.start > _RINGING)
-        weights[:, aliased] = 0.0
-        for index, share, sign in ((stretch.start, 0, 1), (stretch.stop - 1, 1, -1)):
-            a, b, c = (power[index] for power in powers)
-            x = s[aliased, None]
-            series = a + share * (b + c) + (b + 2 * c * share) / (x * dt) + 2 * c / (x * dt) ** 2
-            total[aliased] += sign * np.exp(-x * time[index + share]) / x * series
-        sums = _delayed_sum(np.hstack([power[stretch] for power in powers]), s * dt)
-        sums = (
-            sums.reshape(len(s), len(powers), -1) * np.exp(-s * time[stretch.start])[:, None, None]
-        )
-        total += np.einsum("ps,spc->sc", weights, sums)
-    return total
+        dt, count = steps[stretch.start, 0], stretch.stop - stretch.start
+        fading = ongoing & (np.abs(s.imag) * dt > _FADING_TURN) & (count >= _FADING_STEPS)
+        ongoing &= ~fading
+        values = np.hstack([power[stretch] for power in powers])
+        fade = erfc(np.linspace(-_FADE, _FADE, count))[:, None] / 2
+        for at, part in ((ongoing, values), (fading, fade * values)):
+            x = s[at]
+            sums = _delayed_sum(part, x * dt).reshape(len(x), len(powers), y.shape[1])
+            weights = dt * _moments(x * dt) * np.exp(-x * time[stretch.start])
+            total[at] += np.einsum("ps,spc->sc", weights, sums)
+    return total + (ongoing * np.exp(-s * time[-1]) / s)[:, None] * slopes[-1]
 
 
 def transfer_of_changes(time: Array, y: Array, omega: Array) -> ComplexArray:
@@ -69,7 +71,7 @@ def _delayed_sum(values: Array, x: ComplexArray) -> ComplexArray:
     blocks = np.zeros((width**2, values.shape[1]))
     blocks[: len(values)] = values
     within, between = (np.exp(-np.outer(x, np.arange(width) * each)) for each in (1, width))
-    inner = (between @ blocks.reshape(width, -1)).reshape(len(x), width, -1)
+    inner = (between @ blocks.reshape(width, -1)).reshape(len(x), width, values.shape[1])
     return np.asarray(np.einsum("xk,xkc->xc", within, inner))
 
 

@@ -18,7 +18,7 @@ _ROUNDS, _STALLED = 8, 0.03
 CLOSE = 0.005
 """A relative error that moves no sensitivity peak by more than half a percent."""
 _WORTH_AN_ORDER = 1.15
-"""Where no order comes close, each one more must lower the error by this factor."""
+"""Each further order must lower the error by this factor, or it follows the measurement's own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,6 @@ def fit_response(
             if fits[-1][0] <= CLOSE:
                 break
         order = int(np.argmin([error * _WORTH_AN_ORDER**n for n, (error, _) in enumerate(fits)]))
-        order = len(fits) - 1 if fits[-1][0] <= CLOSE else order
         error, best = fits[order]
         for zeros in range(order):
             plainer_error, plainer = _fit(data, zeros, order, best.den)

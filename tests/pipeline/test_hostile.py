@@ -58,6 +58,13 @@ def test_a_resonance_that_reaches_a_gain_of_1_is_not_taken_for_the_crossover():
     assert check.response.band[0] < 100 / 3000 and check.response.band[1] > 99 * 2527
 
 
+def test_a_phugoid_far_below_the_crossover_is_fitted_with_no_further_modes():
+    den = [732379.6, 918311.8, 323263.8, 72946.76, 24.18066, 1]
+    model = Model.single(TransferFunction((34.80576, 7.205272, 0.00766), tuple(den), 0.366))
+    ((fit,),) = measured_model(rig_of(model), (0.189,), None).elements
+    assert np.sort_complex(np.roots(fit.den)) == approx(np.sort_complex(np.roots(den)), rel=0.03)
+
+
 def test_a_textbook_rule_gets_true_figures_and_a_warning_above_2():
     plant = {"num": [1], "den": [1, 1, 0], "delay": 0.2}
     result = tune(plant, rule="ziegler-nichols")
