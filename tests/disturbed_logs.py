@@ -58,6 +58,20 @@ def on_off(seed, count=900):
     return _run(_lags(random), control, load, 0.008 * random.standard_normal(count))
 
 
+def thermostat(seed, days=7):
+    """A room under the weather's daily cycle, with a sensor in steps of 0.2. A row is a minute."""
+    random, state, rows = np.random.default_rng(seed), [0.5], []
+    lags = np.polymul([random.uniform(200, 500), 1], [random.uniform(10, 30), 1])
+    plant = TransferFunction([14], lags, random.uniform(0, 3))
+    minutes, room, y = np.arange(1440 * days), Element(plant, 1.0), 0.0
+    for load in random.uniform(0.05, 0.15) * np.sin(2 * np.pi * minutes / 1440 + seed):
+        reading = 0.2 * round(y / 0.2)
+        state[0] = -0.5 * np.sign(reading) if abs(reading) > 0.25 else state[0]
+        rows.append((state[0], reading))
+        y = room.advance(state[0] + load)
+    return plant, as_record(minutes, *np.transpose(rows))
+
+
 def drifting(seed, count=4000):
     """A slowly wandering input in open loop, and a drift of the output."""
     random = np.random.default_rng(seed)

@@ -71,11 +71,13 @@ def _with_noise_model(record: Record, plain: Row) -> Row:
     best = fit_with_noise_model(prepare(record, 0, even=True), plain.trial)
     if best is None:
         return plain
-    row = _row(record, 0, best, max((c.degree for b in blocks for c in b.channels), default=0))
+    drift_degree = max((c.degree for block in blocks for c in block.channels), default=0)
+    row = _row(record, 0, best, drift_degree)
     if any(rejections(record, [plain])):
         # Of two refusals, the plain fit's says more about the cause.
         return plain if any(rejections(record, [row])) else row
-    if not suspect and _agrees(record, plain, row):
+    # Beside a wandering drift the slow response is so vague that any other would agree with it.
+    if not suspect and drift_degree <= 1 and _agrees(record, plain, row):
         return plain
     is_close = misfit(plain.trial) < _SLIGHT_MISFIT and not suspect
     return plain if is_close and row.residual_std > _CLEARLY_WORSE * plain.residual_std else row

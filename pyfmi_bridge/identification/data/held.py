@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Array
 
+_MANY_SWINGS = 16
+"""Eight periods: from here on, a wandering drift is clearly slower than the signal."""
+_REGULAR = 0.2
+"""The periods' deviation over their mean. A relay under a load stays below; a PRBS has over 0.4."""
+
 
 @dataclass(frozen=True, eq=False)
 class Held:
@@ -34,6 +39,18 @@ class Held:
         """The times at which the signal crosses the middle of its range."""
         values = np.append(0.0, self.values)
         return self.times[np.diff(values > (values.max() + values.min()) / 2)]
+
+    @property
+    def cycles(self) -> bool:
+        """Whether it goes to and fro many times."""
+        return len(self.swings) >= _MANY_SWINGS
+
+    @cached_property
+    def period(self) -> float:
+        """That of a regular cycle; infinite for any other signal."""
+        periods = self.swings[2:] - self.swings[:-2]
+        is_regular = self.cycles and periods.std() < _REGULAR * periods.mean()
+        return float(np.median(periods)) if is_regular else np.inf
 
     @cached_property
     def mirrored(self) -> "Held":

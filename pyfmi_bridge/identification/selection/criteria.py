@@ -21,6 +21,8 @@ _SLOW = 2 * np.pi
 """The frequency of one cycle in the whole record."""
 _COINCIDENCE_PENALTY = 6.0
 """The factor by which each coincidence in a model must lower the loss, beyond the usual penalty."""
+_MOST_LAG = np.radians(225)
+"""A relay cycles where the plant lags by 180° at most, and its alias then lags by 270° or more."""
 _SLIGHT = 0.04
 """A misfit, relative to the output's deviation, that any real plant's nonlinearity may cause."""
 
@@ -103,10 +105,43 @@ def dipoles(trial: Trial) -> int:
     return count
 
 
+def _aliases(trial: Trial) -> int:
+    """Elements that lag a regular cycle by well over half its period.
+
+    With the other sign and half a period less they give the same wave, and only then could a
+    relay have made the cycle.
+    """
+    count = 0
+    for (block, channel), num in zip(trial.channels(), trial.numerators, strict=True):
+        if channel.role is Role.INPUT and channel.signal.period < np.inf:
+            s = 2j * np.pi / channel.signal.period
+            zeros = roots(np.trim_zeros(num, "b")) if num[1:].any() and num[0] else np.zeros(0)
+            lag = (np.angle(s - block.poles) + np.pi / 2) % (2 * np.pi) - np.pi / 2
+            lead = np.angle(1 - s / zeros)
+            count += bool(s.imag * channel.delay + lag.sum() - lead.sum() > _MOST_LAG)
+    return count
+
+
 def _coincidences(trial: Trial) -> int:
-    """Dipoles, and initial states that happen to leave the output flat at the start."""
+    """Dipoles, and initial states that happen to leave the output flat at the start.
+
+    With no such start to show the true lag, aliases count instead.
+    """
     states = sum(block.has(Role.STATE) and not block.structure.unstable for block in trial.blocks)
-    return min(dipoles(trial), 2) + states * trial.problem.samples.looks_at_rest
+    at_rest = trial.problem.samples.looks_at_rest
+    return min(dipoles(trial), 2) + (states if at_rest else _aliases(trial))
+
+
+def _floor(trial: Trial, simpler: Trial) -> float:
+    """Below the variance of a sensor's rounding, a model only follows its stairs.
+
+    Through many cycles neither a drift nor a second pole can do that.
+    """
+    samples, refining = trial.problem.samples, [_parameter_counts(t)[0] for t in (trial, simpler)]
+    is_smooth = refining[0] <= 1 and (refining[1] == 0 or _is_disturbed(trial, simpler))
+    if is_smooth and all(signal.cycles for signal in samples.inputs):
+        return trial.problem.negligible
+    return max(trial.problem.negligible, samples.resolution**2 / 12)
 
 
 def _parameter_counts(trial: Trial) -> tuple[float, float]:
@@ -149,8 +184,7 @@ def best_supported(trials: Iterable[Trial], *, conservative: bool = True) -> Tri
         dynamic, other = counts[0] - best_counts[0], counts[1] - best_counts[1]
         closer, further = sorted((best, trial), key=lambda one: one.loss)
         n_other = n_dynamic = _independent_samples(closer)
-        # Below the variance of a sensor's rounding, a model only follows its stairs.
-        floor = max(trial.problem.negligible, trial.problem.samples.resolution**2 / 12)
+        floor = _floor(trial, best)
         gain = np.log(max(best.loss, floor) / max(trial.loss, floor))
         if conservative:
             n_dynamic = min(_independent_samples(further), n_other)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..data.samples import Samples
 from ..estimation.blocks import Block, Channel, Role, disturbance
 from ..estimation.levenberg_marquardt import refine
@@ -10,7 +12,9 @@ from ..estimation.output_error import Trial
 from ..estimation.scan import scan_step
 from .criteria import best_supported
 
-_HIGHEST_DEGREE = 12
+_USUAL_DEGREE, _HIGHEST_DEGREE = 12, 96
+"""Of a wandering drift. The first follows three swings in the record, the second three weeks of
+the weather's daily cycle."""
 
 
 def _replaced(trial: Trial, index: int, block: Block) -> Trial:
@@ -22,7 +26,9 @@ def _replaced(trial: Trial, index: int, block: Block) -> Trial:
 def drifts(samples: Samples) -> list[Channel]:
     """A straight drift, and a wandering one that stays slower than the inputs."""
     swings = min(len(signal.swings) for signal in samples.inputs)
-    degree = min(max(swings - 1, 1), _HIGHEST_DEGREE)
+    # Half the swings reach a third of the inputs' frequency in the middle of the record. Spare
+    # terms cost little, while any drift that is left over would bend the model.
+    degree = int(np.clip(swings // 2, min(max(swings - 1, 1), _USUAL_DEGREE), _HIGHEST_DEGREE))
     return [replace(disturbance(Role.DRIFT), degree=each) for each in sorted({1, degree})]
 
 

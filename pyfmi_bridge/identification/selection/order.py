@@ -14,8 +14,6 @@ from .criteria import best_supported, is_exact, is_explained, is_filtered_noise
 
 STABLE = tuple(structure for structure in STRUCTURES if not structure.unstable)
 UNSTABLE = tuple(structure for structure in STRUCTURES if structure.unstable)
-_MANY_SWINGS = 20
-"""With ten periods of the input, delays a period apart fit nearly alike."""
 _MOST_HOPS = 30
 
 
@@ -76,10 +74,10 @@ def _is_near_data(trial: Trial) -> bool:
 
 def _best_delay_alias(trial: Trial) -> Trial:
     """The best of the minima that a fast oscillation of the input puts a period apart."""
-    swings = trial.blocks[0].channels[0].signal.swings
-    if len(swings) < _MANY_SWINGS:
+    signal = trial.blocks[0].channels[0].signal
+    if not signal.cycles:
         return trial
-    period = float(np.median(swings[2:] - swings[:-2]))
+    period = float(np.median(signal.swings[2:] - signal.swings[:-2]))
     for hop in (period, -period):
         for _ in range(_MOST_HOPS):
             block = trial.blocks[0]

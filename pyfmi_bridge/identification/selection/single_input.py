@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..data.samples import Samples
 from ..estimation.blocks import Channel, Role, disturbance
+from ..estimation.levenberg_marquardt import refine
 from ..estimation.output_error import Problem, Trial
+from ..estimation.structures import named
 from .criteria import (
     best_supported,
     dipoles,
@@ -68,6 +72,23 @@ class _Search:
         bases = dict.fromkeys([self.best, self.best_without_zero()])
         self.consider([with_channels(base, 0, channels) for base in bases])
 
+    def try_drift_afresh(self) -> None:
+        """Every stable structure beside a wandering drift, with no start from a fit without one.
+
+        In a relay's cycle, which answers the drift, such a fit may be of quite another plant.
+        """
+        samples = self.problem.samples
+        known = [c for c in self.best.blocks[0].disturbances if c.role is Role.GAP]
+        known += (
+            [] if samples.starts_at_rest or samples.looks_at_rest else [disturbance(Role.STATE)]
+        )
+        fits = select_order(self.problem, [self.source, *known, drifts(samples)[-1]], STABLE)
+        self.trials += fits
+        # Beside such a drift, any lag that is slower than the cycle may as well be an integrator.
+        for block in (fit.blocks[0] for fit in fits if fit.blocks[0].structure.kind == "sotd"):
+            form = named("integrating-lag"), np.append(0.0, block.den[1:]), block.channels[0].delay
+            self.trials.append(refine(Trial(self.problem, [block.reshaped(*form)])))
+
     def try_unstable(self) -> None:
         gaps = [c for c in self.best.blocks[0].disturbances if c.role is Role.GAP]
         channels = [self.source, disturbance(Role.STATE), *gaps]
@@ -101,6 +122,8 @@ def fit_single(samples: Samples) -> Trial:
         search.add(*(disturbance(Role.GAP, time) for time in samples.gaps))
     if not samples.starts_at_rest and (dipoles(search.best) or not is_exact(search.best)):
         search.add(disturbance(Role.STATE))
+    if samples.inputs[0].cycles and not is_exact(search.best):
+        search.try_drift_afresh()
     if search.is_unexplained:
         search.try_unstable()
     if search.is_unexplained:
