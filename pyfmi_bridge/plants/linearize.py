@@ -27,6 +27,7 @@ _AGREEMENT, _OF_FINAL, _UNREACHED = 0.03, 1e-5, 0.01
 """The error that a step may show, as a share of its response so far, of its whole response, and
 for an output that it should not move, of the others'. The first is hardly seen in a plot."""
 _TEST_POINTS = 60
+"""About ten in each decade of time."""
 _NO_RATE = 1e-11
 """Of the fastest pole: a slower one is an integrator, moved by the error of the differences."""
 _RADIANS, _RADIANS_OF_RAMP = 100.0, 5.0

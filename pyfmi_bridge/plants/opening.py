@@ -16,6 +16,7 @@ from .inner_loops import InnerLoopsPlant
 from .protocol import Plant
 
 _LEAD_STEPS = 200
+"""Of the wait before a run. The solver sets the accuracy; these let the watchdog see progress."""
 
 
 @contextmanager

@@ -8,7 +8,10 @@ from ..core.arrays import Array, ComplexArray
 from ..core.model import Model, TransferFunction
 
 _HIGHEST_ORDER = 40
+"""Beyond it, a polynomial's coefficients no longer hold its roots."""
 _CANCELS, _AT_ORIGIN, _AT_INFINITY = 1e-6, 1e-11, 1e5
+"""What the error of a difference quotient can make of an equal pole and zero, of a root at 0, and
+of a zero that is not there. The last two are relative to the fastest pole."""
 
 
 def observable(system: Array, order: int) -> NDArray[np.bool_]:

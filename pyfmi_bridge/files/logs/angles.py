@@ -6,6 +6,11 @@ from scipy.ndimage import maximum_filter1d
 from ...core.arrays import Array
 
 _TURNS = (2 * np.pi, 360.0, *(2.0**bits for bits in (*range(10, 17), 32)))
+"""Radians, degrees, and the counts of usual encoders."""
+_WIDEST = 1.05
+"""In turns. Noise that is added after the wrap takes a signal a little beyond one."""
+_NEARBY, _SPEED_UP = 21, 3.0
+"""A wrap may hide so many times the largest step among so many around it."""
 
 
 def unwrapped(values: Array) -> tuple[Array, float | None]:
@@ -18,10 +23,13 @@ def unwrapped(values: Array) -> tuple[Array, float | None]:
     steps = np.abs(np.diff(values[known]))
     for turn in _TURNS if len(steps) else ():
         wraps = steps > turn / 2
-        if not wraps.any() or np.ptp(values[known]) > 1.05 * turn:
+        if not wraps.any() or np.ptp(values[known]) > _WIDEST * turn:
             continue
-        motion = maximum_filter1d(np.where(wraps, 0.0, steps), 21)[wraps]
-        if motion.all() and (np.abs(steps[wraps] - turn) <= np.minimum(3 * motion, turn / 4)).all():
+        motion = maximum_filter1d(np.where(wraps, 0.0, steps), _NEARBY)[wraps]
+        if (
+            motion.all()
+            and (np.abs(steps[wraps] - turn) <= np.minimum(_SPEED_UP * motion, turn / 4)).all()
+        ):
             values = values.copy()
             values[known] = np.unwrap(values[known], period=turn)
             return values, turn

@@ -17,7 +17,9 @@ from .table import Cells, Warn, as_text
 _UNIX_SECONDS = (9e8, 4e9)
 """From 1998 to 2096."""
 _SPREADSHEET_DAYS = (36_000, 72_000)
+"""About the same years, in days since 1900."""
 _COMPACT_STAMPS = (1.99e13, 2.1e13)
+"""YYYYMMDDhhmmss, from 1990 to 2100."""
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,11 @@ from .numbers import Numbers, Place, decimal_marks, read_numbers
 from .table import Table, Warn
 
 _MOST_UNREADABLE = 0.2
+"""Of a column's cells. With more, it is the wrong column or is spelt in a way that we misread."""
 _COLUMNS_SAMPLED = 30
+"""Beside those asked for, as evidence of the decimal mark."""
+_MORE_ABRUPT = 3.0
+"""An input's abruptness over its output's. Two measurements are about alike."""
 
 
 def read_log(
@@ -153,7 +157,7 @@ def _check_order(samples: tidy.Samples, table: Table, choice: Choice, warn: Warn
         moves = np.abs(np.diff(values[:, 0]))
         return float(np.square(moves).sum() / moves.sum() ** 2) if moves.any() else 1.0
 
-    if not abruptness(samples.u) > 3 * abruptness(samples.y):
+    if not abruptness(samples.u) > _MORE_ABRUPT * abruptness(samples.y):
         raise no_choice(table, [*choice.inputs, *choice.outputs])
     u, y = (table.signals[index].name for index in (*choice.inputs, *choice.outputs))
     warn(f"{u!r} is taken as the input and {y!r} as the output; --input and --output say so.")

@@ -10,12 +10,15 @@ from .numbers import Place
 from .table import Warn
 
 _MOST_STEPS_OUT_OF_ORDER = 3
+"""A network may swap neighbouring rows. Anything further is another run."""
 _INSTANT = 1e-5
 """In usual steps. A solver finds an event a hair after the grid point at which it is due."""
 _LONG_GAP = 20
 """In usual steps."""
-_POINTS_PER_CHANGE = 8
-_MOST_HELD_ROWS = 100_000
+_POINTS_PER_CHANGE, _MOST_HELD_ROWS = 8, 100_000
+"""A held reading is sampled so often that its changes are timed to an eighth of their spacing."""
+_CHANGING_ROWS = 0.9
+"""The share of rows with a new value in a log on change. The others are its heartbeats."""
 
 
 class Samples(NamedTuple):
@@ -116,7 +119,7 @@ def with_readings_held(samples: Samples) -> Samples:
 def _is_logged_on_change(values: Array) -> bool:
     """Whether nearly every reading differs from the last, most of them by the sensor's step."""
     steps = np.abs(np.diff(values))
-    if len(steps) < 3 or np.mean(steps > 0) < 0.9:
+    if len(steps) < 3 or np.mean(steps > 0) < _CHANGING_ROWS:
         return False
     return bool(np.mean(steps < 1.01 * steps[steps > 0].min()) > 0.5)
 

@@ -17,7 +17,19 @@ _QUIET_POINTS, _FEWEST_POINTS, _MOST_POINTS = 500, 1000, 4000
 _QUIET = 1e-3
 """With less noise than this, more points teach nothing."""
 _MOST_MOVES = 10_000
-_MOST_GAPS = 12
+"""Each change of an input is a step of every simulation. Beyond these, a fit takes minutes."""
+_GAP, _MOST_GAPS = 5, 12
+"""A gap is so many times the steps beside it. Each one that is kept adds a state to the fit."""
+_FEWEST_AT_REST = 8
+"""Fewer samples cannot tell a slope from noise."""
+_JUMP, _POINTS_PER_JUMP, _QUIET_POINTS_PER_JUMP = 0.1, 40, 10
+"""A change by this share of an input's range starts a transient, which gets so many points."""
+_ALWAYS_MOVING = 0.2
+"""An input that changes in this share of the rows comes from a controller."""
+_WORTH_THINNING = 1.5
+"""Times the points wanted. Below that, little time is saved."""
+_BLUR, _BIAS = 0.1, 0.4
+"""The squared bend that a mean may hide, over the squared slope, and its error over its noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +73,7 @@ class Samples:
         first = min(signal.first_move for signal in self.inputs)
         before = self.time <= first
         time, output = self.time[before], self.output[before]
-        if len(time) < 8:
+        if len(time) < _FEWEST_AT_REST:
             return False
         time = time - time.mean()
         slope = abs(time @ output) / (time @ time) + 2 * output.std() / np.sqrt(time @ time)
@@ -103,9 +115,9 @@ def _widest_bin(values: Array, wanted: int, *, exact: bool) -> int:
         means, variance = _means(values, width), noise**2 / width
         slope = np.mean(np.diff(means) ** 2) - 2 * variance
         bends = np.diff(means, 2) ** 2
-        resolved = bends.mean() - 6 * variance < max(0.1 * slope, variance)
+        resolved = bends.mean() - 6 * variance < max(_BLUR * slope, variance)
         # A mean is off by 1/24 of the second difference.
-        if resolved and (not exact or bends.max() / 24**2 < 0.4 * variance):
+        if resolved and (not exact or bends.max() / 24**2 < _BIAS * variance):
             break
         width = width * 2 // 3
     return max(width, 1)
@@ -137,7 +149,7 @@ def _spread(time: Array, inputs: tuple[Held, ...], count: int) -> NDArray[np.int
 def _gaps(time: Array) -> tuple[float, ...]:
     steps = np.diff(time)
     around = np.maximum(np.append(steps[1:], 0.0), np.append(0.0, steps[:-1]))
-    wide = np.flatnonzero(steps > 5 * np.maximum(around, np.median(steps)))
+    wide = np.flatnonzero(steps > _GAP * np.maximum(around, np.median(steps)))
     longest = wide[np.argsort(-steps[wide], kind="stable")[:_MOST_GAPS]]
     return tuple(time[longest + 1] - 1e-3 * np.median(steps))
 
@@ -185,23 +197,25 @@ def prepare(record: Record, output: int, *, even: bool = False) -> Samples:
     seen_at = (seen_at - scales.start) / scales.span
     seen = (seen - scales.output_origin) / scales.output_size
     quantum = resolution(seen)
-    jumps = sum(np.count_nonzero(np.abs(np.diff(signal.values)) > 0.1) for signal in inputs)
-    count = int(np.clip(40 * jumps, _FEWEST_POINTS, _MOST_POINTS))
+    jumps = sum(np.count_nonzero(np.abs(np.diff(signal.values)) > _JUMP) for signal in inputs)
+    count = int(np.clip(_POINTS_PER_JUMP * jumps, _FEWEST_POINTS, _MOST_POINTS))
     noise, step = noise_level(seen), float(np.median(np.diff(seen_at)))
     if noise < _QUIET:
-        count = int(np.clip(10 * jumps, _QUIET_POINTS, _FEWEST_POINTS))
+        count = int(np.clip(_QUIET_POINTS_PER_JUMP * jumps, _QUIET_POINTS, _FEWEST_POINTS))
     # Means would hide which of output and input came first, and so whether a controller is seen.
-    always_moving = width == 1 and max(len(signal.times) for signal in inputs) > 0.2 * len(seen)
+    always_moving = width == 1 and max(
+        len(signal.times) for signal in inputs
+    ) > _ALWAYS_MOVING * len(seen)
     if always_moving:
         count = max(count, _MOST_POINTS // 2)
-    if len(seen) > 1.5 * count and not always_moving:
+    if len(seen) > _WORTH_THINNING * count and not always_moving:
         width = _widest_bin(seen, -(-len(seen) // count), exact=True)
         seen_at, seen = _means(seen_at, width), _means(seen, width)
         noise, step = noise / width**0.5, step * width
     if even:
         stride = -(-len(seen) // _MOST_MOVES)
         seen_at, seen, step = seen_at[::stride], seen[::stride], step * stride
-    elif len(seen) > 1.5 * count:
+    elif len(seen) > _WORTH_THINNING * count:
         chosen = _spread(seen_at, inputs, count)
         seen_at, seen = seen_at[chosen], seen[chosen]
     is_excerpt = (rows.start, rows.stop) != (first, len(values))

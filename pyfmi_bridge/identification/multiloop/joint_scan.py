@@ -20,8 +20,9 @@ from ..estimation.structures import named
 _RATES = (1.5, 5.0, 15.0, 60.0)
 """The grid's poles, for a record that lasts 1: near enough for ``refine`` to reach any between."""
 _DELAYS = 40
-_STARTS = 300
-_FOLLOWED = 6
+"""Over half the record: several in each period of a relay, so that no minimum is stepped over."""
+_STARTS, _FOLLOWED = 300, 6
+"""A start costs only products of small matrices, while following one costs simulations."""
 
 
 def _descend(gram: Array, match: Array, inputs: int) -> NDArray[np.intp]:

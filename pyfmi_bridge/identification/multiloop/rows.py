@@ -27,7 +27,14 @@ _SECOND_ORDER = tuple(structure for structure in STABLE if structure.order <= 2)
 _SOTD = named("sotd")
 _LONG_FIT = 50
 """Iterations for a joint fit of all elements, which starts further from its minimum."""
-_MOST_SWEEPS = 3
+_MOST_SWEEPS, _STALLED = 3, 0.9
+"""Sweeps end once one keeps the structure and leaves this share of the loss."""
+_HOPELESS, _SAME_MINIMUM = 3.0, 1e-3
+"""A fresh start's loss over the best: sweeps seldom gain more, and so close it is the same fit."""
+_SECOND_POLES_HELP = 0.5
+"""Of the first-order loss. Poles that are only spare take off far less."""
+_DECISIVE = 1e-4
+"""Of that loss: shared modes that cut the error a hundredfold leave separate poles no chance."""
 _FEW_INPUTS = 4
 """More inputs than this seldom share the four poles that a common denominator may have."""
 _POOR = 0.08
@@ -104,7 +111,7 @@ def _improved(trial: Trial, sources: Sequence[Channels], structures: Sequence[St
         swept = _sweep(trial.problem, sources, structures, trial.blocks, _tangents(trial))
         if best_supported([trial, swept], conservative=False) is trial:
             break
-        unchanged = swept.size == trial.size and swept.loss > 0.9 * trial.loss
+        unchanged = swept.size == trial.size and swept.loss > _STALLED * trial.loss
         trial = swept
         if unchanged:
             break
@@ -141,7 +148,7 @@ def _first_order(best: Trial, sources: Sequence[Channels]) -> Trial:
 
 def _better_restart(best: Trial, start: Trial, sources: Sequence[Channels]) -> Trial:
     """The better of a fit and a fresh start, which is followed only if it leads somewhere new."""
-    if start.loss > 3 * best.loss or abs(start.loss / best.loss - 1) < 1e-3:
+    if start.loss > _HOPELESS * best.loss or abs(start.loss / best.loss - 1) < _SAME_MINIMUM:
         return best
     return best_supported([best, _improved(start, sources, _FIRST_ORDER)], conservative=False)
 
@@ -168,7 +175,7 @@ def _second_order(first: Trial, sources: Sequence[Channels]) -> Trial:
         joint = _all_second_order(first, sources)
         if not is_explained(joint) and not any(block.disturbances for block in joint.blocks):
             joint = min(joint, _from_main_element(joint, sources), key=lambda trial: trial.loss)
-        if joint.loss < 0.5 * first.loss:
+        if joint.loss < _SECOND_POLES_HELP * first.loss:
             second = _sweep(first.problem, sources, _SECOND_ORDER, joint.blocks, _tangents(joint))
     if dipoles(second) or not is_exact(second):
         second = _improved(second, sources, _SECOND_ORDER)
@@ -225,7 +232,7 @@ def _at_rest(problem: Problem, sources: Sequence[Channels]) -> tuple[Trial, Tria
         close = len(sources) > _FEW_INPUTS and plain.loss < _FAIR**2
         return plain, plain if close or is_explained(plain) else _shared(plain, sources, ())
     shared = _shared(first, sources, ())
-    if shared.loss < 1e-4 * first.loss and shared.blocks[0].structure.order > 2:
+    if shared.loss < _DECISIVE * first.loss and shared.blocks[0].structure.order > 2:
         return first, shared
     plain = _second_order(first, sources)
     return plain, best_supported([plain, shared])

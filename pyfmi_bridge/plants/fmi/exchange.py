@@ -13,6 +13,7 @@ from ...core.errors import PlantError
 from .instance import WARNING, Instance
 
 _MOST_EVENT_ITERATIONS = 1000
+"""A chain of events takes one for each link. More means that they never agree."""
 
 
 class ModelExchange(Instance):

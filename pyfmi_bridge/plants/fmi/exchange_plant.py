@@ -39,6 +39,7 @@ _CREEP, _MOST_CREEPING = 1e-14, 50
 _SAME_TIME, _ROUNDING = 1e-9, 1e-15
 """Two times are one within these shares of the master's step and of the time itself."""
 _DELAY_POINTS = 32768
+"""The room made for the history of omc's ``delay()``, which is corrupted if it must grow later."""
 
 
 def _integrator(model: ModelExchange) -> "Integrator | RadauIntegrator":

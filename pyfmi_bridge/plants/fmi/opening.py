@@ -17,6 +17,7 @@ from .step_doubling import StepDoublingPlant
 from .stepping import Stepping, StepTest
 
 _OWN_SOLVER_TOLERANCE = 1e-8
+"""Relative to the states' size, not their motion, so it is a hundredth of what CVode is given."""
 _TEST_STEP = 0.05
 """Of an input's range, as in the master's probe."""
 _steppings: dict[str, Stepping] = {}

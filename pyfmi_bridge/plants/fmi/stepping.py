@@ -50,6 +50,7 @@ _LONGEST_STEP_AHEAD = 10.0
 _ROUND_STEPS = [
     float(f"{digits}e{power}") for power in range(-7, 4) for digits in (1, 1.25, 2, 2.5, 3, 4, 5, 6)
 ]
+"""What people type as a fixed step, the shortest first."""
 _SEARCH_SECONDS, _SILENCE_SECONDS = 2.0, 12.0
 """Of CPU: for a clearer motion where there is a slight one, and for any motion at all."""
 
