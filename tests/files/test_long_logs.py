@@ -47,6 +47,12 @@ def test_the_long_format_reads_as_columns_do(tmp_path, header, line, order):
     assert_whole(read_log(saved(tmp_path, header, line, order), **NAMES))
 
 
+@pytest.mark.parametrize("words", [("off", "on"), ("idle", "heating"), ("Closed", "Open")])
+def test_an_actuators_states_may_be_words(tmp_path, words):
+    rows = [(tag, time, words[int(x)] if tag == "heater" else x) for tag, time, x in ROWS]
+    assert_whole(read_log(saved(tmp_path, "tag,time,value", "{tag},{time},{value}", rows), **NAMES))
+
+
 def test_a_data_frame_in_the_long_format():
     assert_whole(read_log(pd.DataFrame(ROWS, columns=["tag", "time", "value"]), **NAMES))
 

@@ -15,7 +15,11 @@ from .table import Cells
 _MISSING = re.compile(
     r"|-+|\?+|[-+]?(nan|inf(inity)?)|na|nat|<na>|n/a|null|none|nil|#.*[!?a]|unavailable|unknown"
 )
-_SWITCH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+_SWITCH = {
+    **dict.fromkeys(("true", "on", "open", "heating", "running"), 1.0),
+    **dict.fromkeys(("false", "off", "closed", "idle", "stopped"), 0.0),
+}
+"""The states of switches, valves, thermostats and pumps, as their loggers write them."""
 _SIGNS = str.maketrans("−–’", "--'")
 _PARTS = re.compile(
     r"([-+]?)\s?([0-9]{1,3}(?:['\s][0-9]{3})+(?:[.,][0-9]+)?|[0-9.,]*[0-9]\.?)"
