@@ -30,7 +30,7 @@ _EXPERIMENTING = EXCITING | {State.INITIATION}
 
 _REASONS = {
     "NotFinite": "The measurement is not a finite number. Check the plant and its sensor.",
-    "NoSteadyState": "The output did not come to rest in the time that --max-time allows.",
+    "NoSteadyState": "The output did not come to rest in the time allowed, which --max-time sets.",
     "NoResponse": "The output did not answer, even with the input at its limit. The wait was "
     "60 times the --time-scale.",
     "NoRoom": "This experiment needs room on both sides of the working point, but the input is at "
@@ -38,7 +38,7 @@ _REASONS = {
     "NoReturn": "The relay could not bring the output back, even with the input at its limit. The "
     "plant is too unstable, or its load too large, for this actuator.",
     "NoConvergence": "The oscillation did not converge.",
-    "OutOfTime": "The experiment did not end in the time that --max-time allows.",
+    "OutOfTime": "The experiment did not end in the time allowed, which --max-time sets.",
     "TooFast": "The relay switched every few samples: the plant is too fast for the sample period.",
     "LostInNoise": "The response is lost in noise.",
     "PoorFit": "No model of first or second order explains the response.",

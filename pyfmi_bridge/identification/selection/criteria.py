@@ -105,31 +105,30 @@ def dipoles(trial: Trial) -> int:
     return count
 
 
-def _aliases(trial: Trial) -> int:
-    """Elements that lag a regular cycle by well over half its period.
+def _is_alias(trial: Trial) -> bool:
+    """Whether a single loop's model lags a regular cycle by well over half its period.
 
-    With the other sign and half a period less they give the same wave, and only then could a
-    relay have made the cycle.
+    With the other sign and half a period less it gives the same wave, and only then could a relay
+    have made the cycle. A cross element may lag by any amount.
     """
-    count = 0
-    for (block, channel), num in zip(trial.channels(), trial.numerators, strict=True):
-        if channel.role is Role.INPUT and channel.signal.period < np.inf:
-            s = 2j * np.pi / channel.signal.period
-            zeros = roots(np.trim_zeros(num, "b")) if num[1:].any() and num[0] else np.zeros(0)
-            lag = (np.angle(s - block.poles) + np.pi / 2) % (2 * np.pi) - np.pi / 2
-            lead = np.angle(1 - s / zeros)
-            count += bool(s.imag * channel.delay + lag.sum() - lead.sum() > _MOST_LAG)
-    return count
+    signal, *others = trial.problem.samples.inputs
+    if others or not trial.blocks or signal.period == np.inf:
+        return False
+    block, num, s = trial.blocks[0], trial.numerators[0], 2j * np.pi / signal.period
+    zeros = roots(np.trim_zeros(num, "b")) if num[1:].any() and num[0] else np.zeros(0)
+    lags = (np.angle(s - block.poles) + np.pi / 2) % (2 * np.pi) - np.pi / 2
+    lag = s.imag * block.channels[0].delay + lags.sum() - np.angle(1 - s / zeros).sum()
+    return bool(lag > _MOST_LAG)
 
 
 def _coincidences(trial: Trial) -> int:
     """Dipoles, and initial states that happen to leave the output flat at the start.
 
-    With no such start to show the true lag, aliases count instead.
+    With no such start to show the true lag, an alias counts instead.
     """
     states = sum(block.has(Role.STATE) and not block.structure.unstable for block in trial.blocks)
     at_rest = trial.problem.samples.looks_at_rest
-    return min(dipoles(trial), 2) + (states if at_rest else _aliases(trial))
+    return min(dipoles(trial), 2) + (states if at_rest else _is_alias(trial))
 
 
 def _floor(trial: Trial, simpler: Trial) -> float:

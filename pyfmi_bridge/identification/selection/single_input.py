@@ -122,10 +122,10 @@ def fit_single(samples: Samples) -> Trial:
         search.add(*(disturbance(Role.GAP, time) for time in samples.gaps))
     if not samples.starts_at_rest and (dipoles(search.best) or not is_exact(search.best)):
         search.add(disturbance(Role.STATE))
-    if samples.inputs[0].cycles and not is_exact(search.best):
-        search.try_drift_afresh()
     if search.is_unexplained:
         search.try_unstable()
+    if samples.inputs[0].cycles and not is_exact(search.best):
+        search.try_drift_afresh()
     if search.is_unexplained:
         search.consider(
             [with_channels(search.best_without_zero(), 0, [one]) for one in drifts(samples)]
