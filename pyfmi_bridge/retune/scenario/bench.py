@@ -8,6 +8,7 @@ from pathlib import Path
 from time import monotonic
 from typing import TypeVar
 
+from ...controllers.pid import PidLaw
 from ...core.arrays import Array
 from ...core.errors import InputError, PlantError
 from ...core.machine import usable_cores
@@ -144,6 +145,10 @@ class Bench:
         """Runs are processes of their own, so threads suffice to use every core."""
         with ThreadPoolExecutor(usable_cores()) as pool:
             return list(pool.map(work, items))
+
+    def scales(self, values: Values, law: PidLaw, point: float) -> tuple[float, float] | None:
+        """A scheduled block's k and 1/Ti at that point, over those of ``law``."""
+        return None
 
     def signals(self, pid: Pid) -> dict[str, str]:
         """An expression for each part of a ``Trace``."""

@@ -128,8 +128,14 @@ def _operator(s: ComplexArray, period: float) -> ComplexArray:
     return np.asarray(-np.expm1(-s * period) / period if period else s, complex)
 
 
-def local_loop(response: LoadResponse, declared: PidLaw) -> LocalLoop | None:
-    """None if the block did not answer the load as any PID would."""
+def local_loop(
+    response: LoadResponse, declared: PidLaw, scheduled: tuple[float, float] | None = None
+) -> LocalLoop | None:
+    """None if the block did not answer the load as any PID would.
+
+    ``scheduled`` has the known scales of a block whose gains move. That is a plain PID only at
+    rest, so S is then taken from its output and not from its law.
+    """
     omega = _FREQUENCIES / response.time[-1]
     if response.period:
         nyquist = np.pi / response.period
@@ -145,13 +151,17 @@ def local_loop(response: LoadResponse, declared: PidLaw) -> LocalLoop | None:
 
     told = omega * response.time[-1] >= _LOWEST_TOLD
     operator = _operator(s, response.period)
-    scales = _measured_scales(
+    scales = scheduled or _measured_scales(
         declared, operator[told], *(x[told] for x in (error, output, *further))
     )
     if scales is None:
         return None
     law = replace(declared, k=declared.k * scales[0], ti=declared.ti / scales[1])
     sensitivity = 1 + law.feedback_path(operator) * error
+    if scheduled:
+        columns = [law.feedback_path(operator) * error, *further]
+        weights = _real_fit([each[told] for each in columns], output[told])[0]
+        sensitivity = 1 + output - weights[1:] @ np.array(further)
     plant = -error / sensitivity
     lowest = 0.0
     if not response.has_settled:

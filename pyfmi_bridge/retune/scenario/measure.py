@@ -85,11 +85,12 @@ def measure(bench: Bench, values: Values, loop: int, law: PidLaw, count: int) ->
             return False
         if response is None or not (response.error.any() and response.output.any()):
             return False
-        local = local_loop(response, law)
-        if local and base.point is not None:
-            rise = load.time + np.linspace(0, response.rise_time, 20)
-            local = replace(local, point=float(np.interp(rise, base.time, base.point).mean()))
-        return local or True
+        if base.point is None:
+            return local_loop(response, law) or True
+        rise = load.time + np.linspace(0, response.rise_time, 20)
+        point = float(np.interp(rise, base.time, base.point).mean())
+        local = local_loop(response, law, bench.scales(values, law, point))
+        return replace(local, point=point) if local else True
 
     onsets = {onset_of_swinging(trace) for trace in (base, bench.present.traces[loop])}
     moments = choose_moments(base, count, [time for time in onsets if time is not None])

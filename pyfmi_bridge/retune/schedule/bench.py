@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ...controllers.pid import PidLaw
-from ...controllers.scheduled import ScheduledLaw
+from ...controllers.scheduled import ScheduledLaw, scheduled_gains
 from ...core.arrays import Array
 from ...openmodelica.simulate import Simulator, build_simulation
 from ...openmodelica.toolchain.session import Call
 from ..blocks.pids import Pid
-from ..scenario.bench import Bench
+from ..scenario.bench import Bench, Values
 from ..scenario.gains import NI, ROLES, TD, TI, K
 from ..scenario.trace import Run, Trace
 from ..tap import LOADING_TAP, load_text, tap_changes, tap_definition
@@ -65,6 +65,14 @@ class ScheduleBench(Bench):
         lower, upper = (zero + limit for limit in self._replacement.limits)
         return Run((Trace(result["time"], *error, result[output], lower, upper),))
 
+    def scales(self, values: Values, law: PidLaw, point: float) -> tuple[float, float]:
+        rows = [
+            (*(values[f"{self._path}.table[{i},{j}]"] for j in (1, 2, 3)), 0.0, 1.0, 1.0)
+            for i in range(1, MOST_ROWS + 1)
+        ]
+        k, _, ti, *_ = scheduled_gains(rows, 0.0, point)
+        return k / law.k, law.ti / ti
+
     def signals(self, pid: Pid) -> dict[str, str]:
         """The limits are given, since the old block's parts are gone."""
         return super().signals(pid) | {"yMin": "0", "yMax": "0"}
@@ -80,8 +88,8 @@ class ScheduleBench(Bench):
 class TableGains:
     """A table with each column scaled as a whole, by the octaves of a point.
 
-    To the search it is the PID of its first row. How another row differs from that is measured,
-    as is the scale of any block's gain.
+    To the search it is the PID of its first row. The other rows enter as the scales of the
+    local loops, as does the gain of any block that is not what its parameters say.
     """
 
     members = (0,)

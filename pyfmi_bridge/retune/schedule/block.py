@@ -57,7 +57,8 @@ def scheduling_signal(model: UserModel, name: str) -> str:
 def require_replaceable(model: UserModel) -> None:
     """Refuses, before anything is compiled, a PID that does more than the block can."""
     pid = model.pids[0]
-    inputs = (name for name, part in pid.component.children.items() if part.direction == "input")
+    parts = pid.component.children.values()
+    inputs = (each.name for each in parts if each.direction == "input" and not each.is_protected)
     if further := [
         name
         for name in inputs

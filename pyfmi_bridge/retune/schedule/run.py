@@ -50,8 +50,8 @@ _THOROUGH, _THRIFTY = (7, Effort(moments=12, runs=24)), (5, Effort(moments=8, ru
 """The moments for the table's rows, and the effort of the search."""
 _CONSTANT = 1e-6  # of the signal's size: omc's default tolerance
 _RESOLUTION = 0.01  # of the signal's range
-_DETUNINGS = (1.0, 4.0)
-"""Octaves by which a first table's k falls, in turn, for the plants to be measured with it."""
+_DETUNINGS = (0.25, 2.0)
+"""Octaves by which a first table's k falls and its Ti rises, in turn, to measure with it."""
 _AGREEMENT = 0.05
 """Between the IAE of two builds of one model. Those of real models differ by up to 4%."""
 _BEYOND, _LONG = 0.25, 0.1
@@ -184,17 +184,15 @@ class _Scheduler:
             raise self._no_table()
         gains = TableGains(self._bench, design[0])
         for octaves in _DETUNINGS:
-            point = np.array([-octaves, 0.0, 0.0, 0.0])
+            point = np.array([-octaves, octaves, 0.0, 0.0])
             law = gains.law_at(0, point)
             seen = measure(self._bench, gains.values(point), 0, law, self._rows)
             if seen.is_informative and math.isfinite(seen.peaks(law, 0.0).ms):
                 older = [each for each in self._seen.small if each.is_complete]
                 self._seen = Measurement((*seen.small, *older), seen.large)
-                design = designer.design(seen.small, older)
+                design = designer.design(seen.small, older) or design
                 break
         require_load_taken_back(self._path, self._seen.is_informative)
-        if not design:
-            raise self._no_table()
         if len(design[0].points) < 2:
             raise TuningError(
                 f"{self._signal} is about {design[0].points[0]:g} at every moment at which the "

@@ -17,8 +17,8 @@ from .bench import MOST_ROWS
 _RANGEABILITY = 50.0
 """The most by which one row's bound on k may exceed another's: that of a usual control valve."""
 _GAIN_STEPS = 2.0 ** -np.arange(0, 20, 0.5)
-_TI_RANGE = (1e-3, 1e3)  # in rise times of the response that was measured
-_BISECTIONS = 12  # which leave 0.3% of that range
+_TI_STEPS = 2.0 ** np.arange(-10, 10)  # in rise times of the response that was measured
+_BISECTIONS = 8  # which leave 0.3% of such a step
 
 
 def under(loop: LocalLoop, table: ScheduledLaw) -> LocalLoop:
@@ -106,9 +106,12 @@ class Designer:
             return replace(law, k=math.copysign(gain, law.k), ti=ti)
 
         def least_ti(gain: float) -> float:
-            short, long = (rise_time * each for each in _TI_RANGE)
-            if not self.robustness.is_met(with_gains(gain, long), seen):
-                return math.inf
+            # From the short end: a response says little of a far slower integral than its own.
+            times = (rise_time * _TI_STEPS).tolist()
+            met = (ti for ti in times if self.robustness.is_met(with_gains(gain, ti), seen))
+            if math.isinf(long := next(met, math.inf)):
+                return long
+            short = long / 2
             for _ in range(_BISECTIONS):
                 middle = math.sqrt(short * long)
                 is_met = self.robustness.is_met(with_gains(gain, middle), seen)
