@@ -11,6 +11,7 @@ from plant_fmu import FLOW, build_plant_fmu
 from pytest import approx
 
 from pyfmi_bridge import InputError, TuningError, campaign, export
+from pyfmi_bridge.openmodelica.simulate import simulate
 from pyfmi_bridge.report.campaign import campaign_text
 
 pytestmark = pytest.mark.slow
@@ -25,6 +26,14 @@ SWEEPS = {
     "bulge": {"set": {"bulge": 2, "width": 0.2}, "sweep": {"u0": [0.5, 4]}},
     "narrow": {"set": {"bulge": 25, "width": 0.08}, "sweep": {"u0": [0, 4]}},
 }
+LOOP = """model Loop
+  parameter Real stairs[:] = {293.5, 295, 299, 297, 294.25, 293.5};
+  Schedule pid(u_s = stairs[min(integer(time/30) + 1, 6)], u_m = 293 + x[2], point = pid.u_m);
+  Real x[2](each start = 0, each fixed = true);
+equation
+  {1, 0.5}.*der(x) = {exp(pid.y) - 1, x[1]} - x;
+  annotation (experiment(StopTime = 180, Interval = 0.02));
+end Loop;"""
 
 
 def run(folder, names, **more):
@@ -85,7 +94,9 @@ def test_each_kind_of_signal_is_swept_in_its_own_way(finished):
     assert trials["own"].sweeps[0].actuator[-1] == approx(0, abs=0.05)
     flow = trials["flow"].sweeps[0]
     assert set(np.round(flow.setpoint, 2)) == {294} and max(flow.actuator) == approx(3, rel=0.1)
-    assert trials["own"].is_worth_it and trials["flow"].is_worth_it
+    assert trials["flow"].is_worth_it and not trials["valve"].warnings
+    # For one sample, the first point's gain opens the valve to 30 times the flow that is due.
+    assert not trials["own"].is_worth_it and "overshoots by" in trials["own"].warnings[0]
     assert trials["linear"].ok and trials["linear"].iae_ratio == approx(1, abs=0.05)
     assert "Scheduling is not worth it: over a load step" in campaign_text(finished[1])
 
@@ -113,6 +124,18 @@ def test_the_files_hold_the_block_and_its_plots(finished):
     assert (out / "index.html").read_text("utf-8").count("<svg") == 2 * 4 + 2
 
 
+def test_the_block_runs_in_plain_omc_as_it_did_on_the_plant(finished, tmp_path):
+    schedule = finished[2]["valve"]
+    (tmp_path / "Loop.mo").write_text(LOOP)
+    block = finished[0] / "out" / schedule.block
+    seen = simulate(tmp_path / "Loop.mo", libraries=[block], folder=tmp_path)
+    later = seen["time"] >= 30
+    iae = np.trapezoid(np.abs(seen["pid.controlError"][later]), seen["time"][later])
+    # The trial's controller was sampled, and this one is continuous.
+    assert iae == approx(schedule.trial.sweeps[0].iae, rel=0.15)
+    assert seen["pid.y"][0] == approx(schedule.trial.gains.u0)
+
+
 @pytest.mark.parametrize("target", STARTS)
 def test_the_export_is_the_law(finished, target, tmp_path):
     folder, gains = finished[0] / "out" / "schedules" / "own", finished[2]["own"].trial.gains
@@ -120,6 +143,7 @@ def test_the_export_is_the_law(finished, target, tmp_path):
     step = STARTS[target](export(folder, tmp_path, as_=target))
     pid, random = gains.law.sampled(-5, 5, 0), np.random.default_rng(1)
     signals = np.cumsum(random.normal(size=(300, 3)) * [0.3, 0.3, 0.2], axis=0)
+    signals[:, 2] = np.sin(signals[:, 2])
     signals += [293, 293, 0.7]
     due = [pid.update(*row, PERIOD) for row in signals.tolist()]
     assert {-5, 5} & set(due) and signals[:, 2].min() < 0 and signals[:, 2].max() > 1.5

@@ -16,6 +16,9 @@ from .baseline import best_single
 from .points import MeasuredPoint, WorkingPoints, measure_point
 from .staircase import Climb, Course, side_by_side
 
+_MOST_OVERSHOOT = 0.5
+"""About twice what a linear loop with Mt 1.4 has."""
+
 Between = list[tuple[float, LoopFigures]]
 """The figures at each place between the points, for the user's requirements to be held to."""
 
@@ -76,6 +79,13 @@ def _swept(
         name = "scheduled" if connection == "signal" else f"scheduled by the {connection}"
         climbs[name] = course.climb(course.scored(), gains.law, connection)
         require_settled(gains, climbs[name], connection)
+        if connection != "signal" and (overshoot := climbs[name].overshoot) > _MOST_OVERSHOOT:
+            warning = (
+                f"With point connected to the {connection}, a step of the setpoint across the "
+                f"table overshoots by {overshoot:.0%}, since it starts with the gains of the point "
+                "that it leaves. Ramp the setpoint, or move it in smaller steps."
+            )
+            trial = replace(trial, warnings=(*trial.warnings, warning))
 
     # The single controller may be as little robust as the schedule is at its worst.
     worst = max(max(each.figures.ms, each.figures.mt) for each in measured)

@@ -67,6 +67,11 @@ class Climb:
     def iae(self) -> float:
         return sum(float(np.trapezoid(np.abs(r - y), time)) for time, r, y, _ in self.traces)
 
+    @property
+    def overshoot(self) -> float:
+        """The greatest, over its own step. Every stair must have a new setpoint."""
+        return max(float(((y - r) / ((r - y)[0] or np.inf)).max()) for _, r, y, _ in self.traces)
+
 
 class Course:
     """The runs across a schedule's points, which are the same for every controller."""

@@ -38,7 +38,7 @@ def plot_gains(
         ax.plot(gains.points, rows, "o", color=BLUE, markersize=4)
         entries = [(line, "scheduled")]
         if single:
-            level = ax.axhline(abs(getattr(single, term)), color=ORANGE, linestyle="--")
+            level = ax.axhline(abs(getattr(single, term)), color=GREEN, linestyle="--")
             entries.append((level, "single"))
         if max(rows) > _LOGARITHMIC_FROM * min(rows) > 0:
             ax.set_yscale("log")
@@ -51,7 +51,7 @@ def plot_gains(
             ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
         name_y(ax, Signal(label))
     points = [check.point for check in checks]
-    axes[-1].plot(points, [x.single_ms or np.nan for x in checks], "s", color=ORANGE, markersize=3)
+    axes[-1].plot(points, [x.single_ms or np.nan for x in checks], "s", color=GREEN, markersize=3)
     axes[-1].plot(points, [x.ms or np.nan for x in checks], "o", color=BLUE, markersize=4)
     for check in checks:
         if check.ms is None:
@@ -66,9 +66,9 @@ def plot_gains(
 def plot_sweeps(trial: ScheduleTrial, axes: list[Axes]) -> None:
     """On three axes: the measurement, the error and the actuator."""
     entries, first = [], trial.sweeps[0]
-    for sweep, colour in zip(trial.sweeps, (BLUE, GREEN, ORANGE), strict=False):
+    for sweep, colour in zip(trial.sweeps, (BLUE, ORANGE, GREEN), strict=False):
         time, error = np.array(sweep.time), np.subtract(sweep.setpoint, sweep.measured)
-        colour, order = (ORANGE, 1.95) if sweep.name == "single" else (colour, 2)
+        colour, order = (GREEN, 1.95) if sweep.name == "single" else (colour, 2)
         for ax, values in zip(axes, (sweep.measured, error, sweep.actuator), strict=True):
             line = draw(ax, time, np.array(values), linewidth=1.2, color=colour, zorder=order)
         entries.append((line, sweep.name.removeprefix("scheduled ")))
