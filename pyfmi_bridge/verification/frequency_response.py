@@ -47,9 +47,9 @@ _FORGOTTEN = 7.0
 _SAME_PEAK = 0.03
 """Relative: half of what the verdict allows a measured Ms above its bound."""
 _SAME_COUPLING = 0.05
-"""An error in S lets about this share of a setpoint step into the other outputs."""
+"""The share of a step by which an error in S may move any output: at most 2/π·∫|δS|/ω·dω."""
 _IN_A_STEP = 5.0
-"""Times the crossover. A step's spectrum falls as 1/ω, so an error above that hardly shows."""
+"""Times the crossover. Above it a step has little left to show, and the measurement errs most."""
 _SAME_LOOP = 0.5
 """Return differences that differ by less than their size encircle the origin equally often."""
 _RESIDUE_ERROR = 0.02
@@ -97,7 +97,8 @@ class FrequencyResponse:
         if matrix := matrix_of(controllers):  # It decouples only as well as the model knows how.
             error = scaled(inverse(measured) - inverse(expected), np.array(matrix.output_scale))
             felt = self.s.imag <= _IN_A_STEP * max(self.bench.crossovers)
-            same_peaks &= largest_singular_values(error[felt]).max(initial=0) <= _SAME_COUPLING
+            area = np.trapezoid(largest_singular_values(error) * felt, np.log(self.s.imag))
+            same_peaks &= 2 / np.pi * area <= _SAME_COUPLING
         return bool(same_peaks and np.abs(ratios - 1).max() <= _SAME_LOOP)
 
     def encircles_alike(
@@ -188,8 +189,9 @@ def _measured(
             size = max(share, min(_DEAD_BANDS * band, _LARGEST_SHARE))
             step = made[index] if made else small_step(bench, index, size)
             if twice:
-                other = small_step(bench, index, -size if band else _OTHER_SIZE * size)
-                step = _common_part(step, other, min(bench.crossovers), _LINEAR + 2 * band / size)
+                ratio, tolerance = -1.0 if band else _OTHER_SIZE, _LINEAR + 2 * band / size
+                other = small_step(bench, index, ratio * size)
+                step, other = _common_part(step, other, ratio, min(bench.crossovers), tolerance)
                 others.append(other.until(int(np.searchsorted(other.time, step.time[-1])) + 1))
             steps.append(step)
         return _transformed(bench, steps, others), any(step.ran_away for step in steps)
@@ -203,9 +205,12 @@ def _measured(
 
 
 def _common_part(
-    step: SmallStep, other: SmallStep, crossover: float, tolerance: float
-) -> SmallStep:
-    """The first of two steps, up to where they differ."""
+    step: SmallStep, other: SmallStep, ratio: float, crossover: float, tolerance: float
+) -> tuple[SmallStep, SmallStep]:
+    """Two steps whose sizes are in this ratio, the first only up to where they differ.
+
+    An output that moves with the input's square, as lift does with bank, has no linear response.
+    """
     shared = np.flatnonzero(np.isin(step.time.astype(np.float32), other.time.astype(np.float32)))
     time = step.time[shared]
     second = np.column_stack([np.interp(time, other.time, column) for column in other.y.T])
@@ -213,8 +218,13 @@ def _common_part(
     # The start is judged against the response at about the crossover.
     sizes = np.maximum(sizes[shared], sizes[step.time * crossover <= _SHORTEST][-1])
     allowed = tolerance * sizes + _SQUARE * sizes.max(axis=1)[:, None]
-    wrong = np.flatnonzero((np.abs(step.y[shared] - second) > allowed).any(axis=1))
-    return step.until(shared[max(wrong[0] - 1, 0)] + 1) if len(wrong) else step
+    linear, square = (
+        np.logical_and.accumulate(np.abs(step.y[shared] - each) <= allowed).sum(axis=0)
+        for each in (second, second / ratio)
+    )
+    step, other = (replace(each, y=each.y * (linear >= square)) for each in (step, other))
+    agreed = int(np.maximum(linear, square).min())
+    return step.until(shared[max(agreed - 1, 0)] + 1) if agreed < len(shared) else step, other
 
 
 def _transformed(

@@ -1,6 +1,7 @@
 """The two aircraft of the library, and their examples."""
 
 import runpy
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).parents[2] / "examples"
 AIRCRAFT = runpy.run_path(str(EXAMPLES / "aircraft.py"))
 BOEING = runpy.run_path(str(EXAMPLES / "boeing747.py"))
+tuned = cache(AIRCRAFT["tune_aircraft"])
 
 
 def rig_of(model, pairs, **values):
@@ -37,9 +39,9 @@ def test_the_aircraft_starts_in_trim(values):
     assert outputs == pytest.approx([0, 0, 0], abs=1e-6)
 
 
-@pytest.mark.parametrize("sequential", [False, True])
-def test_the_tuned_aircraft_climbs_banks_and_settles(sequential):
-    result = AIRCRAFT["tune_aircraft"](sequential)
+@pytest.mark.parametrize("flags", [(False, "diagonal"), (True, "diagonal"), (False, "matrix")])
+def test_the_tuned_aircraft_climbs_banks_and_settles(flags):
+    result = tuned(*flags)
     assert result.ok, result.reason
     flight = AIRCRAFT["fly"](result)
     errors = np.abs(flight.y - AIRCRAFT["setpoints"](flight.time))
@@ -56,6 +58,14 @@ def test_the_tuned_aircraft_climbs_banks_and_settles(sequential):
     # After the step of 45° the roll swings past by little, and does not come back for more.
     assert flight.y[during(110, 150), 1].min() > -45 * 1.25
     assert errors[during(120, 150), 1].max() < 0.5
+
+
+def test_a_matrix_pid_leaves_a_third_of_the_coupling_at_most():
+    results = tuned(False, "diagonal"), tuned(False, "matrix")
+    diagonal, matrix = (AIRCRAFT["coupling"](AIRCRAFT["fly_steps"](each)) for each in results)
+    assert (matrix.max(axis=1) <= diagonal.max(axis=1) / 3 + 1e-9).all()
+    # By symmetry, a bank moves the climb rate only with its square, which is no linear path.
+    assert all(element.is_zero for element in results[1].fit.model.elements[0][1:])
 
 
 def test_the_747_is_the_published_one():
