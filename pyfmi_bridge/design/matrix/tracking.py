@@ -24,6 +24,9 @@ from ...core.matrix import MatrixController
 
 _FASTEST = 2.0
 """The tracking rate over the crossover, for a loop that is nearly all integral."""
+_STIFF = 10.0
+"""A rate this far above the crossovers is like the derivative's filter. Any faster, and it would
+set the step of a solver, and take each kick of the derivative into the integrals."""
 
 
 class Saturation:
@@ -59,13 +62,14 @@ def with_tracking(loop: ClosedLoop, inputs: Array) -> MatrixController:
     No scheme helps where only a saturated actuator could hold an unstable mode.
     """
     assert loop.matrix
-    saturation, least = Saturation(loop), (np.inf, np.inf, np.inf)
+    saturation, least = Saturation(loop), (np.inf,) * 4
     best: Any = None
     for kt in _schemes(loop, inputs):
         # With every actuator at a limit, the integrals follow kt alone.
-        if any(least) and np.linalg.eigvals(kt).real.min() > 0:
+        if any(least) and (rates := np.linalg.eigvals(kt)).real.min() > 0:
             alone, together, breaches = saturation.faults(kt)
-            if (faults := (sum(alone), together, breaches)) < least:
+            is_stiff = bool(np.abs(rates).max() > _STIFF * max(loop.crossovers))
+            if (faults := (sum(alone), together, is_stiff, breaches)) < least:
                 best, least = kt, faults
     return replace(loop.matrix, kt=best)
 
