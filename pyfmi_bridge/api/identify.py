@@ -110,9 +110,9 @@ def identify(
         earlier["output_scale"] = origin.spec.output_scale or ()
         if filter_time := earlier.pop("filter_time"):
             earlier["filter"] = f"tf={filter_time!r}"
-        if options.given & {"rule", "controller"} and earlier["structure"] == "matrix":
-            del earlier["structure"]  # Those may ask for what only separate PIDs can be.
         options = replace(options, **{name: earlier[name] for name in earlier.keys() - flags})
+        if options.structure == "matrix":
+            options.check_structure()
         note = f"The columns, and any settings not given, are those of the run that wrote {RECORD}."
         record, warnings = origin.record, [note]
         loops = tuple(LoopResult(x.input, x.output, x.experiment, x.block) for x in origin.loops)

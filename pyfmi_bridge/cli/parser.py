@@ -128,7 +128,12 @@ _DESIGN = (
     ("--rule", "NAME", f"robust (default), {_TEXTBOOK_RULES}"),
     ("--objective", "iae|ki", "least load IAE (default), or greatest integral gain"),
     ("--alpha", "N", "standard deviations of the model's uncertainty to allow for (default: 1)"),
-    ("--filter", "auto|N", "the derivative's filter is Td/N; auto optimises it (default: 10)"),
+    (
+        "--filter",
+        "auto|N",
+        "the derivative's filter is Td/N; auto optimises it (default: 10); a matrix PID also "
+        "takes its time, as tf=0.3",
+    ),
     ("--max-gain", "GAIN", "bound on the controller's high-frequency gain *"),
     ("--structure", "diagonal|matrix", "a PID in each loop (default), or one matrix PID for all"),
     ("--output-scale", "Y", "for a matrix PID: a typical error (default: from the record) *"),

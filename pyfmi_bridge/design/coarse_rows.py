@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.joint import joint_sizes
 from ..analysis.loop import predict
+from ..analysis.nyquist import close
 from ..core.controller import Design, Spec
 from ..core.errors import TuningError
 from ..core.model import Model
@@ -31,10 +33,7 @@ def allowing_for_rows(design: Design, model: Model, spec: Spec, record: Record) 
     rows = (zip(row, hidden, strict=True) for row in model.elements)
     elements = tuple(tuple(replace(e, delay=e.delay + more) for e, more in row) for row in rows)
     later = replace(model, elements=elements)
-    nominal, worst = (
-        max(loop.ms for loop in predict(each, design.controllers, spec.sample_time))
-        for each in (model, later)
-    )
+    nominal, worst = (_ms(each, design, spec.sample_time) for each in (model, later))
     if worst <= _TOLERATED * max(spec.ms, nominal):
         return design
     cause = (
@@ -55,6 +54,16 @@ def allowing_for_rows(design: Design, model: Model, spec: Spec, record: Record) 
         raise TuningError(reason) from error
     note = f"{cause} The controller allows for that, and is slower for it. {cure}"
     return replace(design, warnings=(*design.warnings, note))
+
+
+def _ms(model: Model, design: Design, period: float) -> float:
+    """The worst loop's, or if higher the peak of a matrix PID's singular values."""
+    ms = max(loop.ms for loop in predict(model, design.controllers, period))
+    loop = close(model, design.controllers, period)
+    if not loop.matrix:
+        return ms
+    joint = joint_sizes(loop.sensitivity(loop.omega), np.array(loop.matrix.output_scale))
+    return max(ms, float(joint[:, 0].max()))
 
 
 def _hidden_delays(record: Record) -> list[float]:

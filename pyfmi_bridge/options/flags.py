@@ -83,10 +83,10 @@ class TuneOptions:
             name for name, value in values.items() if value not in ((), {}) and value is not False
         )
         options = cls(**values, given=frozenset(stated))
-        options._check_structure()
+        options.check_structure()
         return options
 
-    def _check_structure(self) -> None:
+    def check_structure(self) -> None:
         if self.structure != "matrix":
             if self.output_scale or self.filter_time:
                 flag = "--output-scale" if self.output_scale else "--filter tf=T"
@@ -104,7 +104,10 @@ class TuneOptions:
             ((self.phase_margin or 0) >= 89, "a phase margin of 89 deg or more", "Ask for less"),
         ):
             if clashes:
-                raise InputError(f"--structure matrix does not go with {what}. {cure}.")
+                raise InputError(
+                    f"--structure matrix does not go with {what}. {cure}, or give --structure "
+                    "diagonal."
+                )
 
     @property
     def filter_time(self) -> float | None:

@@ -107,6 +107,14 @@ def test_an_ill_conditioned_column_is_decoupled_only_as_far_as_is_safe():
     assert all(seen.stable for seen in scores) and max(seen.ms for seen in scores) < 2
 
 
+def test_the_pairing_does_not_matter():
+    crossed = lags([[0, 2], [1, 0]], [[1, 3], [5, 1]], [[0, 2], [1, 0]])
+    matrix = design(crossed)
+    seen = joint_score(crossed, vars(matrix))
+    assert seen.stable and max(seen.ms, seen.mt) == approx(1.4, abs=0.005)
+    assert np.abs(np.diag(matrix.ki)).max() < 0.02 * np.abs(matrix.ki).max()
+
+
 def test_an_uncertain_model_gets_gentler_gains(papers):
     exact = model_of(WOOD_BERRY)
     spreads = (

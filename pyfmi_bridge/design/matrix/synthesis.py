@@ -104,13 +104,24 @@ def _scaled(model: Model, spec: Spec, values: Array, tf: float, omega: float) ->
 
 
 def _limits(model: Model, spec: Spec, start: Gains) -> Limits:
-    effort = start.inputs / start.outputs / limits_for([model], spec).gain
+    effort = start.inputs / _most_gain(model, spec, start.outputs)
     steady = start.scaled(steady_gain(ClosedLoop(model, start.controller.rows)))
     needed = float(largest_singular_values(effort[:, None] * inverse(steady[None]))[0])
     ratio = _AUTO_FILTER if isinstance(spec.filter, str) else spec.filter
     return Limits(
         effort, max(1.0, _OVER_STEADY_EFFORT * needed), np.inf if spec.filter_time else ratio
     )
+
+
+def _most_gain(model: Model, spec: Spec, scales: Array) -> Array:
+    """For each input, on the scaled outputs. By default, the least that any of its paths allows."""
+    if spec.max_gain:
+        return scales * spec.max_gain
+    gains = [
+        [np.inf if e.is_zero else limits_for([Model.single(e)], spec).gain[0] for e in row]
+        for row in model.elements
+    ]
+    return (scales[:, None] * gains).min(axis=0)
 
 
 def decoupling(model: Model, controller: MatrixController, spec: Spec) -> Decoupling:
