@@ -20,6 +20,7 @@ from loops import coupled, cpu_seconds
 from scoring import _grid, _matrix, _pade_element, _response, _series, plants
 
 from pyfmi_bridge import tune
+from pyfmi_bridge.openmodelica.export import export_model
 
 PAPER = {"objective": "ki", "output_scale": 1, "filter": "tf=0.3", "max_gain": 0.738}
 
@@ -92,7 +93,8 @@ def each_plant():
         if not result.ok:
             print(f"| {plant['name']} | {result.reason} |")
             continue
-        matrix, own, other = vars(result.matrix), *list(vars(result.decoupling).values())[:2]
+        matrix, own = vars(result.matrix), result.decoupling.matrix
+        other = result.decoupling.diagonal
         score, spoilt = joint_score(plant, matrix), with_actuator_errors(plant, matrix)
         worst = max(each.ms if each.stable else np.inf for each in spoilt)
         loads = np.exp(np.log(np.divide(own.load_iae, other.load_iae)).mean())
@@ -104,11 +106,13 @@ def each_plant():
 
 def aircraft():
     example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "aircraft.py"))
-    results = [example["tune_aircraft"](structure=each) for each in ("diagonal", "matrix")]
-    for size in (0.1, 1.0):
-        for result in results:
-            print(f"{result.spec.structure}, {size:g} of the example's steps:")
-            print(example["coupling"](example["fly_steps"](result, size)).round(5))
+    tune(coupled(2), structure="matrix")  # Imports and builds are no part of the cost.
+    export_model(None, example["MODEL"])
+    for structure in ("diagonal", "matrix"):
+        start = cpu_seconds()
+        result = example["tune_aircraft"](structure=structure)
+        print(f"{structure}, tuned in {cpu_seconds() - start:.1f} s; a row for each step:")
+        print(example["coupling"](example["fly_steps"](result)).round(4), flush=True)
 
 
 def cpu_time():
