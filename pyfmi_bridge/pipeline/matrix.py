@@ -12,7 +12,7 @@ from ..core.controller import Spec
 from ..core.matrix import MatrixController
 from ..core.record import Record
 from ..core.result import Result
-from ..design.matrix.advice import is_diagonal_as_good
+from ..design.matrix.advice import against_diagonal
 from ..design.matrix.synthesis import decoupling
 from .evidence import Evidence
 
@@ -42,18 +42,14 @@ def with_matrix(result: Result, matrix: MatrixController, evidence: Evidence) ->
     if evidence.response:
         ms, mt = evidence.response.peaks(model, matrix.rows, spec.sample_time)[:, 0].tolist()
         figures = replace(figures, measured_ms=ms, measured_mt=mt)
-    if is_diagonal_as_good(figures, spec.objective):
-        warnings.append(
-            "A PID in each loop is about as good on this plant, and is simpler to run. Use "
-            "--structure diagonal."
-        )
+    if verdict := against_diagonal(figures, spec.objective):
+        warnings.append(verdict)
     pairs = zip(result.loops, figures.stable_when_saturated, strict=True)
-    if (names := [repr(x.input.name) for x, held in pairs if not held]) and is_open_loop_stable(
-        model
-    ):
+    names = [repr(loop.input.name) for loop, held in pairs if not held]
+    if names and is_open_loop_stable(model):
         warnings.append(
             f"While {' or '.join(names)} stays at a limit, the other loops are unstable. Keep the "
-            "setpoints within reach, or use --structure diagonal."
+            "setpoints within reach."
         )
     loops = tuple(replace(loop, controller=None) for loop in result.loops)
     notes = (*result.warnings, *warnings)

@@ -10,7 +10,9 @@ from pytest import approx
 from scoring import plants
 
 from pyfmi_bridge import (
+    Decoupling,
     InputError,
+    JointFigures,
     Spec,
     TuningError,
     campaign,
@@ -21,6 +23,7 @@ from pyfmi_bridge import (
     read_result,
     tune,
 )
+from pyfmi_bridge.design.matrix.advice import against_diagonal
 from pyfmi_bridge.pipeline.verdict import require_safe_at_actuators
 
 PLANTS = {plant["name"]: {"elements": plant["elements"]} for plant in plants("multiloop")}
@@ -67,6 +70,9 @@ def test_its_record_gives_it_again(folder):
     assert np.array(again.matrix.ki) == approx(np.array(read_result(folder).matrix.ki), rel=0.02)
     separate = identify(folder / "record.csv", structure="diagonal")
     assert separate.matrix is None and len(separate.controllers) == 2
+    assert identify(folder / "record.csv", controller="pi").matrix.kind == "PI"
+    with pytest.raises(InputError, match="or give --structure diagonal"):
+        identify(folder / "record.csv", rule="simc")
 
 
 @slow
@@ -125,6 +131,14 @@ def test_a_campaign_keeps_the_matrix_and_bounds_its_singular_values(tmp_path):
 def test_flags_that_do_not_go_together_are_refused(flags, message):
     with pytest.raises(InputError, match=message):
         tune(**{"plant": WOOD_BERRY, "structure": "matrix"} | flags)
+
+
+def test_a_matrix_that_is_far_slower_than_separate_pids_says_so():
+    fast = JointFigures(2.5, 2.5, 1, 3, 1, (1, 1), (1, 1), (0.5, 0.5))
+    slow = JointFigures(1.4, 1.4, 1, 1.6, 2, (16, 4), (2, 2), (0.01, 0.01))
+    figures = Decoupling(slow, fast, (True, True))
+    assert "is 4 times faster" in against_diagonal(figures, "iae")
+    assert against_diagonal(figures, "ki") is None
 
 
 def test_a_controller_that_inverts_an_ill_conditioned_plant_is_not_ok():

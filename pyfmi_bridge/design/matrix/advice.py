@@ -18,7 +18,10 @@ _ILL_CONDITIONED = 5.0
 2005, give 5 to 10)."""
 _WORTH_A_MATRIX = 1.2
 """The factor by which IAE, coupling or peak must fall to pay for the larger controller."""
-_UNFELT_COUPLING = 0.05
+_MUCH_SLOWER = 3.0
+"""Bounding the singular values usually costs less than a factor of 2 against separate PIDs."""
+_UNFELT_COUPLING = 0.1
+"""Of a setpoint step. That is about the overshoot which a robust loop gives its own output."""
 
 NO_START = (
     "No gains were found that hold this plant, from which a matrix PID could start. It is not "
@@ -62,17 +65,26 @@ def warnings_for(solution: Solution, spec: Spec) -> Iterator[str]:
         )
 
 
-def is_diagonal_as_good(figures: Decoupling, objective: str) -> bool:
-    """Whether the matrix gains little in its objective, in coupling and in the joint peaks."""
+def against_diagonal(figures: Decoupling, objective: str) -> str | None:
+    """A warning if the matrix loses much in its objective, or gains little in anything."""
     own, other = figures.matrix, figures.diagonal
     if other is None:
-        return False
+        return None
     ratios = np.divide(other.load_iae + other.setpoint_iae, own.load_iae + own.setpoint_iae)
-    gained = (
-        other.integrated_error / own.integrated_error
-        if objective == "ki"
-        else np.exp(np.log(ratios).mean()),
-        max(other.coupling) / max(*own.coupling, _UNFELT_COUPLING),
-        max(other.ms, other.mt) / max(own.ms, own.mt),
-    )
-    return bool(max(gained) < _WORTH_A_MATRIX)
+    faster = float(np.exp(np.log(ratios).mean()))
+    if objective == "ki":
+        faster = other.integrated_error / own.integrated_error
+    if faster * _MUCH_SLOWER < 1:
+        return (
+            f"A PID in each loop is {1 / faster:.3g} times faster here, with peaks of S and T up "
+            f"to {max(other.ms, other.mt):.3g}. Raise --ms, give each output an --output-scale "
+            "that suits it, or use --structure diagonal."
+        )
+    calmer = max(other.coupling) / max(*own.coupling, _UNFELT_COUPLING)
+    safer = max(other.ms, other.mt) / max(own.ms, own.mt)
+    if max(faster, calmer, safer) < _WORTH_A_MATRIX:
+        return (
+            "A PID in each loop is about as good on this plant, and is simpler to run. Use "
+            "--structure diagonal."
+        )
+    return None
