@@ -80,14 +80,14 @@ def drifting(seed, count=4000):
     return _run(_lags(random), lambda row, y: u[row], 0 * u, error)
 
 
-def humming(seed, count=3000):
+def humming(seed, count=3000, noise=0.01):
     """A rate loop under a PI, with setpoint steps and a vibration in the sensor."""
     random = np.random.default_rng(seed)
     lag = random.uniform(10, 30)
     plant = TransferFunction([1], [lag, 1, 0], random.uniform(1, 5))
     hum = random.uniform(0.03, 0.1) * np.sin(random.uniform(0.4, 2.5) * np.arange(count))
     control = _pi(0.4 / lag, 10 * lag, _steps(random, count, 350))
-    return _run(plant, control, 0 * hum, hum + 0.01 * random.standard_normal(count))
+    return _run(plant, control, 0 * hum, hum + noise * random.standard_normal(count))
 
 
 def regulated(seed, count=1500, setpoint=1.0):

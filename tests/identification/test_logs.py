@@ -205,6 +205,15 @@ def test_a_random_disturbance_does_not_bias_the_model(log, seed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_hum_in_a_noisy_loop_is_taken_for_no_resonance_and_no_relay(seed):
+    plant, record = humming(seed, 2000, noise=0.03)
+    fit, omega = fit_record(record), near_crossover(plant)
+    assert fit.rejection_reason is None
+    assert fit.model.response(omega)[:, 0, 0] == pytest.approx(plant.response(omega), rel=0.08)
+
+
+@pytest.mark.slow
 def test_a_curved_valve_is_not_taken_for_a_random_disturbance():
     record = stepped(2, valve=lambda u: np.exp(2.5 * u) / 4, load=0)[1]
     fit = fit_record(record)

@@ -46,10 +46,15 @@ class Held:
         return len(self.swings) >= _MANY_SWINGS
 
     @cached_property
+    def is_relay(self) -> bool:
+        """Whether it cycles between two levels, after any first one. Noise makes no such swings."""
+        return self.cycles and len(np.unique(self.values[1:])) == 2
+
+    @cached_property
     def period(self) -> float:
-        """That of a regular cycle; infinite for any other signal."""
+        """That of a relay's regular cycle; infinite for any other signal."""
         periods = self.swings[2:] - self.swings[:-2]
-        is_regular = self.cycles and periods.std() < _REGULAR * periods.mean()
+        is_regular = self.is_relay and periods.std() < _REGULAR * periods.mean()
         return float(np.median(periods)) if is_regular else np.inf
 
     @cached_property

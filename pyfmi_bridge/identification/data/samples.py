@@ -66,6 +66,8 @@ class Samples:
     """Whether the record was too long, so that only its most excited stretch is here."""
     starts_at_rest: bool
     """Whether the user vouches for that."""
+    hum: float | None = None
+    """The angular frequency of a steady sine, which a model of the noise is to leave aside."""
 
     @cached_property
     def looks_at_rest(self) -> bool:

@@ -49,11 +49,14 @@ class WhitenedProblem(Problem):
         if samples.starts_at_rest or samples.looks_at_rest:  # Then the past is known.
             self._counted[:lags] = samples.time[:lags] > samples.inputs[0].first_move
         signal = signal - signal.mean()
-        past = np.vstack([self._counted, *(lagged(each, lags) for each in (signal, *others))])
+        steady = [np.ones(len(signal))]
+        if samples.hum:
+            steady += [wave(samples.hum * samples.time) for wave in (np.sin, np.cos)]
+        past = np.vstack([*steady, *(lagged(each, lags) for each in (signal, *others))])
         past *= self._counted
         weights = regress(signal * self._counted, past)
-        self._filter = np.append(1.0, -weights[1 : lags + 1])
-        self._given = orthonormal(past if free else past[:1])
+        self._filter = np.append(1.0, -weights[len(steady) :][:lags])
+        self._given = orthonormal(past if free else past[: len(steady)])
         noise = float(np.std(signal * self._counted - weights @ past))
         super().__init__(replace(samples, noise=noise))
 

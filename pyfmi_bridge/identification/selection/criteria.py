@@ -138,7 +138,7 @@ def _floor(trial: Trial, simpler: Trial) -> float:
     """
     samples, refining = trial.problem.samples, [_parameter_counts(t)[0] for t in (trial, simpler)]
     is_smooth = refining[0] <= 1 and (refining[1] == 0 or _is_disturbed(trial, simpler))
-    if is_smooth and all(signal.cycles for signal in samples.inputs):
+    if is_smooth and all(signal.is_relay for signal in samples.inputs):
         return trial.problem.negligible
     return max(trial.problem.negligible, samples.resolution**2 / 12)
 

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ..data.samples import Samples
 from ..estimation.blocks import Block, Channel, Role, disturbance
 from ..estimation.levenberg_marquardt import refine
@@ -26,9 +24,11 @@ def _replaced(trial: Trial, index: int, block: Block) -> Trial:
 def drifts(samples: Samples) -> list[Channel]:
     """A straight drift, and a wandering one that stays slower than the inputs."""
     swings = min(len(signal.swings) for signal in samples.inputs)
-    # Half the swings reach a third of the inputs' frequency in the middle of the record. Spare
-    # terms cost little, while any drift that is left over would bend the model.
-    degree = int(np.clip(swings // 2, min(max(swings - 1, 1), _USUAL_DEGREE), _HIGHEST_DEGREE))
+    degree = min(max(swings - 1, 1), _USUAL_DEGREE)
+    if all(signal.is_relay for signal in samples.inputs):
+        # Half the swings reach a third of the relay's frequency in the middle of the record. Spare
+        # terms cost little, while any drift that is left over would bend the model.
+        degree = min(max(swings // 2, degree), _HIGHEST_DEGREE)
     return [replace(disturbance(Role.DRIFT), degree=each) for each in sorted({1, degree})]
 
 

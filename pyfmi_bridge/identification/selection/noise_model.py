@@ -27,6 +27,8 @@ _LEAST_EXCITATION = 0.02
 """The share of the input's innovations that must not answer the output. Rounding gives less."""
 _AS_GOOD = 1.1
 """The ARX model's spare parameters alone take up to 4% off its variance."""
+_SHARP = 0.1
+"""The damping ratio below which a resonance is narrow enough to pick out a hum."""
 _SIGNIFICANT = 16.3
 """χ² with three degrees of freedom, which chance exceeds once in a thousand times."""
 
@@ -38,6 +40,32 @@ def fit_with_noise_model(samples: Samples, plain: Trial) -> Trial | None:
     """
     if lag_count(samples) < _FEWEST_LAGS or _excitation(samples) < _LEAST_EXCITATION:
         return None
+    best = _fit(samples, plain)
+    # Feedback passes a hum to the input, and a resonance can bring it back from there. Beside a
+    # sine of that frequency, only a true resonance is still of use.
+    hum = _hum_near_resonance(samples, best or plain)
+    fits = [fit for fit in (best, _fit(replace(samples, hum=hum), plain) if hum else None) if fit]
+    return best_supported(fits, conservative=False) if fits else None
+
+
+def _hum_near_resonance(samples: Samples, trial: Trial) -> float | None:
+    """The frequency of the output's strongest sine near the model's sharpest resonance, if any."""
+    poles = trial.blocks[0].poles if trial.blocks else np.zeros(0, complex)
+    sharp = poles[poles.imag * _SHARP > np.abs(poles.real)]
+    if not len(sharp):
+        return None
+    pole = sharp[np.abs(sharp.real / sharp.imag).argmin()]
+    changes, time = np.diff(samples.output), samples.time[1:]
+    # The record lasts 1, so a sine's peak is 2π wide.
+    centre, width, spacing = pole.imag, abs(pole.real) + 2 * np.pi, 1.0
+    for _ in range(3):
+        omega = np.arange(centre - width, centre + width, spacing)
+        centre = max(omega, key=lambda each: abs(changes @ np.exp(1j * each * time)))
+        width, spacing = spacing, spacing / 10
+    return float(centre)
+
+
+def _fit(samples: Samples, plain: Trial) -> Trial | None:
     channels = [Channel(Role.INPUT, samples.inputs[0], input=0)]
     # The plain fit may have absorbed the disturbance. A long ARX model gives a first A that is not
     # biased, even in closed loop.
@@ -70,8 +98,8 @@ def may_mimic_disturbance(plain: Trial) -> bool:
     A controller passes a hum to the input, and spare poles and zeros can bring it back from there.
     An unstable pole, being run backwards in time, can do the same for a wandering load.
     """
-    if any(block.structure.unstable for block in plain.blocks):
-        return not is_explained(plain)
+    if any(block.structure.unstable for block in plain.blocks) and not is_explained(plain):
+        return True
     moves = len(plain.problem.samples.inputs[0].times)
     spare = any(block.structure.order + block.structure.zeros > 2 for block in plain.blocks)
     return spare and moves > len(plain.residual) / 2 and not is_exact(plain)

@@ -124,7 +124,7 @@ def fit_single(samples: Samples) -> Trial:
         search.add(disturbance(Role.STATE))
     if search.is_unexplained:
         search.try_unstable()
-    if samples.inputs[0].cycles and not is_exact(search.best):
+    if samples.inputs[0].is_relay and not is_exact(search.best):
         search.try_drift_afresh()
     if search.is_unexplained:
         search.consider(
