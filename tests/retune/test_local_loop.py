@@ -58,6 +58,17 @@ def test_other_gains_are_judged_as_on_the_true_plant(name, duration):
             assert loop.peaks(law).ms > 2, factor
 
 
+def test_a_jump_that_the_two_runs_time_a_little_differently_is_no_response():
+    def trace(size, jump):
+        time = np.sort(np.r_[np.linspace(0, 40, 200), jump, jump])
+        setpoint = np.arange(len(time)) > np.searchsorted(time, jump)
+        y, u = size * time * np.exp(-time), size * np.expm1(-time)
+        return Trace(time, 1.0 * setpoint, y, u, 0 * time - 9, 0 * time + 9)
+
+    response = load_response(trace(0, 5 + 1e-11), trace(0.01, 5), Load(0, 0.0, 0.01, 40), True)
+    assert np.abs(response.error).max() == pytest.approx(np.exp(-1), rel=0.01)
+
+
 def test_a_blocks_sign_gain_and_unit_of_time_are_measured():
     loop = measured([-2], [1, 3, 3, 1], PidLaw(-0.2, 3), 200, declared=PidLaw(1, 0.05))
     assert (loop.gain_scale, 1 / loop.rate_scale) == pytest.approx((-0.2, 60), rel=0.01)

@@ -99,10 +99,9 @@ def test_a_protected_pi_inside_one_of_two_units_is_scheduled_along_a_ramp(tmp_pa
     result = schedule("Ramp", "first.pi", "speed", tmp_path, set={"second.k": 0.03})
     assert result.ok, result.reason
     gains = result.retuned[0].schedule
-    assert (
-        gains.points[0] < 1.3 and gains.points[-1] > 2.6 and (gains.u_min, gains.u_max) == (-4, 4)
-    )
-    for speed in np.linspace(gains.points[0], gains.points[-1], 20):
+    assert gains.points[0] < 1.5 and gains.points[-1] > 2.6
+    assert (gains.u_min, gains.u_max) == (-4, 4)
+    for speed in np.linspace(gains.points[0], gains.points[-1], 200):
         local = gains.at(speed)
         assert 1.2 < true_ms(-(speed**2) / (S + 1) ** 3, local.k, local.ti) < 1.45
     run = simulate(tmp_path / "RampTuned.mo", libraries=[SCHEDULES, CONTROLS], folder=tmp_path)

@@ -112,6 +112,11 @@ def sampled_difference(base: Trace, loaded: Trace, load: Load, end: float) -> Lo
         time, read_at = ticks.repeat(2), ticks + period / 500
     else:
         steps = loaded.time[(loaded.time > load.time) & (loaded.time < load.time + end)] - load.time
+        # An event comes a little sooner in one run. Between the two, its jump would be a response.
+        events, margin = loaded.events - load.time, _SAME_TIME * end
+        events = events[events > margin]
+        near = np.searchsorted(events, steps + margin) > np.searchsorted(events, steps - margin)
+        steps = steps[~near]
         read_at = np.unique(
             [
                 *np.geomspace(end * 10.0**-_DECADES, end, _POINTS),

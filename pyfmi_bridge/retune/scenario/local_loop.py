@@ -26,6 +26,8 @@ _LOWEST_TOLD, _LOWEST_TOLD_ROUGHLY = 1.0, 3.0
 good fit to carry it to the axis, and without."""
 _SAME_LAW, _SOME_PID = 0.03, 0.1
 """The share of the PID's response that its declared law, or any PID's, may leave unexplained."""
+_FASTER_THAN_A_SCHEDULE = 0.1
+"""Over the rise time: from about a decade below the crossover, a scheduled PID is a plain one."""
 _ORDERS = ((0, 0), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2), (1, 3), (2, 3))
 _GOOD_FIT, _USABLE_FIT = 0.002, 0.1
 _INTEGRATOR = 0.1  # in σ: a root that is this near the origin may be on either side of it
@@ -162,6 +164,9 @@ def local_loop(
         columns = [law.feedback_path(operator) * error, *further]
         weights = _real_fit([each[told] for each in columns], output[told])[0]
         sensitivity = 1 + output - weights[1:] @ np.array(further)
+        fast = told & (omega * response.rise_time >= _FASTER_THAN_A_SCHEDULE)
+        if _real_fit([each[fast] for each in columns], output[fast])[1] > _SOME_PID:
+            return None
     plant = -error / sensitivity
     lowest = 0.0
     if not response.has_settled:

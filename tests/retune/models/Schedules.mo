@@ -34,15 +34,15 @@ package Schedules "Closed loops whose plants change with their working points"
     Controls.Lags plant(gain = -1, u = limiter.y*speed^2);
     Controls.Limiter limiter(uMin = -4, uMax = 4);
   protected
-    Controls.PI pi(k = -k, T = 2, u = (if time > 450 then 1.2 else 1) + 0.1*sin(time/6) - plant.y);
+    Controls.PI pi(k = -k, T = 2, u = (if time > 150 then 1.2 else 1) + 0.1*sin(time/12) - plant.y);
   equation
     connect(pi.y, limiter.u);
   end Unit;
 
   model Ramp "The gain of two units grows ninefold, slowly"
-    Real speed = 1 + time/450;
+    Real speed = 1 + time/150;
     Unit first(k = 0.05, speed = speed), second(k = 0.04, speed = speed);
-    annotation (experiment(StopTime = 900));
+    annotation (experiment(StopTime = 300));
   end Ramp;
 
   annotation (uses(Controls(version = "1.2.0")));
