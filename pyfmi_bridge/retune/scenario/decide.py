@@ -95,7 +95,10 @@ class Tuner:
         self._admitted: dict[tuple[float, ...], bool] = {}
         self._name = bench.model.pids[gains.members[0]].path
         self._search = Search(
-            gains.bounds(most_gain_factor), self._admits, partial(bench.each, self._trial)
+            gains.bounds(most_gain_factor),
+            self._admits,
+            partial(bench.each, self._trial),
+            gains.is_designed,
         )
 
     def least_error(self) -> Trial | None:

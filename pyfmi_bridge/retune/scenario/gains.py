@@ -24,6 +24,9 @@ _FACTORS = {"k": (1e-3, 1.0), "ti": (1 / 128, 1e3), "td": (1 / 32, 32), "ni": (1
 class GainSpace(Protocol):
     """What a search needs of the gains that it moves."""
 
+    is_designed: bool
+    """Whether the origin was designed for the local plants."""
+
     @property
     def members(self) -> Sequence[int]: ...
 
@@ -38,6 +41,8 @@ class GainSpace(Protocol):
 
 
 class Gains:
+    is_designed = False
+
     def __init__(
         self, bench: Bench, parameters: Parameters, members: Sequence[int], present: Values
     ) -> None:

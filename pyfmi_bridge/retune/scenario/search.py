@@ -52,7 +52,10 @@ class Search:
         bounds: tuple[Array, Array],
         admits: Callable[[Array], bool],
         run: Callable[[Sequence[Array]], Iterable[Trial]],
+        is_designed: bool = False,
     ) -> None:
+        """With ``is_designed``, the origin is a design of its own, and the first to be run."""
+        self._is_designed = is_designed
         self.lower, self.upper = bounds
         self._admits, self._run = admits, run
         self._trials: list[Trial] = []
@@ -128,7 +131,10 @@ class Search:
             self._nearest(aim, np.vstack([self._around(aim, 0.5), pool]))
             for aim in aims[: count - 1]
         )
-        self._try([highest, *(point for point in nearest if point is not None)])
+        origin = np.zeros(len(ROLES))
+        around = np.vstack([origin, self._around(origin, 2 * _LAST_RADIUS)])
+        designed = self._nearest(origin, around) if self._is_designed else None
+        self._try([point for point in (designed, highest, *nearest) if point is not None])
 
     def _try_tracking(self, best: Trial) -> None:
         """The anti-windup changes only if that is worth as much as a step of the gains could be."""

@@ -23,6 +23,8 @@ MOST_ROWS = 16
 _DIGITS = 4
 _OCTAVES = {K: (-10.0, 0.0), TI: (-7.0, 10.0), TD: (-5.0, 5.0), NI: (-4.0, 4.0)}
 """As for a plain PID. The bound on k comes from the call."""
+_OCTAVES_OF_A_DESIGN = {K: (-4.0, 0.0), TI: (-1.5, 4.0), TD: (-3.0, 3.0), NI: (-4.0, 4.0)}
+"""A table's rows are at the bounds already, so all that is left is to be gentler or to trade."""
 
 
 class ScheduleBench(Bench):
@@ -95,11 +97,12 @@ class TableGains:
     members = (0,)
 
     def __init__(self, bench: ScheduleBench, table: ScheduledLaw) -> None:
-        self._bench, self._table = bench, table
+        self._bench, self._table, self.is_designed = bench, table, len(table.points) > 1
         self.roles = {K, TI, NI} | ({TD} if table.laws[0].td else set())
 
     def bounds(self, most_gain_factor: float) -> tuple[Array, Array]:
-        bounds = np.array([_OCTAVES[x] if x in self.roles else (0, 0) for x in range(len(ROLES))])
+        octaves = _OCTAVES_OF_A_DESIGN if self.is_designed else _OCTAVES
+        bounds = np.array([octaves[x] if x in self.roles else (0, 0) for x in range(len(ROLES))])
         bounds[K, 1] = np.log2(most_gain_factor)
         return bounds[:, 0], bounds[:, 1]
 

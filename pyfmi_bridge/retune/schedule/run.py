@@ -92,6 +92,8 @@ class _Scheduler:
         self._present = seen.small[0].as_measured(setting.law)
         self._current = choice_of(self._original, 0, setting.law, seen, self._robustness.delay, "")
         law = _of_kind(self._present, kind, seen.small[0].response.rise_time)
+        if not (self._present.td or setting.pid.names.error):
+            law = replace(law, c=0.0)  # A new derivative gives no kick for a setpoint step.
         self._first = flat(law, setting.values.get("Ni", TRACKING_RATIO))
         self._first_seen = self._seen = seen
 
