@@ -135,3 +135,12 @@ def test_a_pid_that_the_block_cannot_replace_is_refused(path, message):
     scenarios = SCHEDULES.with_name("Scenarios.mo")
     with pytest.raises(InputError, match=message):
         tune(scenarios, model="Site", replace=path, schedule_by="speed", library=CONTROLS)
+
+
+def test_gains_that_no_schedule_within_the_bounds_can_match_are_kept():
+    scenarios = SCHEDULES.with_name("Scenarios.mo")
+    flags = {"replace": "pid", "schedule_by": "pid.u_s", "library": CONTROLS, "ms": 1.15}
+    result = tune(scenarios, model="Lag", **flags)
+    (pid,) = result.retuned
+    assert result.ok and pid.kept and not pid.schedule and "break the bounds" in result.warnings[0]
+    assert "extends Scenarios.Lag;" in result.extras["replace"]["text"]
