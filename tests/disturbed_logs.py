@@ -90,6 +90,14 @@ def humming(seed, count=3000, noise=0.01):
     return _run(plant, control, 0 * hum, hum + noise * random.standard_normal(count))
 
 
+def shaken(omega, count=2000):
+    """The same kind of loop, with few steps and a vibration a quarter of their size."""
+    random, plant = np.random.default_rng(0), TransferFunction([1], [30, 1, 0], 2.0)
+    control = _pi(0.016, 300, 0.6 * _steps(random, count, 700))
+    hum = 0.14 * np.sin(omega * np.arange(count))
+    return _run(plant, control, 0 * hum, hum + 0.025 * random.standard_normal(count))
+
+
 def regulated(seed, count=1500, setpoint=1.0):
     """A PI with steps of this size in its setpoint, under a load that wanders far."""
     random = np.random.default_rng(seed)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from disturbed_logs import drifting, humming, on_off, regulated, stepped
+from disturbed_logs import drifting, humming, on_off, regulated, shaken, stepped
 from relay_records import Element, as_record, respond
 from scipy.signal import lfilter
 
@@ -205,9 +205,11 @@ def test_a_random_disturbance_does_not_bias_the_model(log, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [2, 3])
-def test_a_hum_in_a_noisy_loop_is_taken_for_no_resonance_and_no_relay(seed):
-    plant, record = humming(seed, 2000, noise=0.03)
+@pytest.mark.parametrize(
+    ("log", "arguments"), [(humming, (2, 2000, 0.03)), (humming, (3, 2000, 0.03)), (shaken, (1.2,))]
+)
+def test_a_hum_in_a_noisy_loop_is_taken_for_no_resonance_and_no_relay(log, arguments):
+    plant, record = log(*arguments)
     fit, omega = fit_record(record), near_crossover(plant)
     assert fit.rejection_reason is None
     assert fit.model.response(omega)[:, 0, 0] == pytest.approx(plant.response(omega), rel=0.08)

@@ -15,7 +15,7 @@ from ..data.noise import noise_level
 from ..data.samples import Samples, moves
 from ..estimation.blocks import Role
 from ..estimation.output_error import Trial
-from ..estimation.prediction_error import WhitenedProblem, disturbance_of
+from ..estimation.prediction_error import WhitenedProblem, disturbance_of, regress
 from .criteria import NOTABLE_MISFIT, is_explained
 from .feedback import shows_controller
 
@@ -111,7 +111,11 @@ def _uncertainty(row: Row, index: int) -> float:
     element = row.elements[index]
     if element.is_zero or row.trial.shares()[index] < _LEAST_EFFECT:
         return np.inf
-    values = row.samples.inputs[index].at(np.linspace(0, 1, 4096))
+    time = np.linspace(0, 1, 4096)
+    values = row.samples.inputs[index].at(time)
+    if hum := row.samples.hum:  # What a controller passes on of it excites nothing that we fit.
+        waves = np.array([np.sin(hum * time), np.cos(hum * time)])
+        values = values - regress(values, waves) @ waves
     periods = max(int(np.abs(np.fft.rfft(values - values.mean())).argmax()), 1)
     s = 2j * np.pi * periods / row.samples.scales.span
     by_num, by_den = (
