@@ -3,13 +3,18 @@
 python benchmarks/loops.py plants    every plant of multiloop.json
 python benchmarks/loops.py noise     Wood-Berry's parameters over 20 noise seeds
 python benchmarks/loops.py size      time and memory for 2, 4 and 8 loops
+python benchmarks/loops.py speeds    time for a fast loop beside a slow one
 """
 
+import json
 import multiprocessing
 import os
 import resource
+import subprocess
 import sys
+import tempfile
 import tracemalloc
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -101,7 +106,49 @@ def size():
         )
 
 
+def lags(*rows):
+    """A transfer matrix from each element's gain, lag and dead time."""
+    elements = [
+        [{"num": [k], "den": [lag, 1], "delay": dead} for k, lag, dead in row] for row in rows
+    ]
+    return {"elements": elements}
+
+
+def speeds():
+    fast, cross = (1, 1, 0.2), (1.5, 1000, 1)
+    cases = {
+        "The thesis's": ({"num": [1], "den": [0.49, 1.4, 1], "delay": 1}, {}),
+        "Lags of 1 s and 500 s, with noise": (
+            lags([(1, 1, 0.1), (0.5, 200, 20)], [(0.4, 2, 0.2), (1, 500, 30)]),
+            {"noise": 0.01},
+        ),
+        "Lags of 1 s, outweighed by a coupling of 1,000 s": (
+            lags([fast, cross], [cross, fast]),
+            {"noise": 0.02, "sample_time": 0.02},
+        ),
+    }
+    tune("exp(-s)/(s+1)")  # imports are no part of the function's cost
+    print("| Plant | Status | The command, with its reports | `tune()` alone |\n|---|---|---|---|")
+    first = None
+    for name, (plant, flags) in cases.items():
+        flags |= {"u_min": -5, "u_max": 5}
+        words = [f"--{key.replace('_', '-')}={value}" for key, value in flags.items()]
+        start = cpu_seconds()
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "plant.json").write_text(json.dumps(plant))
+            command = [sys.executable, "-m", "pyfmi_bridge", "tune", "plant.json", *words]
+            subprocess.run(command, cwd=folder, capture_output=True, check=False)
+        middle = cpu_seconds()
+        status = tune(plant, **flags).status
+        seconds = middle - start, cpu_seconds() - middle
+        first = first or seconds
+        cells = (
+            f"{own:.1f} s, ×{own / base:.1f}" for own, base in zip(seconds, first, strict=True)
+        )
+        print(f"| {name} | {status} | {' | '.join(cells)} |")
+
+
 if __name__ == "__main__":
-    parts = {"plants": each_plant, "noise": noise, "size": size}
+    parts = {"plants": each_plant, "noise": noise, "size": size, "speeds": speeds}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -33,7 +33,7 @@ from ..plants.opening import may_have_own_step
 from ..plants.running import on_plant
 from ..processes.isolation import isolated
 from ..verification.small_steps import Approach
-from ..verification.steps import verify, verify_and_measure
+from ..verification.steps import too_slow_to_run, verify, verify_and_measure
 from . import allowances, matrix, retry, verdict
 from .evidence import Evidence, Task, Trial
 
@@ -217,6 +217,8 @@ def verify_on_plant(evidence: Evidence) -> None:
         return Trial(design, seen, amplitude)
 
     first = try_out(evidence.design)
+    if first.verification.problem:  # Gentler gains would only be slower still.
+        verdict.require_runnable(too_slow_to_run(rig, fit.model, first.design.controllers))
     gentler = partial(_realised_design, evidence.task, fit.model)
     holds = response and response.confirms(fit.model, first.design.controllers, spec.sample_time)
     # Smaller steps would show the same on transfer functions, and less through a dead band.

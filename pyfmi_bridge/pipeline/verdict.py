@@ -107,6 +107,11 @@ def require_stable(model: Model, spec: Spec, design: Design) -> None:
         raise TuningError(reason + rules.robust_instead(model, spec), Failure.UNSTABLE_ON_MODEL)
 
 
+def require_runnable(too_slow: str | None) -> None:
+    if too_slow:
+        raise TuningError(f"The design cannot be verified: {too_slow}.", Failure.NOT_SETTLED)
+
+
 def require_settled(seen: Verification, model: Model, spec: Spec) -> None:
     if seen.problem and seen.on == "model":
         raise TuningError(f"On the model, {seen.problem}.", Failure.NOT_SETTLED)

@@ -13,10 +13,8 @@ from ..core.result import Candidate, Result, Verification
 from ..core.rig import Rig
 from ..plants.fmi.description import describe
 from ..processes.isolation import isolated
-from .expectation import Expectation
 from .model_check import check_model
-from .settling import first_step, too_slow
-from .steps import verify
+from .steps import too_slow_to_run, verify
 
 
 def score(result: Result, name: str, controllers: Sequence[Controller]) -> Candidate:
@@ -48,7 +46,7 @@ def _scored(result: Result, name: str, controllers: tuple[Controller, ...]) -> C
         verification = verify_on_model(model, controllers, sample_time)
         return Candidate(name, controllers, True, predicted, verification, _note(verification))
 
-    if stable and is_sure and (why := _too_slow(result.rig, model, controllers)):
+    if stable and is_sure and (why := too_slow_to_run(result.rig, model, controllers)):
         verification = verify_on_model(model, controllers, sample_time)
         caveat = f"It is stable, but its steps are those of the model: {why}."
         return Candidate(name, controllers, True, predicted, verification, caveat)
@@ -85,12 +83,6 @@ def known_plant(result: Result) -> Model | None:
     rows = [description.output(loop.output.name).reference for loop in loops]
     columns = [description.input(loop.input.name).reference for loop in loops]
     return Model(tuple(tuple(plant.elements[row][column] for column in columns) for row in rows))
-
-
-def _too_slow(rig: Rig, model: Model, controllers: Sequence[Controller]) -> str | None:
-    expectation = Expectation(rig, model, controllers)
-    step = first_step(expectation, rig.sample_time, None)
-    return too_slow(expectation, step, expectation.duration)
 
 
 def _note(verification: Verification) -> str | None:

@@ -20,7 +20,7 @@ from ..plants.opening import open_plant
 from ..plants.protocol import Plant
 from .expectation import Expectation
 from .feedback import Feedback, Trace
-from .settling import NotSettledError, Settler
+from .settling import NotSettledError, Settler, first_step, too_slow
 from .steady import unsteadiness
 
 _CRAMPED, _CLEARANCE = 0.02, 0.1
@@ -63,6 +63,13 @@ def settle(
             Failure.WORKING_POINT_NOT_REACHED,
         ) from None
     return tuple(settler.inputs.tolist())
+
+
+def too_slow_to_run(rig: Rig, model: Model, controllers: Sequence[Controller]) -> str | None:
+    """Why the steps of this loop cannot be run to their end, if they cannot."""
+    expectation = Expectation(rig, model, controllers)
+    step = first_step(expectation, rig.sample_time, None)
+    return too_slow(expectation, step, expectation.duration)
 
 
 def verify(

@@ -95,3 +95,11 @@ def test_a_singular_plant_is_refused():
 def test_a_wrong_call_gets_one_message(flags, message):
     with pytest.raises(InputError, match=message):
         tune(WOOD_BERRY, **flags)
+
+
+@pytest.mark.slow
+def test_loops_that_only_a_far_slower_coupling_can_hold_are_refused_with_a_better_pairing():
+    own, cross = "exp(-0.2*s)/(s+1)", "1.5*exp(-s)/(1000*s+1)"
+    result = tune({"elements": [[own, cross], [cross, own]]}, noise=0.02, sample_time=0.02)
+    assert result.failure == "not_settled" and "too long to simulate" in result.reason
+    assert any("Pair u2 with y1" in warning for warning in result.warnings)
