@@ -230,8 +230,8 @@ def verify_on_plant(evidence: Evidence) -> None:
     evidence.design, evidence.verification = best.design, best.verification
     verdict.require_settled(best.verification, fit.model, spec)
     evidence.warnings.append(verdict.require_measured_ms(best, spec))
+    evidence.warnings.append(verdict.require_borne_out(response, fit.model, best.design, spec))
     if response:
-        evidence.warnings.append(verdict.require_borne_out(response, fit.model, best.design, spec))
         evidence.verification = replace(best.verification, band=response.band)
     evidence.warnings.append(filter_remark(fit.model, spec))
     if spec.structure == "matrix":

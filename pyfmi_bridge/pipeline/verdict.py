@@ -132,9 +132,15 @@ def require_measured_ms(trial: Trial, spec: Spec) -> str | None:
 
 
 def require_borne_out(
-    response: FrequencyResponse, model: Model, design: Design, spec: Spec
+    response: FrequencyResponse | None, model: Model, design: Design, spec: Spec
 ) -> str | None:
     """Judges the loop on the measured response itself, in case no model could follow that."""
+    if not response:
+        return (
+            "Small steps got no linear answer from the plant, so its frequency response was not "
+            "checked. The margins are the model's, and the closed-loop steps may have missed a "
+            "weak resonance or a slow path."
+        )
     loop = model, design.controllers, spec.sample_time
     if response.confirms(*loop):
         return None

@@ -130,6 +130,13 @@ def test_a_coarse_sensor_and_slow_pwm_are_found_with_their_sizes():
     assert flaw(window=3).window == approx(3)
 
 
+def test_a_response_that_could_not_be_checked_is_said_so():
+    fmu = export_model(FLAWED, SWITCHING, ())
+    coarse, fine = (tune(fmu, set={"step": x}, u_min=0, u_max=1, u0=0.5) for x in (0.002, 0))
+    assert coarse.ok and coarse.verification.band is None and fine.verification.band
+    assert ["not checked" in " ".join(each.warnings) for each in (coarse, fine)] == [True, False]
+
+
 def test_an_undamped_mode_leaves_no_image_in_the_measured_response():
     result = tune("1/(s^2+10)")
     assert result.ok, result.reason
