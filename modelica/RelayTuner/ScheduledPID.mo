@@ -1,5 +1,7 @@
 within RelayTuner;
 block ScheduledPID "A PID whose gains follow a table over any signal, without a bump"
+  import Column = RelayTuner.Types.ScheduleColumn;
+  import Gain = RelayTuner.Types.ScheduledGain;
   import RelayTuner.Types.{Init, SimpleController};
 
   parameter Real table[:, :]
@@ -35,7 +37,7 @@ block ScheduledPID "A PID whose gains follow a table over any signal, without a 
     annotation (Evaluate=true, choices(checkBox=true), Dialog(group="Initialization"));
   parameter Real point_start = 0 "Keeps a point that depends on y out of the initial equations"
     annotation (Dialog(group="Initialization", enable=use_point_start));
-  parameter Types.Time Tg = 0.05*min(rows[:, 3]) "Time constant with which the gains follow the table"
+  parameter Types.Time Tg = 0.05*min(rows[:, Column.Ti]) "Time constant with which the gains follow the table"
     annotation (Dialog(tab="Advanced"));
   parameter Boolean strict = false "Keep to the limits strictly, with no events"
     annotation (Evaluate=true, choices(checkBox=true), Dialog(tab="Advanced"));
@@ -52,9 +54,9 @@ block ScheduledPID "A PID whose gains follow a table over any signal, without a 
     annotation (Placement(transformation(origin={60,-120}, extent={{-20,-20},{20,20}}, rotation=90)));
 
   output Real controlError = u_s - u_m "Setpoint less measurement";
-  output Real k_now = gains[1] "The gain in use";
-  output Types.Time Ti_now = gains[3] "The integral time in use";
-  output Types.Time Td_now = if derivative then gains[4] else 0 "The derivative time in use";
+  output Real k_now = gains[Gain.k] "The gain in use";
+  output Types.Time Ti_now = gains[Gain.Ti] "The integral time in use";
+  output Types.Time Td_now = if derivative then gains[Gain.Td] else 0 "The derivative time in use";
 
   Components.Limiter limiter(final uMax=yMax, final uMin=yMin, final strict=strict)
     "The actuator's limits";
@@ -67,11 +69,11 @@ protected
   final parameter Real rows[size(table, 1), 6] = Functions.scheduleRows(table, {0, 1, Ti, Td, wp, Nd})
     "The table with all its columns";
   final parameter Types.Time shortestFilter =
-    if max(rows[:, 4]) > 0 then 0.01*max(rows[:, 4])/max(rows[:, 6]) else min(rows[:, 3])
+    if max(rows[:, Column.Td]) > 0 then 0.01*max(rows[:, Column.Td])/max(rows[:, Column.Nd]) else min(rows[:, Column.Ti])
     "Keeps the derivative's filter finite where Td is 0";
-  final parameter Real scale[5] = {min(abs(rows[:, 2])), min(abs(rows[:, 2])), min(rows[:, 3]),
+  final parameter Real scale[5] = {min(abs(rows[:, Column.k])), min(abs(rows[:, Column.k])), min(rows[:, Column.Ti]),
     100*shortestFilter, 100*shortestFilter} "Of the gains, so that their states have no unit";
-  parameter Real k_first(fixed=false, start=rows[1, 2]) "The gain at the start";
+  parameter Real k_first(fixed=false, start=rows[1, Column.k]) "The gain at the start";
 
   Interfaces.RealInput feedForwardSignal "u_ff, or 0";
   Real scaled[5](each start=1) "The gains in use, over their scale";
@@ -114,19 +116,19 @@ equation
   end if;
   der(lagged) = (u_s - lagged)/Ti_now;
   der(scaled) = rates./scale;
-  feedback = gains[2]*u_s - k_now*u_m + k_first*xi + k_now*Td_now/gains[5]*highPass;
+  feedback = gains[Gain.kwp]*u_s - k_now*u_m + k_first*xi + k_now*Td_now/gains[Gain.Tf]*highPass;
   limiter.u = feedback + kFF*feedForwardSignal;
   y = limiter.y;
   integrand = (k_now*controlError + (y - limiter.u)/Ni)/(Ti_now*k_first);
   if integral then
     // The integral takes up what the moving gains would add to the proportional part.
-    der(xi) = integrand - (rates[2]*lagged - rates[1]*u_m)/k_first;
+    der(xi) = integrand - (rates[Gain.kwp]*lagged - rates[Gain.k]*u_m)/k_first;
   else
     xi = 0;
   end if;
   if derivative then
     highPass = wd*u_s - u_m - xd;
-    der(xd) = highPass/gains[5];
+    der(xd) = highPass/gains[Gain.Tf];
   else
     highPass = 0;
     xd = 0;

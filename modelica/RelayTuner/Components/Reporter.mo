@@ -46,7 +46,10 @@ protected
   Boolean toldOfLimit(start=false, fixed=true) "The log has said that the actuator is at a limit";
   Boolean written(start=false, fixed=true) "The progress could be written";
   discrete Types.Time ended(start=0, fixed=true) "End of the experiment";
-  discrete Real figures[4](each start=0, each fixed=true) "switches, d1, h and error at that time";
+  discrete Real lastSwitches(start=0, fixed=true) "switches at that time";
+  discrete Real lastAmplitude(start=0, fixed=true) "d1 at that time";
+  discrete Real lastHysteresis(start=0, fixed=true) "h at that time";
+  discrete Real lastError(start=0, fixed=true) "error at that time";
 algorithm
   when change(tick) then
     stage := if onTrial then -1 elseif state == State.Initiation then Integer(wait)
@@ -54,7 +57,10 @@ algorithm
     lastSetback := if setback <> Failure.None or attempt <= 1 then setback else lastSetback;
     if finished then
       ended := time;
-      figures := {switches, d1, h, error};
+      lastSwitches := switches;
+      lastAmplitude := d1;
+      lastHysteresis := h;
+      lastError := error;
     end if;
     if setback <> Failure.None then
       Functions.writeLog(kind + " " + name + " discarded attempt " + String(attempt - 1)
@@ -74,9 +80,9 @@ algorithm
           + "\nThe experiment " + (if classic then "converged" else "ended") + " after: "
           + String(ended) + " s" + (if classic then "\nTau: " + String(tau) else "")
           + "\nAttempts: " + String(attempt)
-          + "\nSwitches: " + String(figures[1]) + "\nAmplitude: " + String(figures[2])
-          + "\nHysteresis: " + String(figures[3])
-          + "\nRelative error of the fit: " + String(figures[4])
+          + "\nSwitches: " + String(lastSwitches) + "\nAmplitude: " + String(lastAmplitude)
+          + "\nHysteresis: " + String(lastHysteresis)
+          + "\nRelative error of the fit: " + String(lastError)
           + "\nMs on the fit: " + String(peak) + "\n"));
     elseif concluded then
       publish(kind, folder, name, "Tuning failed at time " + String(time) + " s.\nReason: "
