@@ -17,7 +17,8 @@ from ..files.documents import plain
 from ..files.results import read_result
 from ..files.schedules import BLOCK, SCHEDULE, trial_from, write_trial
 from ..pipeline.schedule.points import WorkingPoints
-from ..pipeline.schedule.run import fault_at, try_schedule
+from ..pipeline.schedule.run import try_schedule
+from ..pipeline.verdict import fault_at
 from ..report.schedule import connection_advice
 from .schedules import MOST_POINTS, common_spec
 from .worker import Facts

@@ -34,8 +34,6 @@ from .evidence import Evidence, Task
 
 _INNER_STEPS = 4
 """In the longest step that the innermost loops could take. Their hold then costs about 2°."""
-_DETUNINGS = (1.0, 3.0, 10.0)
-"""Divisors of the first gains, tried in turn until the whole is stable and can be measured."""
 _MOST_REFINEMENTS = 3
 """A nonlinear plant answers a little differently under other gains, and may need a second."""
 
@@ -229,7 +227,7 @@ def _measured(
     rig: Rig, first: Sequence[Controller], options: TuneOptions
 ) -> tuple[tuple[Controller, ...], PlantResponse]:
     """Gains under which the whole is stable, and the plant's response as measured with them."""
-    for divisor in _DETUNINGS:
+    for divisor in retry.CASCADE_GAIN_DIVISORS:
         controllers = tuple(
             replace(each, k=each.k / divisor, ti=each.ti * divisor**0.5) for each in first
         )

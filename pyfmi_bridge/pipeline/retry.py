@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from ..core.errors import Failure, TuningError
 from ..core.rig import Rig
 from ..experiment.plan import Plan
 from ..experiment.pretest import PreTest
+from ..experiment.session import Session
 from ..identification.identify import inputs_confounded
 from ..plants.fmi.description import describe
 from ..verification.small_steps import Approach
-from .evidence import Evidence, Trial
+from . import allowances
+from .evidence import Evidence, Task, Trial
 from .verdict import MS_ACCEPTED, MS_FRAGILE
 
 _AMPLITUDE_FACTOR = 4.0
@@ -27,8 +30,40 @@ _QUIETER, _QUIETENINGS = 0.3, 3
 """Each try keeps this share of the high-frequency gain. Two take a PID's to about that of a PI."""
 _SMALLER_STEPS = (0.2, 0.04)
 """Tried in turn on a plant that is nonlinear for the usual steps: 1% and 0.2% of the range."""
+CASCADE_GAIN_DIVISORS = (1.0, 3.0, 10.0)
+"""Tried in turn on a cascade's first gains, until the whole is stable and can be measured."""
 PRESENT_GAIN_DIVISORS = (4.0, 32.0)
 """Tried in turn on a PID, the user's or our own, that does not reach a working point."""
+
+
+def best_attempt(
+    attempt: Callable[..., Evidence],
+    verified: Callable[[Evidence], Evidence],
+    task: Task,
+    session: Session,
+    rig: Rig,
+    plan: Plan,
+) -> Evidence:
+    """One ``attempt`` up to a design, and the further ones that its evidence calls for."""
+    first = attempt(task, session, rig, plan)
+
+    # A design on poor data is only the fallback for one on better data.
+    better_data = None if first.error else second_try(first, plan)
+    if better_data and not (second := verified(attempt(task, session, *better_data))).error:
+        return second
+    first = verified(first)
+
+    # Stiction, pulses or a moving load: the same experiment, on a rig that allows for them.
+    if allowed := allowances.allowing_for(first, rig, session.first):
+        plan = replace(plan, prolonged=not allowed.subtracts_loads)
+        task = task.sampled(allowed.sample_time)
+        return verified(attempt(task, session, allowed, plan, first.flaws))
+
+    # A failure that better data may mend.
+    if not better_data and (again := second_try(first, plan)):
+        second = verified(attempt(task, session, *again))
+        return first if second.error else second
+    return first
 
 
 def connected_pairing(pretest: PreTest) -> list[int] | None:
@@ -100,6 +135,24 @@ def _needs_better_data(evidence: Evidence) -> bool:
     if evidence.error:
         return bool(fit.rejection_reason or evidence.verification or unexplained > _GOOD_FIT)
     return unexplained > _POOR_FIT and not any(loop.max_deviation for loop in rig.loops)
+
+
+def best_trial(
+    first: Trial,
+    spec: Spec,
+    design: Callable[[Spec], Design],
+    try_out: Callable[..., Trial],
+    rig: Rig,
+    model_holds: bool,
+) -> Trial:
+    """The first, or a gentler one. ``model_holds`` if the measured response confirms the model."""
+    # Smaller steps would show the same on transfer functions, and less through a dead band.
+    may_shrink = isinstance(rig.plant, Path) and not any(loop.dead_band for loop in rig.loops)
+    if not (model_holds and may_shrink):
+        return detuned(first, spec, design, try_out)
+    if any(loop.noise for loop in rig.loops):
+        first, spec = quieter(first, spec, design, try_out)
+    return near_linear(first, spec, design, try_out)
 
 
 def detuned(

@@ -15,7 +15,7 @@ from ..experiment.session import Session
 from ..options.block import plan_for
 from ..options.flags import TuneOptions
 from ..verification.nonlinearity import Flaw
-from . import allowances, outcome, retry, revision, stages
+from . import outcome, retry, revision, stages
 from .cascade import tune_cascades
 from .evidence import Evidence, Realise, Task
 
@@ -34,18 +34,7 @@ def tune_rig(rig: Rig, options: TuneOptions, source: str, realise: Realise = tup
     plan = plan_for(options, len(rig.loops))
     task = Task(source, plan.spec, options.pairing, options.experiment, realise)
 
-    evidence = _attempt(task, session, rig, plan)
-    # Where better data are wanted even after a success, the first design is only a fallback.
-    early = None if evidence.error else retry.second_try(evidence, plan)
-    if early and not (second := _verified(_attempt(task, session, *early))).error:
-        evidence = second
-    elif allowed := allowances.allowing_for(_verified(evidence), rig, session.first):
-        plan = replace(plan, prolonged=not allowed.subtracts_loads)
-        task = task.sampled(allowed.sample_time)
-        evidence = _verified(_attempt(task, session, allowed, plan, evidence.flaws))
-    elif not early and (again := retry.second_try(evidence, plan)):
-        second = _verified(_attempt(task, session, *again))
-        evidence = evidence if second.error else second
+    evidence = retry.best_attempt(_attempt, _verified, task, session, rig, plan)
 
     stages.account(evidence, session)
     stages.linearize(evidence)

@@ -221,12 +221,7 @@ def verify_on_plant(evidence: Evidence) -> None:
         verdict.require_runnable(too_slow_to_run(rig, fit.model, first.design.controllers))
     gentler = partial(_realised_design, evidence.task, fit.model)
     holds = response and response.confirms(fit.model, first.design.controllers, spec.sample_time)
-    # Smaller steps would show the same on transfer functions, and less through a dead band.
-    may_shrink = isinstance(rig.plant, Path) and not any(loop.dead_band for loop in rig.loops)
-    mend = retry.near_linear if holds and may_shrink else retry.detuned
-    noisy = holds and may_shrink and any(loop.noise for loop in rig.loops)
-    start = retry.quieter(first, spec, gentler, try_out) if noisy else (first, spec)
-    best = mend(*start, gentler, try_out)
+    best = retry.best_trial(first, spec, gentler, try_out, rig, bool(holds))
     evidence.design, evidence.verification = best.design, best.verification
     verdict.require_settled(best.verification, fit.model, spec)
     evidence.warnings.append(verdict.require_measured_ms(best, spec))

@@ -1,10 +1,10 @@
 """The decision that a result is ``ok``: it is so if every ``require_`` here has let it pass.
 
 Each raises ``TuningError`` with its code, and may return a warning. Those of a tuning come first,
-in the order in which a run meets them, then those of fixed gains and of a user's own PID.
+in the order in which a run meets them, then those of fixed gains, a schedule and a user's own PID.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple
 
@@ -25,6 +25,7 @@ from ..core.requirements import complaints
 from ..core.result import Check, LoopResult, Result, Verification
 from ..core.retuning import RetunedPid
 from ..core.rig import Rig
+from ..core.schedule import GainSchedule
 from ..design import rules
 from ..design.robust.margin_bounds import asked, missed
 from ..experiment.master import Run
@@ -259,6 +260,44 @@ def require_met(check: Check) -> None:
     """The user's own requirements."""
     if check.ok and (reason := complaints(check.require, loop_figures(check))):
         raise TuningError(reason, Failure.REQUIREMENT_NOT_MET)
+
+
+def require_stable_schedule(gains: GainSchedule, faults: Mapping[float, str]) -> None:
+    """``faults`` has what was seen at each place where the loop could not be measured."""
+    for point, seen in faults.items():
+        raise TuningError(fault_at(gains, point, seen), Failure.UNSTABLE)
+
+
+def require_robust_schedule(
+    gains: GainSchedule, peaks: Mapping[float, float], spec: Spec
+) -> str | None:
+    """Ms at and between the points, with the allowances of a tuning.
+
+    A textbook rule has no bound, so what it has at the points counts in its place.
+    """
+    own = [spec.ms if spec.rule == "robust" else max(peaks[x], spec.ms) for x in gains.points]
+    worst = max(peaks, key=lambda point: peaks[point] / np.interp(point, gains.points, own))
+    ms, bound = peaks[worst], float(np.interp(worst, gains.points, own))
+    text = fault_at(gains, worst, f"Ms is {ms:.2f}, above the bound of {bound:.3g}.")
+    if ms > MS_REFUSED * bound:
+        raise TuningError(text, Failure.MS_EXCEEDED)
+    return text if ms > MS_ACCEPTED * bound else None
+
+
+def require_settled_sweep(
+    gains: GainSchedule, faults: Mapping[float, str], connection: str
+) -> None:
+    wiring = f"with point connected to the {connection}, " * (connection != "signal")
+    for point, problem in faults.items():
+        seen = f"on a sweep across the points, {wiring}{problem}"
+        raise TuningError(fault_at(gains, point, seen), Failure.NOT_SETTLED)
+
+
+def fault_at(gains: GainSchedule, point: float, seen: str) -> str:
+    where = f"At {gains.signal.name} = {point:.6g}"
+    if point in gains.points:
+        return f"{where}, {seen}"
+    return f"{where}, between the points, {seen} Add that value to the sweep."
 
 
 def require_load_taken_back(name: str, is_taken_back: bool) -> None:

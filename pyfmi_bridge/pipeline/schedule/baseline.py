@@ -16,7 +16,7 @@ from ...controllers.scheduled import ScheduledLaw
 from ...core.controller import Controller, Spec
 from ...core.model import Model
 from .points import MeasuredPoint
-from .staircase import Climb, Course
+from .staircase import Course, StaircaseRun
 
 _GAIN_FACTORS = np.geomspace(8, 1 / 8, 421)
 """Steps of 1%."""
@@ -31,23 +31,23 @@ def best_single(
     models: Sequence[Model],
     spec: Spec,
     seeds: Sequence[Controller],
-) -> tuple[Controller, Climb] | None:
+) -> tuple[Controller, StaircaseRun] | None:
     """A compass search over Ti and then b, with the highest gain that keeps ``spec.ms``.
 
     It starts at the first of ``seeds`` that has such a gain.
     """
     staircases = course.scored()
-    best: tuple[Controller, Climb] | None = None
+    best: tuple[Controller, StaircaseRun] | None = None
 
     def improves(controller: Controller | None) -> bool:
         nonlocal best
         if controller is None or (best and controller == best[0]):
             return False
         law, most = ScheduledLaw((0.0,), (controller.law,)), best[1].iae if best else math.inf
-        climb = course.climb(staircases, law, "signal", most)
-        if not climb.unsettled:
-            best = controller, climb
-        return not climb.unsettled
+        run = course.run(staircases, law, "signal", most)
+        if not run.unsettled:
+            best = controller, run
+        return not run.unsettled
 
     def at_the_bound(controller: Controller) -> Controller | None:
         return next(_robust_gains(controller, measured, models, spec), None)

@@ -3,18 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ...core import progress
 from ...core.campaign import FREQUENCY_FIGURES, LoopFigures
 from ...core.controller import Controller, Spec
-from ...core.errors import Failure, TuningError
+from ...core.errors import TuningError
 from ...core.model import Model
 from ...core.schedule import GainSchedule, PointCheck, ScheduleTrial
-from ..verdict import MS_ACCEPTED, MS_REFUSED
+from .. import verdict
 from .baseline import best_single
 from .points import MeasuredPoint, WorkingPoints, measure_point
-from .staircase import Climb, Course, side_by_side
+from .staircase import Course, Staircase, StaircaseRun, side_by_side
 
 _MOST_OVERSHOOT = 0.5
 """About twice what a linear loop with Mt 1.4 has."""
@@ -52,8 +50,10 @@ def try_schedule(
     peaks = {each.point: each.figures.ms for each in measured}
     trial = ScheduleTrial(gains, checks=tuple(PointCheck(x, peaks.get(x)) for x in places))
     try:
-        require_stable(gains, outcomes)
-        trial = replace(trial, warnings=tuple(require_robust(gains, measured, spec)))
+        faults = {point: each for point, each in outcomes.items() if isinstance(each, str)}
+        verdict.require_stable_schedule(gains, faults)
+        if warning := verdict.require_robust_schedule(gains, peaks, spec):
+            trial = replace(trial, warnings=(warning,))
         trial = _swept(trial, Course(working, gains, measured), measured, models, spec, single)
     except TuningError as error:
         trial = replace(trial, reason=str(error))
@@ -73,13 +73,19 @@ def _swept(
     spec: Spec,
     single: Controller | None,
 ) -> ScheduleTrial:
-    gains, first, climbs = trial.gains, course.connections[0], {}
-    require_settled(gains, course.climb(course.fine(), gains.law, first), first)
+    gains, runs = trial.gains, {}
+
+    def settled(staircases: Sequence[Staircase], connection: str) -> StaircaseRun:
+        seen = course.run(staircases, gains.law, connection)
+        faults = {seen.unsettled.point: seen.problem} if seen.unsettled else {}
+        verdict.require_settled_sweep(gains, faults, connection)
+        return seen
+
+    settled(course.fine(), course.connections[0])
     for connection in course.connections:
         name = "scheduled" if connection == "signal" else f"scheduled by the {connection}"
-        climbs[name] = course.climb(course.scored(), gains.law, connection)
-        require_settled(gains, climbs[name], connection)
-        if connection != "signal" and (overshoot := climbs[name].overshoot) > _MOST_OVERSHOOT:
+        runs[name] = settled(course.scored(), connection)
+        if connection != "signal" and (overshoot := runs[name].overshoot) > _MOST_OVERSHOOT:
             warning = (
                 f"With point connected to the {connection}, a step of the setpoint across the "
                 f"table overshoots by {overshoot:.0%}, since it starts with the gains of the point "
@@ -92,7 +98,7 @@ def _swept(
     seeds = [*filter(None, [single]), *sorted(gains.controllers, key=lambda c: abs(c.k))[:1]]
     best = best_single(course, measured, models, replace(spec, ms=max(spec.ms, worst)), seeds)
     if best:
-        climbs["single"] = best[1]
+        runs["single"] = best[1]
     period = min(each.longest_period(gains.at(each.point)) for each in measured)
     return replace(
         trial,
@@ -102,41 +108,6 @@ def _swept(
             for each in measured
         ),
         scenario=course.description,
-        sweeps=side_by_side(climbs),
+        sweeps=side_by_side(runs),
         single=best and best[0],
     )
-
-
-def require_stable(gains: GainSchedule, outcomes: dict[float, MeasuredPoint | str]) -> None:
-    for point, outcome in outcomes.items():
-        if isinstance(outcome, str):
-            raise TuningError(fault_at(gains, point, outcome), Failure.UNSTABLE)
-
-
-def require_robust(gains: GainSchedule, measured: Sequence[MeasuredPoint], spec: Spec) -> list[str]:
-    """Between the points, the plant gets the allowances of a tuning. Gives the warnings.
-
-    A textbook rule has no bound, so what it has at the points counts in its place.
-    """
-    own = [max(each.figures.ms, spec.ms) for each in measured if each.point in gains.points]
-    bounds = [spec.ms] * len(own) if spec.rule == "robust" else own
-    worst = max(measured, key=lambda x: x.figures.ms / np.interp(x.point, gains.points, bounds))
-    ms, bound = worst.figures.ms, float(np.interp(worst.point, gains.points, bounds))
-    text = fault_at(gains, worst.point, f"Ms is {ms:.2f}, above the bound of {bound:.3g}.")
-    if ms > MS_REFUSED * bound:
-        raise TuningError(text, Failure.MS_EXCEEDED)
-    return [text] if ms > MS_ACCEPTED * bound else []
-
-
-def require_settled(gains: GainSchedule, climb: Climb, connection: str) -> None:
-    if climb.unsettled:
-        wiring = f"with point connected to the {connection}, " * (connection != "signal")
-        seen = f"on a sweep across the points, {wiring}{climb.problem}"
-        raise TuningError(fault_at(gains, climb.unsettled.point, seen), Failure.NOT_SETTLED)
-
-
-def fault_at(gains: GainSchedule, point: float, seen: str) -> str:
-    where = f"At {gains.signal.name} = {point:.6g}"
-    if point in gains.points:
-        return f"{where}, {seen}"
-    return f"{where}, between the points, {seen} Add that value to the sweep."

@@ -55,7 +55,7 @@ class Staircase:
 
 
 @dataclass(frozen=True, eq=False)
-class Climb:
+class StaircaseRun:
     """For each stair its time, setpoint, measurement and actuator, as rows."""
 
     traces: tuple[Array, ...]
@@ -119,13 +119,13 @@ class Course:
         places = np.interp(indices, range(count), self._places).tolist()
         return [self._through(places)] if self.can_move else []
 
-    def climb(
+    def run(
         self,
         staircases: Sequence[Staircase],
         law: ScheduledLaw,
         connection: str,
         most_iae: float = math.inf,
-    ) -> Climb:
+    ) -> StaircaseRun:
         """Ends early beyond ``most_iae``. Run this within ``isolated``."""
         traces: list[Array] = []
         for staircase in staircases:
@@ -140,14 +140,14 @@ class Course:
                         trace, settled = loop.hold(stair)
                         traces += [trace] * bool(number)
                         if not settled:
-                            return Climb(tuple(traces), stair, "the loop does not settle.")
-                        if Climb(tuple(traces)).iae > most_iae:
-                            return Climb(tuple(traces), stair, "the error is too large.")
+                            return StaircaseRun(tuple(traces), stair, "the loop does not settle.")
+                        if StaircaseRun(tuple(traces)).iae > most_iae:
+                            return StaircaseRun(tuple(traces), stair, "the error is too large.")
                         if not number:
                             loop.take_over(law, connection)
             except PlantError as error:
-                return Climb(tuple(traces), stair, f"the plant failed. {error}")
-        return Climb(tuple(traces))
+                return StaircaseRun(tuple(traces), stair, f"the plant failed. {error}")
+        return StaircaseRun(tuple(traces))
 
     def _through(self, places: Sequence[float]) -> Staircase:
         stairs = map(self._stair, [places[0], *places], places)
@@ -220,23 +220,23 @@ class _Loop:
         return np.array(rows).T
 
 
-def side_by_side(climbs: dict[str, Climb]) -> tuple[Sweep, ...]:
+def side_by_side(runs: dict[str, StaircaseRun]) -> tuple[Sweep, ...]:
     """On one time axis. A loop that has settled sooner than another rests until the next stair."""
-    stairs = zip(*(climb.traces for climb in climbs.values()), strict=True)
+    stairs = zip(*(run.traces for run in runs.values()), strict=True)
     lengths = [max(np.ptp(trace[0]) for trace in traces) for traces in stairs]
     starts, shares = np.cumsum([0.0, *lengths[:-1]]), np.linspace(0, 1, _DRAWN) ** 2
     sweeps = []
-    for name, climb in climbs.items():
+    for name, run in runs.items():
         parts = [
             [start + length * shares, *(np.interp(length * shares, t - t[0], x) for x in signals)]
-            for start, length, (t, *signals) in zip(starts, lengths, climb.traces, strict=True)
+            for start, length, (t, *signals) in zip(starts, lengths, run.traces, strict=True)
         ]
-        travel = sum(float(np.abs(np.diff(trace[3])).sum()) for trace in climb.traces)
+        travel = sum(float(np.abs(np.diff(trace[3])).sum()) for trace in run.traces)
         travel += sum(
             abs(b[3, 0] - a[3, -1])
-            for a, b in zip(climb.traces, climb.traces[1:], strict=False)
+            for a, b in zip(run.traces, run.traces[1:], strict=False)
             if b[0, 0] > a[0, -1]
         )
         rows = map(tuple, np.hstack(parts).tolist())
-        sweeps.append(Sweep(name, climb.iae, float(travel), *rows))
+        sweeps.append(Sweep(name, run.iae, float(travel), *rows))
     return tuple(sweeps)
