@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .api.stages import design_controller, fit_model
     from .api.tune import tune
     from .campaigns.run import campaign
-    from .core.campaign import CampaignResult, CaseResult
+    from .core.campaign import CampaignResult, CaseResult, LoopFigures, Schedule
     from .core.controller import Controller, Spec
     from .core.errors import Failure, InputError, TuningError
     from .core.matrix import Decoupling, JointFigures, MatrixController
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     )
     from .core.retuning import Choice, RetunedPid, ScenarioFigures
     from .core.rig import InnerLoops, Loop, Rig
+    from .core.schedule import GainSchedule, PointCheck, ScheduleTrial, Sweep
     from .files.results import read_result
 
 __all__ = [
@@ -57,17 +58,20 @@ __all__ = [
     "Experiment",
     "Failure",
     "Fit",
+    "GainSchedule",
     "InfoFile",
     "InnerLoops",
     "InputError",
     "Interaction",
     "JointFigures",
     "Loop",
+    "LoopFigures",
     "LoopGains",
     "LoopResult",
     "MatrixController",
     "Model",
     "Performance",
+    "PointCheck",
     "Prediction",
     "Record",
     "Response",
@@ -76,8 +80,11 @@ __all__ = [
     "Rig",
     "Run",
     "ScenarioFigures",
+    "Schedule",
+    "ScheduleTrial",
     "Signal",
     "Spec",
+    "Sweep",
     "TransferFunction",
     "TuningError",
     "Verification",
@@ -102,7 +109,7 @@ _MODULES = {
     "api.stages": "design_controller fit_model",
     "api.tune": "tune",
     "campaigns.run": "campaign",
-    "core.campaign": "CampaignResult CaseResult",
+    "core.campaign": "CampaignResult CaseResult LoopFigures Schedule",
     "core.controller": "Controller Spec",
     "core.errors": "Failure InputError TuningError",
     "core.matrix": "Decoupling JointFigures MatrixController",
@@ -113,6 +120,7 @@ _MODULES = {
     "Performance Prediction Response Result Run Verification",
     "core.retuning": "Choice RetunedPid ScenarioFigures",
     "core.rig": "InnerLoops Loop Rig",
+    "core.schedule": "GainSchedule PointCheck ScheduleTrial Sweep",
     "files.results": "read_result",
 }
 

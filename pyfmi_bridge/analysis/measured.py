@@ -5,6 +5,7 @@ import numpy as np
 from ..core.arrays import Array, ComplexArray
 
 _MS_RISE = 1.05
+"""What sampling may add to Ms: about the error with which a peak is measured."""
 _DELAYS = np.geomspace(1e-4, 1, 81)
 """In radians at the crossover. One radian spends all of a usual phase margin."""
 

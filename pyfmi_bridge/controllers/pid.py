@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 _Reals = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
 
+FILTER_RATIO = 10.0
+"""td/tf: ``Nd`` of the Modelica Standard Library's ``LimPID``."""
 TRACKING_RATIO = 0.9
 """The usual tracking time over ``ti``: ``Ni`` of the Modelica Standard Library's ``LimPID``."""
 

@@ -14,13 +14,12 @@ import math
 from bisect import bisect_right
 from dataclasses import dataclass
 
-from .pid import TRACKING_RATIO, PidLaw, SampledPid
+from .pid import FILTER_RATIO, TRACKING_RATIO, PidLaw, SampledPid
 
 TRANSITION_RATIO = 0.05
 """The time constant with which the gains follow the table, over the shortest ``ti``."""
 _SHORTEST_FILTER = 0.01
 """Of the longest ``tf``. It keeps the derivative's filter finite where ``td`` is 0."""
-FILTER_RATIO = 10.0
 _COLUMNS = ("point", "k", "Ti", "Td", "wp", "Nd")
 
 

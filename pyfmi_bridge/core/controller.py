@@ -5,14 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
-from ..controllers.pid import PidLaw
+from ..controllers.pid import FILTER_RATIO, PidLaw
 from .arrays import Array, ComplexArray
 from .errors import InputError
 from .python_control import import_control
 
 KINDS = ("pid", "pi", "pd", "p")
-FILTER_RATIO = 10.0
-"""td/tf: ``Nd`` of the Modelica Standard Library's ``LimPID``."""
 
 
 @dataclass(frozen=True)

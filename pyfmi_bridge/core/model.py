@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .arrays import Array, ComplexArray
+from .errors import InputError
 from .python_control import import_control
 
 PADE_ORDER = 6
@@ -54,6 +55,8 @@ class TransferFunction:
 
     def to_control(self, pade_order: int = PADE_ORDER) -> Any:
         """As a python-control transfer function, with a Padé approximation of the delay."""
+        if self.delay < 0:
+            raise InputError(f"The delay is negative ({self.delay:g}). Give 2 for exp(-2*s).")
         control = import_control()
         return control.tf(self.num, self.den) * control.tf(*control.pade(self.delay, pade_order))
 

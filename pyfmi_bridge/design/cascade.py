@@ -20,8 +20,9 @@ from ..analysis.cascade import Cascades, PlantResponse, step_response
 from ..analysis.frequency import delays
 from ..analysis.interaction import singular_reason
 from ..analysis.loop import crossover
+from ..controllers.pid import FILTER_RATIO
 from ..core.arrays import Array
-from ..core.controller import FILTER_RATIO, Controller, Design, Spec
+from ..core.controller import Controller, Design, Spec
 from ..core.errors import TuningError
 from ..core.model import Model
 from . import rules

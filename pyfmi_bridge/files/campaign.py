@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.controller import FILTER_RATIO, Controller
+from ..controllers.pid import FILTER_RATIO
+from ..core.controller import Controller
 from ..core.errors import InputError, unknown_name
 from ..core.model import Model
 from ..core.paths import expanded

@@ -93,7 +93,7 @@ def _element(entry: Any, owner: str) -> TransferFunction:
         element = TransferFunction((0.0 if entry is None else _number(entry, owner),), (1.0,))
     if element.delay < 0:
         raise InputError(
-            f"{owner} is not causal: it answers {-element.delay:g} before its input moves. "
+            f"{owner} is not causal: its delay is negative ({element.delay:g}). "
             'A delay of 2 is exp(-2*s), or "delay": 2.'
         )
     if len(element.num) > len(element.den):

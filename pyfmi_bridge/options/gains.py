@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, replace
 from typing import Any
 
-from ..core.controller import FILTER_RATIO, Controller
+from ..controllers.pid import FILTER_RATIO
+from ..core.controller import Controller
 from ..core.errors import InputError
 from ..core.matrix import MatrixController
 from .flags import LARGEST_NUMBER, as_float

@@ -1,4 +1,4 @@
-"""The one test for steady state."""
+"""The test for steady state: whether signals have stayed within a band."""
 
 import numpy as np
 from numpy.typing import ArrayLike

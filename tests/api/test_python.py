@@ -162,3 +162,8 @@ def test_the_controllers_of_several_loops_are_one_row(tmp_path):
     assert own.controllers == given.controllers == tuple(loop.controller for loop in loops)
     # With an integral, the IAE of a response of one sign is Ti/K.
     assert [each.iae for each in given.predicted] == [approx(20, rel=0.01), None]
+
+
+def test_a_negative_delay_is_refused_on_the_way_to_python_control():
+    with pytest.raises(InputError, match="delay is negative"):
+        TransferFunction([1], [1, 1], -1).to_control()

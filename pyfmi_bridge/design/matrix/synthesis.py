@@ -14,8 +14,9 @@ from ...analysis.joint import (
     steady_gain,
 )
 from ...analysis.nyquist import ClosedLoop, close
+from ...controllers.pid import FILTER_RATIO
 from ...core.arrays import Array
-from ...core.controller import FILTER_RATIO, Design, Spec
+from ...core.controller import Design, Spec
 from ...core.errors import TuningError
 from ...core.matrix import Decoupling, MatrixController
 from ...core.model import Model

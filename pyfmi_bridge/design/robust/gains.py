@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...controllers.pid import dynamic_terms, sampled_filter_time
+from ...controllers.pid import FILTER_RATIO, dynamic_terms, sampled_filter_time
 from ...core.arrays import Array, ComplexArray
-from ...core.controller import FILTER_RATIO, Controller
+from ...core.controller import Controller
 
 
 @dataclass(frozen=True, eq=False)

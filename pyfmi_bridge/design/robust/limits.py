@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.frequency import corners, finite_roots, roots, trimmed
+from ...controllers.pid import FILTER_RATIO
 from ...core.arrays import Array, ComplexArray
-from ...core.controller import FILTER_RATIO, Spec
+from ...core.controller import Spec
 from ...core.errors import InputError
 from ...core.model import Model, TransferFunction
 from ...core.record import Fit, Record

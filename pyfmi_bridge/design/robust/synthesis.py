@@ -14,7 +14,8 @@ from ...analysis.interaction import singular_reason
 from ...analysis.nyquist import close
 from ...analysis.transient import transients
 from ...analysis.uncertainty import sigma_models
-from ...core.controller import FILTER_RATIO, KINDS, Controller, Design, Spec
+from ...controllers.pid import FILTER_RATIO
+from ...core.controller import KINDS, Controller, Design, Spec
 from ...core.errors import InputError, TuningError
 from ...core.model import Model
 from .advice import Optimum, cures, no_stable_start, shortfall, warnings_for

@@ -12,7 +12,8 @@ from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
 
-from ...core.controller import FILTER_RATIO, Controller, Design, Spec
+from ...controllers.pid import FILTER_RATIO
+from ...core.controller import Controller, Design, Spec
 from ...core.errors import TuningError, unknown_name
 from ...core.model import Model, TransferFunction
 from ._factors import Misfit

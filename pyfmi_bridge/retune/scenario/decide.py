@@ -19,15 +19,17 @@ from ...core import progress
 from ...core.arrays import Array
 from ...core.errors import Failure, TuningError
 from ...openmodelica.simulate import SimulationError
-from ...pipeline.verdict import require_load_taken_back
+from ...pipeline.verdict import MS_FRAGILE, require_load_taken_back
 from .bench import Bench
 from .gains import ROLES, TI, GainSpace, K
 from .measure import Measurement, measure
-from .requirements import MEASUREMENT_ERROR, NO_WORSE, UNACCEPTABLE_MS, Baseline, Robustness
+from .requirements import MEASUREMENT_ERROR, NO_WORSE, Baseline, Robustness
 from .search import Search, Trial
 
 WORTHWHILE = 0.1
+"""Of the present IAE. A smaller gain is not worth a change to a model that works."""
 _ENOUGH = 0.9
+"""Of the possible improvement. The optimum is flat, so the last tenth costs the most travel."""
 _NEGLIGIBLE = 0.01  # of the present IAE
 _SWINGING = 2.85
 """The travel at twice the gain over that at the gain. A loop that rings passes 3 at once."""
@@ -219,10 +221,10 @@ class Tuner:
             f"The present gains of {self._name} cannot stay, and none were found that keep Ms and "
             f"Mt within {bound:g} at every moment of the scenario."
         )
-        relaxed = {m: replace(each, ms=UNACCEPTABLE_MS) for m, each in self._robustness.items()}
+        relaxed = {m: replace(each, ms=MS_FRAGILE) for m, each in self._robustness.items()}
         self._robustness, self._admitted = relaxed, {}
-        if bound < UNACCEPTABLE_MS and self._search.highest_integral_gain() is not None:
-            return f"{reason} On the local plants, --ms {UNACCEPTABLE_MS:g} admits some."
+        if bound < MS_FRAGILE and self._search.highest_integral_gain() is not None:
+            return f"{reason} On the local plants, --ms {MS_FRAGILE:g} admits some."
         return reason
 
 

@@ -18,6 +18,7 @@ SETTLED = 2e-3
 _MOST_DECAY = 5.0
 """exp(−5) is under 1%: at this weight, all that follows the end may be left out."""
 _LEAST_DECAY = 0.02
+"""For a response that has settled: just enough to keep s off the origin."""
 _SAME_TIME = 1e-5  # of the response, to which a root finder gives one event in two runs
 _RIPPLE = 10  # switches within a rise time
 _POINTS = 400

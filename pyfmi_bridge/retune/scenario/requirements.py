@@ -5,18 +5,19 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ...controllers.pid import PidLaw
+from ...pipeline.verdict import MS_FRAGILE
 from .local_loop import LocalLoop
 from .measure import Measurement
 from .trace import Run
 
-UNACCEPTABLE_MS = 2.0
-"""Åström and Hägglund's upper end of the reasonable range. It bounds Ms for large loads too."""
 MEASUREMENT_ERROR = 1.02
 """What two measurements of one Ms may differ by."""
 NO_WORSE = 1.005
 """The solver's own tolerance moves an IAE by about this much."""
 _MOST_STEPS = 2.0
+"""Over the present solver steps: new gains may at most double the time of a simulation."""
 _MOST_HARM = 1.02
+"""Of another loop's IAE over its present one: a change that no plot would show."""
 _MARGIN = 0.97
 """Travel and steps differ by a few percent between two builds of one model."""
 _LEAST_TRAVEL = 0.01  # of the range: less than this is no wear, whatever it was before
@@ -42,7 +43,7 @@ class Robustness:
             return False
         small, large = (
             self.ms * allowance,
-            max(self.ms, UNACCEPTABLE_MS) * allowance / MEASUREMENT_ERROR,
+            max(self.ms, MS_FRAGILE) * allowance / MEASUREMENT_ERROR,
         )
         return all(self._within(law, each, small, small) for each in measurement.small) and all(
             self._within(law, each, large, math.inf) for each in measurement.large

@@ -10,6 +10,7 @@ from ...core import progress
 from ...core.arrays import Array
 from ...core.errors import Failure, InputError, TuningError
 from ...options.flags import TuneOptions
+from ...pipeline.verdict import MS_FRAGILE
 from ..blocks.bindings import Bindings
 from ..blocks.pids import find_pids
 from ..given import given_expressions
@@ -20,7 +21,7 @@ from .decide import Assessment, Decision, Effort, Tuner
 from .gains import Gains, K, declared_law
 from .measure import Measurement, measure
 from .present import measure_present
-from .requirements import UNACCEPTABLE_MS, Baseline, Robustness
+from .requirements import Baseline, Robustness
 from .retyping import retyped
 from .tunable import Parameters
 
@@ -178,9 +179,9 @@ class Session:
     def is_unacceptable(self, loop: int, law: PidLaw, measurement: Measurement) -> bool:
         robustness = self.robustness(loop)
         too_high = robustness.exceeds_gain(measurement.small[0].as_measured(law))
-        return measurement.peaks(law, robustness.delay).ms > max(
-            UNACCEPTABLE_MS, self.options.ms
-        ) or (too_high and "max_gain" in self.options.given)
+        return measurement.peaks(law, robustness.delay).ms > max(MS_FRAGILE, self.options.ms) or (
+            too_high and "max_gain" in self.options.given
+        )
 
     def _retyped(
         self, members: Sequence[int], measurements: Mapping[int, Measurement]

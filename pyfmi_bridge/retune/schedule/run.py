@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from ...analysis.measured import longest_period
-from ...controllers.pid import TRACKING_RATIO, PidLaw
-from ...controllers.scheduled import FILTER_RATIO, ScheduledLaw
+from ...controllers.pid import FILTER_RATIO, TRACKING_RATIO, PidLaw
+from ...controllers.scheduled import ScheduledLaw
 from ...core import progress
 from ...core.controller import Controller
 from ...core.errors import Failure, InputError, PlantError, TuningError
