@@ -61,6 +61,7 @@ def site(tmp_path_factory):
 def test_nothing_else_changes(site, owner, tmp_path):
     copies = substitute(instantiate(site).find([owner, "pid"]), "Site.New", ["u"])
     text = "\n".join(["model M", f"extends {copies.model};", *copies.classes, "end M;"])
+    assert "import Site.Site" not in text  # omc lets an import of nothing pass.
     (tmp_path / "M.mo").write_text(text)
     old, new = (
         {name: each.binding for name, each in flatten(sources).variables.items()}

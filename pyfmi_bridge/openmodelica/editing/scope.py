@@ -40,7 +40,8 @@ def _packages_around(file: Path, name: str) -> Iterator[tuple[str, str, set[str]
     for package in reversed(classes):
         if package.kind.endswith("package") and name.startswith(f"{package.name}."):
             own = without_nested(code, package, classes)[package.start : package.end]
-            members = {c.name.removeprefix(f"{package.name}.") for c in classes}
+            inside = (c.name for c in classes if c.name.startswith(f"{package.name}."))
+            members = {each.removeprefix(f"{package.name}.") for each in inside}
             members |= {
                 d.name for d in declarations(own, (0, len(own))) if "constant" in d.prefixes
             }
