@@ -86,7 +86,7 @@ def singular_reason(model: Model) -> str | None:
         if _static(model) is None:
             return (
                 "The output returns to where it was after a step in the input, so no controller "
-                "can hold it at a setpoint. An integral would run on for ever, and only "
+                "can hold it at a setpoint: an integral would run on for ever, and only "
                 "--controller p or pd has none."
             )
         return None
