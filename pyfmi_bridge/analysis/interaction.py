@@ -39,7 +39,7 @@ def interaction(
     size = model.shape[0]
     static = _static(model)
     rga = None if static is None else relative_gains(static)
-    if rga is not None and _integrates(model) and np.abs(rga).max() > 1e5:
+    if rga is not None and integrates(model) and np.abs(rga).max() > 1e5:
         rga = None  # With a shared integrator it grows without bound as the frequency falls.
     omega = crossover(model, controllers) if controllers else (_middle(model),) * size
     rows = [relative_gains(matrix) for matrix in model.response(np.array(omega))]
@@ -97,7 +97,7 @@ def singular_reason(model: Model) -> str | None:
             "outputs cannot be held apart; drop a loop, or choose other inputs or outputs."
         )
     static = _static(model)
-    if static is None or (relative_gains(static) is None and not _integrates(model)):
+    if static is None or (relative_gains(static) is None and not integrates(model)):
         return (
             "The plant is singular in steady state, so integral action cannot hold every output "
             "at its setpoint; drop a loop, or choose other inputs or outputs."
@@ -126,7 +126,7 @@ def _balanced(matrix: Array | ComplexArray) -> Array | ComplexArray:
     return matrix * left[:, None] * right
 
 
-def _integrates(model: Model) -> bool:
+def integrates(model: Model) -> bool:
     return any(np.any(roots(element)[1] == 0) for element in all_elements(model))
 
 
@@ -137,7 +137,7 @@ def _static(model: Model) -> Array | None:
     """
     slow = 1e-7 * corner_band(model)[0]
     gains, later = plant_matrix(merge_shared_poles(model), np.array([slow, 10 * slow]) + 0j).real
-    if not _integrates(model):
+    if not integrates(model):
         gains = np.array([[_static_gain(e.num, e.den) for e in row] for row in model.elements]) * (
             np.abs(later) < _DIFFERENTIATES * np.abs(gains)
         )

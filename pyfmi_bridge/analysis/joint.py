@@ -14,6 +14,7 @@ from ..core.arrays import Array, ComplexArray
 from ..core.matrix import ACTUATOR_ERROR, JointFigures
 from ..core.model import Model
 from .frequency import all_elements, inverse, on_axis, plant_matrix, product, roots
+from .interaction import integrates
 from .loop import peak_values
 from .nyquist import ClosedLoop, close, spectral_radius
 from .transient import transients
@@ -21,6 +22,7 @@ from .transient import transients
 _ALL_CORNERS = 3
 """Up to so many actuators, every combination of signs of their errors is tried."""
 _BELOW_CROSSOVER = 10.0
+"""A decade below the crossover, the integrals are nearly all of the controller."""
 
 
 def largest_singular_values(matrices: Array | ComplexArray) -> Array:
@@ -85,8 +87,15 @@ def steady_gain(loop: ClosedLoop) -> ComplexArray:
     return plant_matrix(loop.model, np.array([1j * omega + 1e-12 * loop.span[0]]))[0]
 
 
-def joint_figures(loop: ClosedLoop, scale: Array) -> JointFigures:
-    """Of a stable loop with integral action, under either structure."""
+def static_gain(loop: ClosedLoop) -> ComplexArray:
+    """P(0), also of an unstable plant. ``steady_gain`` stands in only where that is infinite."""
+    if integrates(loop.model):
+        return steady_gain(loop)
+    return plant_matrix(loop.model, np.array([1e-12 * loop.span[0] + 0j]))[0]
+
+
+def joint_figures(loop: ClosedLoop, scale: Array, static: ComplexArray) -> JointFigures:
+    """Of a stable loop with integral action, under either structure. ``static`` is P(0)."""
 
     def sizes(omega: Array) -> Array:
         sensitivity = loop.sensitivity(omega)
@@ -105,7 +114,7 @@ def joint_figures(loop: ClosedLoop, scale: Array) -> JointFigures:
         mt,
         effort,
         peak_with_actuator_errors(loop, scale),
-        float(largest_singular_values(scaled(inverse(steady_gain(loop) @ ki), scale))),
+        float(largest_singular_values(scaled(inverse(static @ ki), scale))),
         tuple(load_iae),
         tuple(setpoint_iae),
         tuple(coupling.tolist()),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.interaction import integrates
 from ..controllers.matrix import modelica_array
 from ..core.matrix import ACTUATOR_ERROR, JointFigures, MatrixController
 from ..core.result import Candidate, Result
@@ -92,7 +93,8 @@ def _cells(result: Result, figures: JointFigures) -> Iterator[tuple[str, str]]:
     yield "Peak of T", fixed(figures.mt)
     yield f"S, actuators {ACTUATOR_ERROR:.0%} off", fixed(spoilt) if spoilt < np.inf else "unstable"
     yield "Peak of C S", measured(figures.effort)
-    yield "Norm of inv(P(0) Ki)", measured(figures.integrated_error)
+    at = "slow" if result.fit and integrates(result.fit.model) else "0"
+    yield f"Norm of inv(P({at}) Ki)", measured(figures.integrated_error)
     for loop, iae in zip(result.loops, figures.load_iae, strict=True):
         yield f"IAE, load at {loop.input.name}", measured(iae)
     for loop, iae in zip(result.loops, figures.setpoint_iae, strict=True):

@@ -115,6 +115,29 @@ def test_the_pairing_does_not_matter():
     assert np.abs(np.diag(matrix.ki)).max() < 0.02 * np.abs(matrix.ki).max()
 
 
+def test_a_saturated_actuator_gives_up_the_output_that_it_moves_most():
+    """Input 2 holds output 1, though it is typed second."""
+    gain = np.array([[0.4, -2], [3, 0.7]])
+    matrix = design(lags(gain, [[5, 9], [6, 9]], [[3, 1], [1, 4]]))
+    ki, kt = np.array(matrix.ki), np.array(matrix.kt)
+    # At rest with input 2 at its limit, ki·e + kt·(u − v) = 0 gives the errors that remain.
+    errors = np.abs(np.linalg.solve(ki, kt[:, 1]))
+    assert errors[1] < 0.01 * errors[0]
+
+
+def test_the_integrated_error_of_an_unstable_plant_is_that_of_its_static_gain():
+    plant = lags([[-1, 0.4], [0.5, 1]], [[-5, 4], [6, 3]], [[0.3, 1], [1, 0.5]])
+    matrix, spec = design(plant), Spec(structure="matrix", output_scale=(1, 1))
+    due = np.linalg.norm(np.linalg.inv(np.array([[-1, 0.4], [0.5, 1]]) @ matrix.ki), 2)
+    assert decoupling(model_of(plant), matrix, spec).matrix.integrated_error == approx(due)
+
+
+def test_a_bound_below_what_steady_state_needs_is_said_to_be_raised():
+    due = 3 / np.linalg.svd(GAIN)[1][-1] / 0.2
+    with pytest.warns(UserWarning, match=f"peak of C S may be {due:.3g} times"):
+        design(WOOD_BERRY, objective="ki", controller="pi", max_gain=0.2)
+
+
 def test_an_uncertain_model_gets_gentler_gains(papers):
     exact = model_of(WOOD_BERRY)
     spreads = (

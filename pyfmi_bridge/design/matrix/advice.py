@@ -45,7 +45,8 @@ def shortfall(nearest: Solution, spec: Spec) -> str:
     return f"No matrix PID was found that {missed}. {cure}, or use --structure diagonal."
 
 
-def warnings_for(solution: Solution, spec: Spec) -> Iterator[str]:
+def warnings_for(solution: Solution, spec: Spec, peak_effort: float) -> Iterator[str]:
+    """``peak_effort`` is what the peak of C·S was allowed, over the bound on the gain."""
     loop = solution.loops[0]
     tables = map(
         relative_gains, (steady_gain(loop), *loop.model.response(np.array(loop.crossovers)))
@@ -62,6 +63,11 @@ def warnings_for(solution: Solution, spec: Spec) -> Iterator[str]:
         yield (
             f"The bound on the gain{f' ({gains})' * bool(gains)} holds this design back. "
             "--max-gain sets another."
+        )
+    if peak_effort > 1 - _BINDING:
+        yield (
+            f"The bound on the gain holds at high frequency only. The peak of C S may be "
+            f"{peak_effort:.3g} times that, which is three times what steady state needs."
         )
 
 

@@ -8,7 +8,7 @@ need no scales. ``ki`` is log ‖(P(0)·ki)⁻¹‖, the objective of Boyd, Hast
 import numpy as np
 
 from ...analysis.frequency import inverse, plant_matrix
-from ...analysis.joint import steady_gain
+from ...analysis.joint import static_gain
 from ...analysis.nyquist import ClosedLoop
 from ...core.arrays import Array, ComplexArray
 from ..robust.cost import LoadCost
@@ -28,7 +28,7 @@ class IntegralGainCost:
 
     @classmethod
     def of(cls, loop: ClosedLoop, start: Gains) -> "IntegralGainCost":
-        return cls(start.scaled(steady_gain(loop)))
+        return cls(start.scaled(static_gain(loop)))
 
     def __call__(self, gains: Gains) -> tuple[float, Array]:
         undone = np.linalg.inv(gains.values[KI])

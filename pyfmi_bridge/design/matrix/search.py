@@ -66,7 +66,7 @@ class Solution:
 
 class Search:
     def __init__(self, model: Model, spec: Spec, limits: Limits) -> None:
-        self._model, self._spec, self._limits = model, spec, limits
+        self._model, self._spec, self.limits = model, spec, limits
         self._penalty = _PENALTY / min(spec.ms - 1, 1.0)
         self._peaks: list[Array] = [np.zeros(0)]
         self._steady: Cost | None = None
@@ -80,11 +80,11 @@ class Search:
         if not all(loop.stable for loop in loops):
             return None
         kept = np.concatenate(self._peaks[-2:])
-        bounds = [Bounds(self._model, x, gains, self._spec, self._limits, kept) for x in loops]
+        bounds = [Bounds(self._model, x, gains, self._spec, self.limits, kept) for x in loops]
         self._peaks.append(np.concatenate([each.peaks for each in bounds]))
         names = {name for each in bounds for name in each.excess}
         excesses = {name: max(x.excess.get(name, -np.inf) for x in bounds) for name in names}
-        direct, *shapes = np.split(gain_bounds(gains, gains, self._limits)[0], 3)
+        direct, *shapes = np.split(gain_bounds(gains, gains, self.limits)[0], 3)
         excesses |= {"effort": max(excesses["effort"], direct.max()), "shape": np.max(shapes)}
         if self._spec.objective == "ki":
             self._steady = self._steady or IntegralGainCost.of(loops[0], gains)
@@ -119,7 +119,7 @@ class Search:
         start, size = solution.gains, len(solution.gains.inputs)
 
         def weights(gains: Gains) -> tuple[Array, Array]:
-            excess, gradients = gain_bounds(gains, start, self._limits)
+            excess, gradients = gain_bounds(gains, start, self.limits)
             return excess[-size:], gradients[-size:]
 
         cost, steps = StepCost(solution.loops[0], start).of, self._directions(solution, [KR])
@@ -128,7 +128,7 @@ class Search:
     def _directions(self, solution: Solution, free: list[int]) -> Array:
         loop, gains = solution.loops[0], solution.gains
         s = on_axis(np.geomspace(min(loop.crossovers) / 10, 10 * max(loop.crossovers), 30))
-        return directions(gains, s, gains.scaled(loop.plant(s)), self._limits.effort, free)
+        return directions(gains, s, gains.scaled(loop.plant(s)), self.limits.effort, free)
 
     def _improved(self, start: Solution, cost: Cost | None, free: list[int], reach: float) -> Gains:
         steps, filters = self._directions(start, free), None
@@ -136,7 +136,7 @@ class Search:
             steps = steps[:, :-1]
         elif KH in free:
             filters = np.log(np.divide(_FILTERS, max(start.loops[0].crossovers) * start.gains.tf))
-        direct = partial(gain_bounds, start=start.gains, limits=self._limits)
+        direct = partial(gain_bounds, start=start.gains, limits=self.limits)
         constraints: list[Function] = [*start.bounds, direct]
         return _Round(start.gains, steps, cost, constraints, self._penalty, reach).best(filters)
 

@@ -11,6 +11,7 @@ from ...analysis.joint import (
     is_open_loop_stable,
     joint_figures,
     largest_singular_values,
+    static_gain,
     steady_gain,
 )
 from ...analysis.nyquist import ClosedLoop, close
@@ -48,7 +49,8 @@ def design_matrix(model: Model, spec: Spec) -> Design:
         raise TuningError(shortfall(best, spec))
     gains = search.with_setpoint_gains(best) if spec.objective == "ki" else best.gains
     loop = close(model, gains.controller.rows, spec.sample_time)
-    return Design(with_tracking(loop, gains.inputs).rows, tuple(warnings_for(best, spec)))
+    controller = with_tracking(loop, gains.inputs, best_design(model, spec.diagonal())[0])
+    return Design(controller.rows, tuple(warnings_for(best, spec, search.limits.peak_effort)))
 
 
 def _solve(model: Model, spec: Spec) -> tuple[Solution, Search] | None:
@@ -129,14 +131,14 @@ def decoupling(model: Model, controller: MatrixController, spec: Spec) -> Decoup
     """The controller's figures on the model, beside those of the best separate PIDs."""
     scale, period = np.array(controller.output_scale), spec.sample_time
     loop = close(model, controller.rows, period)
-    own = joint_figures(loop, scale)
+    static = static_gain(loop)
+    own = joint_figures(loop, scale, static)
     held = tuple(not poles for poles in Saturation(loop).faults(np.array(controller.kt))[0])
     order, pids = best_design(model, spec.diagonal())
     if not pids:
         return Decoupling(own, None, held)
     paired = reorder_inputs(model, order)
-    other = joint_figures(
-        close(paired, with_setpoint_weights([paired], pids, period), period), scale
-    )
+    separate = close(paired, with_setpoint_weights([paired], pids, period), period)
+    other = joint_figures(separate, scale, static[:, order])
     loads = np.array(other.load_iae)[np.argsort(order)]
     return Decoupling(own, replace(other, load_iae=tuple(loads.tolist())), held)

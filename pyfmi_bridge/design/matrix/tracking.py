@@ -7,7 +7,7 @@ poles are the zeros of ``det M[A, A]``. If ``Re M[k, k] > 0`` at all frequencies
 criterion holds for actuator k, and no way of entering and leaving its limits upsets the loop.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -56,15 +56,16 @@ class Saturation:
         return [unstable((k,)) for k in range(size)], sum(map(unstable, groups)), breaches
 
 
-def with_tracking(loop: ClosedLoop, inputs: Array) -> MatrixController:
+def with_tracking(loop: ClosedLoop, inputs: Array, pairing: Sequence[int]) -> MatrixController:
     """The loop's controller with the best of the usual schemes; ``inputs`` are their scales.
 
+    ``pairing`` has the input that would best control each output by itself.
     No scheme helps where only a saturated actuator could hold an unstable mode.
     """
     assert loop.matrix
     saturation, least = Saturation(loop), (np.inf,) * 4
     best: Any = None
-    for kt in _schemes(loop, inputs):
+    for kt in _schemes(loop, inputs, pairing):
         # With every actuator at a limit, the integrals follow kt alone.
         if any(least) and (rates := np.linalg.eigvals(kt)).real.min() > 0:
             alone, together, breaches = saturation.faults(kt)
@@ -74,15 +75,16 @@ def with_tracking(loop: ClosedLoop, inputs: Array) -> MatrixController:
     return replace(loop.matrix, kt=best)
 
 
-def _schemes(loop: ClosedLoop, inputs: Array) -> Iterator[Array]:
+def _schemes(loop: ClosedLoop, inputs: Array, pairing: Sequence[int]) -> Iterator[Array]:
     """In the order of preference."""
     assert loop.matrix
     kp, ki = np.array([loop.matrix.kp, loop.matrix.ki])
     rows = np.linalg.norm(np.array([kp, ki]) * loop.matrix.output_scale, axis=2)
     rates = rows[1] / np.maximum(TRACKING_RATIO * rows[0], rows[1] / _FASTEST / loop.crossovers)
     # A saturated actuator gives up its own output, and the others keep their setpoints.
-    if np.diag(ki).all():
-        yield ki / np.diag(ki) * rates
+    own = ki[:, np.argsort(pairing)]
+    if np.diag(own).all():
+        yield own / np.diag(own) * rates
     # The free actuators go where they would without the limit, as in internal model control.
     for factor in (1.0, 2.0, 0.5):
         yield factor * ki @ steady_gain(loop).real
