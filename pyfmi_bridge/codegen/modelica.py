@@ -22,8 +22,13 @@ def schedule_block(gains: GainSchedule, name: str, connection: str) -> str:
     ]
     listed = textwrap.indent(",\n".join(modifiers), "    ")
     about = comment(f"Controls {gains.output.name} by {gains.input.name}. {connection}")
+    sampled = (
+        f"// This block is continuous. The law was verified with a period of {gains.sample_time:g},"
+        " which\n// `relaytune export` of this folder with `--as fmu` keeps.\n"
+    )
     return (
         f"// Written by relaytune, for {comment(name)}. Load RelayTuner first.\n"
+        f"{sampled if gains.sample_time else ''}"
         f"block Schedule {quoted(about)}\n"
         f"  extends RelayTuner.ScheduledPID(\n{listed});\n"
         "end Schedule;\n"

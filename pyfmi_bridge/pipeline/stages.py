@@ -187,6 +187,11 @@ def _pair(evidence: Evidence) -> None:
     )
     pairs = ", ".join(f"{loop.input.name} controls {loop.output.name}" for loop in evidence.loops)
     evidence.warnings.append(f"The pairing was changed to a better one: {pairs}.")
+    if len(set(evidence.task.spec.max_gain or ())) > 1:
+        evidence.warnings.append(
+            "Each --max-gain stayed with its output, and so now bounds another input. Name the "
+            "new pairs with --input and --output, each with a bound in its own units."
+        )
 
 
 def verify_on_model(evidence: Evidence) -> None:

@@ -64,7 +64,9 @@ def best_single(
                 moves += 1
             if moves:
                 break
-    for weight in _WEIGHTS if np.ptp([each.setpoint for each in staircases[0].stairs]) else ():
+    stairs = staircases[0].stairs
+    steps_setpoint = np.ptp([x.setpoint for x in stairs]) > min(x.least_error for x in stairs)
+    for weight in _WEIGHTS if steps_setpoint else ():
         if not improves(replace(best[0], b=weight)) and weight < best[0].b:
             break
     return best
