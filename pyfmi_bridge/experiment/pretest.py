@@ -87,6 +87,12 @@ def run_pretest(
     return replace(second, discarded=first.duration)
 
 
+def under_the_noise(pretest: PreTest) -> PreTest:
+    """With whether the plant rests as a perfect sensor shows it. Run this within ``isolated``."""
+    rest, wandering = _time_to_rest(replace(pretest, rig=pretest.rig.with_perfect_sensors()), None)
+    return replace(pretest, rests=rest is not None, wandering=wandering)
+
+
 def _gain_at(time_scale: float, rig: Rig, index: int) -> Probe:
     seen = probe(rig, index, max_time=time_scale)
     return replace(seen, time_scale=time_scale) if seen.gain else Probe(time_scale, 0.0, 0.0)

@@ -13,7 +13,7 @@ from ..processes.isolation import isolated
 from .doublet import run_doublets
 from .master import Approach, Run, run_experiment
 from .plan import Plan
-from .pretest import PreTest, run_pretest
+from .pretest import PreTest, run_pretest, under_the_noise
 
 
 class Session:
@@ -39,6 +39,15 @@ class Session:
         for probe in pretest.probes:
             self._deviations = np.maximum(self._deviations, probe.deviations or 0.0)
         return pretest
+
+    def second_look(self) -> PreTest:
+        """The first pre-test, with any load that the sensor's noise or rounding hid from it."""
+        seen = self.first
+        assert seen
+        if seen.rests and any(loop.noise or loop.quantization for loop in seen.rig.loops):
+            seen = on_plant(seen.rig, under_the_noise, seen)
+            self.wandering = self.wandering or seen.wandering
+        return seen
 
     def run(self, pretest: PreTest, plan: Plan, approach: Approach | None) -> Run:
         """Relays that are stopped at a ``max_deviation`` start again, more gently."""

@@ -8,6 +8,7 @@ from ..core import progress
 from ..core.errors import Failure, TuningError
 from ..core.rig import Rig
 from ..experiment.pretest import PreTest
+from ..experiment.session import Session
 from ..processes.isolation import isolated
 from ..verification.nonlinearity import Flaw, find_flaw, large_signal_limit, settling_time
 from ..verification.small_steps import Bench
@@ -49,9 +50,9 @@ def _flaw(bench: Bench, index: int) -> Flaw | None:
     return flaw
 
 
-def allowing_for(failed: Evidence, given: Rig, seen: PreTest | None) -> Rig | None:
+def allowing_for(failed: Evidence, given: Rig, session: Session) -> Rig | None:
     """The rig for a new attempt, if the plant has a flaw or a load that explains the failure."""
-    if not (failed.error and seen and isinstance(given.plant, Path)):
+    if not (failed.error and session.first and isinstance(given.plant, Path)):
         return None
     if failed.error.code == Failure.PLANT_ERROR:
         return None
@@ -60,7 +61,10 @@ def allowing_for(failed: Evidence, given: Rig, seen: PreTest | None) -> Rig | No
         pairs = zip(failed.rig.loops, given.loops, strict=True)
         loops = tuple(replace(loop, setpoint=asked.setpoint) for loop, asked in pairs)
         return replace(given, loops=loops, sample_time=failed.rig.sample_time)
-    if seen.rests or (failed.rig and failed.rig.subtracts_loads):
+    if failed.rig and failed.rig.subtracts_loads:
+        return None
+    seen = session.second_look()
+    if seen.rests:
         return None
     # An integrator's drift is no load to subtract: the actuator must be seen to balance it.
     wait = _settling_time(seen)

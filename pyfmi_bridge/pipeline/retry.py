@@ -54,7 +54,7 @@ def best_attempt(
     first = verified(first)
 
     # Stiction, pulses or a moving load: the same experiment, on a rig that allows for them.
-    if allowed := allowances.allowing_for(first, rig, session.first):
+    if allowed := allowances.allowing_for(first, rig, session):
         plan = replace(plan, prolonged=not allowed.subtracts_loads)
         task = task.sampled(allowed.sample_time)
         return verified(attempt(task, session, allowed, plan, first.flaws))

@@ -113,6 +113,15 @@ def test_noise_that_would_use_up_a_rate_limit_lowers_the_gain():
     assert result.controllers[0].law.high_frequency_gain < 0.4 * result.spec.max_gain[0]
 
 
+def test_a_periodic_load_that_hides_in_the_noise_is_subtracted():
+    values = {"swing": 0.0047, "period": 11.87, "servo": 0.05}
+    values |= {"T[1]": 6.08, "T[2]": 2.86, "T[3]": 0.82}
+    result = tune(FLAWED, model=SWITCHING, set=values, noise=2.5e-4, rule="amigo")
+    den = np.poly([-1 / 6.08, -1 / 2.86, -1 / 0.82, -20])
+    assert assert_true_figures({"num": [den[-1]], "den": den}, result) < 2
+    assert "to and fro" in " ".join(result.warnings) and result.rig.subtracts_loads
+
+
 def test_a_solver_error_under_a_periodic_load_is_not_fitted_as_a_mode():
     values = {"swing": 0.044, "period": 120.6}
     rig = rig_of(export_model(FLAWED, SWITCHING, ()), values=values, u_min=0, u_max=1, u0=0.5)
