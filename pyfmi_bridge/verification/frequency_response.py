@@ -240,7 +240,7 @@ def _transformed(
     omega = np.geomspace(lowest, high, round(_PER_DECADE * np.log10(high / lowest)) + 2)
     peaks = np.concatenate([ringing_frequencies(step.time, step.y) for step in steps])
     values = _values(steps, growth + 1j * omega)
-    more = np.append(peaks[(lowest < peaks) & (peaks < high)], _around_peaks(omega, values))
+    more = np.append(peaks[(lowest < peaks) & (peaks < high)], _around_peaks(omega, values, bench))
     if len(more):
         values = np.concatenate([values, _values(steps, growth + 1j * more)])
     omega, order = np.unique(np.append(omega, more), return_index=True)
@@ -250,11 +250,15 @@ def _transformed(
     return FrequencyResponse(s, values, band, tuple(steps), bench, growth, scatter)
 
 
-def _around_peaks(omega: Array, values: ComplexArray) -> Array:
-    """Further frequencies, where an even logarithmic grid is too coarse for a resonance."""
+def _around_peaks(omega: Array, values: ComplexArray, bench: Bench) -> Array:
+    """Further frequencies, where an even logarithmic grid is too coarse for a resonance.
+
+    A peak that no loop feels is left alone: it may be the measurement's own error.
+    """
     sizes = np.abs(values).reshape(len(omega), -1) + np.finfo(float).tiny
     bends = np.diff(np.log(sizes), 2, axis=0) < -_SHARP_BEND
-    heights = (bends * sizes[1:-1] / sizes.max(axis=0)).max(axis=1)
+    felt = sizes[1:-1] / sizes[np.abs(omega - max(bench.crossovers)).argmin()]
+    heights = (bends * (felt > _UNFELT) * felt).max(axis=1)
     highest = np.argsort(-heights)[: min(np.count_nonzero(heights), _MOST_BENDS)]
     # The loop's own peak lies on a flank, so the intervals beside the top count too.
     intervals = np.unique(np.add.outer(highest, range(-1, 3)).clip(0, len(omega) - 2))
