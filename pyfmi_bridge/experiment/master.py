@@ -90,7 +90,10 @@ def run_experiment(
     rig = pretest.rig
     with open_plant(rig) as plant, tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         inputs = settle(plant, rig, *approach) if approach else [loop.u0 for loop in rig.loops]
-        values = [block_values(plan, pretest, index, u0) for index, u0 in enumerate(inputs)]
+        # A scout starts where the plant did, so it is no guide at another working point.
+        moved_on = approach or plan.has_starting_pi
+        may_restart = share == 1 and not moved_on
+        values = [block_values(plan, pretest, *each, may_restart) for each in enumerate(inputs)]
         values = [_gentler(each, share) for each in values]
         scales = [float(each["timeScale"]) for each in values]
         step_size = StepSize(plan.experiment, scales, rig.sample_time or plant.fixed_step)
@@ -101,8 +104,6 @@ def run_experiment(
             given["y_s"] = plant.outputs[index] if loop.setpoint is None else loop.setpoint
             name = f"autoTuner{index + 1}" if len(values) > 1 else "autoTuner"
             tuners.append(stack.enter_context(open_tuner(plan.fmu, name, given, Path(folder))))
-        # A scout starts where the plant did, so it is no guide at another working point.
-        moved_on = approach or plan.has_starting_pi
         scout = None if moved_on else stack.enter_context(open_scout(rig))
         master = _Master(
             pretest, GuardedPlant(plant, rig.loops, scout), tuners, list(inputs), step_size

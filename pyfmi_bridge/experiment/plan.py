@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..core.controller import Spec
@@ -57,8 +57,14 @@ def switch_limits(plan: Plan, noisy: bool) -> tuple[list[int], float]:
     return goals, _MOST_SWITCHES_IN_NOISE if is_capped else math.inf
 
 
-def block_values(plan: Plan, pretest: PreTest, index: int, u0: float) -> dict[str, Value]:
+def block_values(
+    plan: Plan, pretest: PreTest, index: int, u0: float, may_restart: bool = False
+) -> dict[str, Value]:
+    """``may_restart`` if a scout would stop the relays short of a bound, for a gentler run."""
     loop, probe = pretest.rig.loops[index], pretest.probes[index]
+    if may_restart and probe.noise and len(pretest.probes) > 1:
+        # Noise leaves few switches to grow in, and relays turn long before their moves add up.
+        loop = replace(loop, largest_step=None)
     values: dict[str, Value] = {
         "experiment": EXPERIMENTS[plan.experiment],
         "uMin": loop.u_min,

@@ -1,13 +1,12 @@
 """No copy of the plant passes --max-deviation, in any phase of a tuning."""
 
-import os
-
 import numpy as np
 import pytest
 from rigs import rig_of, single
 from scoring import score
 
 from pyfmi_bridge import Controller, tune
+from pyfmi_bridge.plants import linear
 from pyfmi_bridge.plants.linear import LinearPlant
 from pyfmi_bridge.verification.steps import verify
 
@@ -18,15 +17,19 @@ def lag(gain, time, delay):
 
 @pytest.fixture
 def within_one(monkeypatch):
-    """Forked children inherit the patch. The parent only runs models."""
-    advance, parent = LinearPlant.advance, os.getpid()
+    """Only ``open_plant`` looks the class up at each call, so models of the plant are spared."""
+    opened = []
 
-    def checked(plant, inputs, dt):
-        outputs = advance(plant, inputs, dt)
-        assert os.getpid() == parent or max(map(abs, outputs)) <= 1
-        return outputs
+    class Checked(LinearPlant):
+        def advance(self, inputs, dt):
+            opened[:] = [self]
+            outputs = super().advance(inputs, dt)
+            assert max(map(abs, outputs)) <= 1
+            return outputs
 
-    monkeypatch.setattr(LinearPlant, "advance", checked)
+    monkeypatch.setattr(linear, "LinearPlant", Checked)
+    yield
+    assert opened
 
 
 @pytest.mark.slow
@@ -37,8 +40,12 @@ def within_one(monkeypatch):
         (lag(50, 1, 5), {"noise": 0.01}),
         (lag(300, 1, 3), {"time_scale": 8}),
         ({"elements": [[lag(1, 1, 0.3), lag(0.01, 2, 1)], [lag(50, 2, 1.5), lag(1, 1, 0.4)]]}, {}),
+        (
+            {"elements": [[lag(1, 1, 0.3), lag(0.01, 2, 1)], [lag(10, 2, 1.5), lag(1, 1, 0.4)]]},
+            {"noise": 0.005, "sample_time": 0.02},
+        ),
     ],
-    ids=["jump behind a delay", "noise", "time scale given", "late coupling"],
+    ids=["jump behind a delay", "noise", "time scale given", "late coupling", "and noise"],
 )
 def test_the_bound_holds_and_the_plant_is_tuned(within_one, plant, flags):
     result = tune(plant, max_deviation=1, **flags)
