@@ -9,7 +9,6 @@ python benchmarks/loops.py speeds    time for a fast loop beside a slow one
 import json
 import multiprocessing
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -74,8 +73,7 @@ def coupled(loops):
 
 
 def cpu_seconds():
-    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
+    return sum(os.times()[:4])
 
 
 def cost(loops, answers):
