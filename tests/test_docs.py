@@ -13,6 +13,7 @@ import pyfmi_bridge
 from pyfmi_bridge.cli.main import main
 from pyfmi_bridge.openmodelica.export import tuner_fmu
 from pyfmi_bridge.openmodelica.simulate import simulate
+from pyfmi_bridge.openmodelica.toolchain.locate import require_compiler
 from pyfmi_bridge.plants.fmi.description import describe
 
 ROOT = Path(__file__).parents[1]
@@ -41,6 +42,8 @@ def test_commands_and_snippets_run(page, tmp_path, monkeypatch):
             ran += 1
         for line in code.replace("\\\n", " ").splitlines() if kind == "sh" else ():
             line = line.replace("python run.py tune", "relaytune tune")
+            if line.startswith("relaytune campaign"):
+                require_compiler()  # Its workers cannot skip this test for want of omc.
             if line.startswith("relaytune "):
                 assert main(shlex.split(line, comments=True)[1:]) == 0, line
                 ran += 1

@@ -16,6 +16,7 @@ from pyfmi_bridge.core.controller import Controller, Spec
 from pyfmi_bridge.core.errors import TuningError
 from pyfmi_bridge.design.cascade import refine
 from pyfmi_bridge.files.results import read_result
+from pyfmi_bridge.openmodelica.toolchain.locate import require_compiler
 from pyfmi_bridge.options.flags import TuneOptions
 from pyfmi_bridge.options.wiring import wire
 
@@ -99,6 +100,7 @@ def test_bounds_that_no_gains_meet_are_refused():
 
 @pytest.mark.slow
 def test_the_aircraft_campaign_reports_the_margins_of_its_linear_model(tmp_path):
+    require_compiler()  # The campaign's workers cannot skip this test for want of omc.
     shutil.copy(UAV, tmp_path)
     text = CAMPAIGN.read_text().replace("[18, 25, 35] }", "[18] }\nreport = false")
     (tmp_path / "uav.toml").write_text(text)
