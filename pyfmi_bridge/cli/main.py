@@ -37,6 +37,10 @@ def main(words: Sequence[str] | None = None) -> int:
         # Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except OSError as error:
+        cure = " Check that path, or use a shorter, local one." if error.filename else ""
+        print(f"relaytune: {error}.{cure}", file=sys.stderr)
+        return 2
     return 0 if ok else 1
 
 

@@ -138,3 +138,9 @@ def test_doctor_names_the_compiler_and_the_library(capsys):
     assert main(["doctor"]) == 0
     text = capsys.readouterr().out
     assert "OpenModelica" in text and "RelayTuner" in text
+
+
+def test_a_name_that_the_system_refuses_gets_a_message(tmp_path, capsys):
+    name = "a" * 300
+    assert main(["tune", str(tmp_path / f"{name}.fmu"), "--out", str(tmp_path)]) == 2
+    assert name in capsys.readouterr().err
