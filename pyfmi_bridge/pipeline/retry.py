@@ -150,7 +150,8 @@ def best_trial(
     may_shrink = isinstance(rig.plant, Path) and not any(loop.dead_band for loop in rig.loops)
     if not (model_holds and may_shrink):
         return detuned(first, spec, design, try_out)
-    if any(loop.noise for loop in rig.loops):
+    # A matrix PID's rows have no gains of their own to take a share of.
+    if spec.structure != "matrix" and any(loop.noise for loop in rig.loops):
         first, spec = quieter(first, spec, design, try_out)
     return near_linear(first, spec, design, try_out)
 

@@ -2,6 +2,8 @@
 
 import json
 import pickle
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,6 +11,7 @@ from pyfmi_bridge import (
     Controller,
     Failure,
     LoopResult,
+    MatrixController,
     Result,
     Signal,
     Spec,
@@ -69,3 +72,20 @@ def test_steady_state_is_movement_within_a_band():
     assert unsteadiness(window, [10, 0], 0.01, [0.05, 0]) == pytest.approx([2, 0])
     assert is_steady(window, 100, 0.01) and not is_steady(window, 100, 0.01, target=[1, 3])
     assert not is_steady([1.0, float("nan")], 100, 0.01)
+
+
+def test_a_matrix_pid_that_fails_under_noise_is_detuned_with_its_own_bound_on_the_gain():
+    one = [[1, 0], [0, 1]]
+    rows, asked = MatrixController(one, one, one, 0.1, one, one, (1, 1)).rows, []
+    rig = SimpleNamespace(plant=Path("plant.fmu"), loops=[SimpleNamespace(dead_band=0, noise=1)])
+
+    def design(spec):
+        asked.append(spec)
+        return Design(rows)
+
+    def try_out(design, amplitude=1.0):
+        return Trial(design, Verification("plant", (), (), None, (1.4 if asked else 3.0,) * 2))
+
+    spec = Spec(structure="matrix", max_gain=(5.0, 5.0))
+    retry.best_trial(try_out(Design(rows)), spec, design, try_out, rig, True)
+    assert [(each.ms, each.max_gain) for each in asked] == [(pytest.approx(1.3), (5.0, 5.0))]
