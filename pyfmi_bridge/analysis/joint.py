@@ -113,7 +113,7 @@ def joint_figures(loop: ClosedLoop, scale: Array, static: ComplexArray) -> Joint
         ms,
         mt,
         effort,
-        peak_with_actuator_errors(loop, scale),
+        _peak_with_actuator_errors(loop, scale),
         float(largest_singular_values(scaled(inverse(static @ ki), scale))),
         tuple(load_iae),
         tuple(setpoint_iae),
@@ -121,7 +121,7 @@ def joint_figures(loop: ClosedLoop, scale: Array, static: ComplexArray) -> Joint
     )
 
 
-def peak_with_actuator_errors(loop: ClosedLoop, scale: Array) -> float:
+def _peak_with_actuator_errors(loop: ClosedLoop, scale: Array) -> float:
     """Where Perron's bound does not vouch for stability, Nyquist's criterion decides."""
     s = on_axis(loop.omega)
     plant, feedback = loop.plant(s), product(loop.feedback(s), np.diag(scale).astype(complex)[None])

@@ -18,7 +18,7 @@ LoopGain = Callable[[Array], ComplexArray]
 
 _REFINEMENTS = 3
 """Steps of regula falsi. From a grid of 40 points a decade, each gains about two digits."""
-_ON_AXIS = 0.05
+ON_AXIS = 0.05
 """The phase, in radians, that a few lags give a hundredth below the slowest of them."""
 
 
@@ -53,7 +53,7 @@ def margins(
     on_axis = np.zeros(len(omega), bool) if any_phase is None else any_phase.copy()
     followed = ~on_axis
     # With no integrator in the loop, L starts on the real axis.
-    on_axis[0] |= abs(gain[0].imag) < _ON_AXIS * abs(gain[0].real) and _is_flat(omega, gain)
+    on_axis[0] |= abs(gain[0].imag) < ON_AXIS * abs(gain[0].real) and _is_flat(omega, gain)
     turns = _zeros(gain_at, lambda x: np.sin(np.angle(x)), omega[followed], gain[followed])[1]
     real = np.concatenate([turns.real, gain[on_axis].real])
     inside, outside = (

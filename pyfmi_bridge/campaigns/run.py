@@ -1,7 +1,7 @@
 """``relaytune campaign``: many cases, with requirements, in worker processes."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -26,8 +26,15 @@ from ..plants.signature import answers_as_before
 from ..report.campaign import SUMMARIES, write_campaign_reports
 from .case import CaseJob, judge
 from .plan import digest, plan
-from .scheduled_pid import trial_job, why_no_block, with_trial, withdraw_blocks, write_blocks
-from .schedules import obstacle, schedules_of, single_job, with_single
+from .scheduled_pid import (
+    TrialJob,
+    trial_job,
+    why_no_block,
+    with_trial,
+    withdraw_blocks,
+    write_blocks,
+)
+from .schedules import SingleJob, obstacle, schedules_of, single_job, with_single
 from .worker import Facts, Runner, Worker, run_locally
 
 _MOST_WORKERS = 1024
@@ -165,12 +172,8 @@ def _run_schedules(
             missing[name] = key
             progress.step("Designing one controller for all working points")
     jobs = (single_job(schedules[name], out, key) for name, key in missing.items())
-    with closing(run(jobs)) as finished:
-        for job, facts in finished:
-            store.clear(job.folder)
-            if "error" not in facts:
-                store.keep(job.folder, job.key, facts)
-            schedules[job.schedule] = with_single(schedules[job.schedule], facts)
+    for name, facts in _run_and_keep(jobs, run).items():
+        schedules[name] = with_single(schedules[name], facts)
     return tuple(schedules.values())
 
 
@@ -192,14 +195,22 @@ def _try_schedules(
         else:
             missing.append(job)
             progress.step("Trying the schedule on the plant")
-    with closing(run(missing)) as finished:
+    for name, facts in _run_and_keep(missing, run).items():
+        schedule = schedules[name]
+        schedules[name] = with_trial(schedule, cases[schedule.cases[0].name], facts)
+    return tuple(schedules.values())
+
+
+def _run_and_keep(jobs: Iterable[SingleJob | TrialJob], run: Runner) -> dict[str, Facts]:
+    """The facts of each schedule's job. They are stored as it ends, so that a run can resume."""
+    outcomes = {}
+    with closing(run(jobs)) as finished:
         for job, facts in finished:
-            schedule = schedules[job.schedule]
             store.clear(job.folder)
             if "error" not in facts:
                 store.keep(job.folder, job.key, facts)
-            schedules[job.schedule] = with_trial(schedule, cases[schedule.cases[0].name], facts)
-    return tuple(schedules.values())
+            outcomes[job.schedule] = facts
+    return outcomes
 
 
 def _folder(case: Case) -> str:

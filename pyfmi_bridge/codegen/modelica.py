@@ -3,17 +3,14 @@
 import textwrap
 
 from ..core.schedule import GainSchedule
-from ..openmodelica.syntax import quoted
+from ..openmodelica.syntax import NO_LIMIT, quoted
 from .blueprint import comment
-
-_NO_LIMIT = 1e60
-"""``Modelica.Constants.inf`` of the Standard Library."""
 
 
 def schedule_block(gains: GainSchedule, name: str, connection: str) -> str:
     """The text of Schedule.mo. ``connection`` says what its ``point`` takes."""
     kind = "PID" if any(each.td for each in gains.controllers) else "PI"
-    low, high = (min(max(x, -_NO_LIMIT), _NO_LIMIT) for x in (gains.u_min, gains.u_max))
+    low, high = (min(max(x, -NO_LIMIT), NO_LIMIT) for x in (gains.u_min, gains.u_max))
     modifiers = [
         gains.law.modelica_table(),
         f"controllerType=RelayTuner.Types.SimpleController.{kind}",

@@ -36,7 +36,7 @@ class CascadeLaw:
         """
 
         def response(law: PidLaw) -> _Complex:
-            return law.sampled_response(omega, period) if period else law.response(omega)
+            return law.sampled_response(omega, period)
 
         feedback = np.column_stack([response(law) for law in self.stages])
         # The setpoint path is the feedback path with the weights b and c on its terms.

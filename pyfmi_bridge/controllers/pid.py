@@ -64,7 +64,10 @@ class PidLaw:
         return self._path(self.b, self.c, s)
 
     def sampled_response(self, omega: _Reals, period: float) -> _Complex:
-        """The exact frequency response of ``SampledPid`` from −y to u, without the hold."""
+        """The exact frequency response of ``SampledPid`` from −y to u, without the hold.
+
+        A ``period`` of 0 gives the continuous law's.
+        """
         return self._path(1.0, 1.0, 1j * np.asarray(omega, dtype=complex), period)
 
     def polynomials(self) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -59,6 +59,11 @@ class Controller:
         return import_control().tf(*self.law.sampled_polynomials(dt), dt)
 
 
+def controller_of(law: PidLaw) -> Controller:
+    """Without the derivative's setpoint weight and the anti-windup, which it cannot hold."""
+    return Controller(law.k, law.ti, law.td, law.tf, law.b)
+
+
 @dataclass(frozen=True)
 class Spec:
     """What the design must deliver."""

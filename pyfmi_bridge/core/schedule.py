@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ..controllers.pid import TRACKING_RATIO
 from ..controllers.scheduled import ScheduledLaw
-from .controller import Controller
+from .controller import Controller, controller_of
 from .record import Signal
 
 WORTH_SCHEDULING = 0.9
@@ -40,8 +40,7 @@ class GainSchedule:
         return ScheduledLaw(self.points, laws, self.tracking_ratio)
 
     def at(self, point: float) -> Controller:
-        law = self.law.at(point)
-        return Controller(law.k, law.ti, law.td, law.tf, law.b)
+        return controller_of(self.law.at(point))
 
 
 @dataclass(frozen=True)

@@ -112,7 +112,7 @@ def refine(plant: PlantResponse, start: Sequence[Controller], spec: Spec) -> Des
         for index in np.flatnonzero(at_limit)
         if spec.max_gain
     )
-    return Design(with_setpoint_weights(plant, gains.controllers), warnings)
+    return Design(_with_setpoint_weights(plant, gains.controllers), warnings)
 
 
 def _nearest(plant: PlantResponse, controllers: Sequence[Controller], spec: Spec) -> str:
@@ -219,7 +219,7 @@ class _Search:
         return cost, surplus
 
 
-def with_setpoint_weights(
+def _with_setpoint_weights(
     plant: PlantResponse, controllers: Sequence[Controller]
 ) -> tuple[Controller, ...]:
     """Each outermost stage's ``b``, as for a single loop. The inner ones keep 1."""

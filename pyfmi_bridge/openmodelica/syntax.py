@@ -7,6 +7,8 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..core.rig import Value
 
+NO_LIMIT = 1e60
+"""``Modelica.Constants.inf`` of the Standard Library."""
 # A quoted identifier may not hold what would end it, or the string that it is written into.
 IDENTIFIER = r"""(?:[A-Za-z_][A-Za-z0-9_]*|'[^'"\\\x00-\x1f]+')"""
 STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'

@@ -11,15 +11,13 @@ from ..controllers.matrix import modelica_array
 from ..core.matrix import ACTUATOR_ERROR, JointFigures, MatrixController
 from ..core.result import Candidate, Result
 from ..files.logs.stamps import TIME_UNITS
-from ..openmodelica.syntax import quoted
+from ..openmodelica.syntax import NO_LIMIT, quoted
 from .document import Block, Facts, Paragraph, Table
 from .wording import fixed, measured, number, printable, quantity, time_unit
 
 MODEL_NAME = "MatrixController"
 MODEL_FILE = f"{MODEL_NAME}.mo"
 MODEL_HEADER = "// Written by relaytune, which replaces this file with each result."
-_UNLIMITED = 1e60
-"""The Standard Library's ``Modelica.Constants.inf``."""
 _DIGITS = 4
 
 
@@ -115,7 +113,7 @@ def model_text(result: Result, matrix: MatrixController) -> str:
         columns = zip(*((x.u_min, x.u_max, x.u0) for x in result.rig.loops), strict=True)
         settings |= zip(("yMin", "yMax", "y_start"), columns, strict=True)
     else:
-        settings |= {"yMin": [-_UNLIMITED] * len(matrix.kp), "yMax": [_UNLIMITED] * len(matrix.kp)}
+        settings |= {"yMin": [-NO_LIMIT] * len(matrix.kp), "yMax": [NO_LIMIT] * len(matrix.kp)}
     modifiers = replace(matrix, **rescaled).modelica_modifiers()
     modifiers += [f"{name}={modelica_array(value)}" for name, value in settings.items()]
     inputs = ", ".join(loop.input.name for loop in result.loops)

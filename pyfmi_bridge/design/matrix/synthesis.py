@@ -23,7 +23,7 @@ from ...core.matrix import Decoupling, MatrixController
 from ...core.model import Model
 from ..pairing import best_design
 from ..robust.limits import limits_for
-from ..robust.synthesis import with_setpoint_weights
+from ..robust.synthesis import FILTER_RATIOS, with_setpoint_weights
 from .advice import NO_START, shortfall, warnings_for
 from .bounds import Limits
 from .gains import Gains
@@ -32,8 +32,6 @@ from .tracking import Saturation, with_tracking
 
 _OVER_STEADY_EFFORT = 3.0
 """The peak of C·S may always be this many times what steady state needs, as in Boyd et al."""
-_AUTO_FILTER = 30.0
-"""The greatest Td/Tf of ``--filter auto``, as for separate PIDs."""
 _CAUTION = (0.5, 0.1, 0.02, 0.004)
 """The loop gains tried in turn for a start that inverts P(0)."""
 
@@ -110,7 +108,7 @@ def _limits(model: Model, spec: Spec, start: Gains) -> Limits:
     effort = start.inputs / _most_gain(model, spec, start.outputs)
     steady = start.scaled(steady_gain(ClosedLoop(model, start.controller.rows)))
     needed = float(largest_singular_values(effort[:, None] * inverse(steady[None]))[0])
-    ratio = _AUTO_FILTER if isinstance(spec.filter, str) else spec.filter
+    ratio = max(FILTER_RATIOS) if isinstance(spec.filter, str) else spec.filter
     return Limits(
         effort, max(1.0, _OVER_STEADY_EFFORT * needed), np.inf if spec.filter_time else ratio
     )

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...analysis.frequency import diagonal, graded_grid, inverse, on_axis
+from ...analysis.margins import ON_AXIS
 from ...analysis.nyquist import ClosedLoop, SampledLoop
 from ...core.arrays import Array, ComplexArray
 from ...core.controller import Spec
@@ -23,8 +24,6 @@ _AMPLE = 3.0
 """In radians or nepers, added to the bound: the margin of a loop that has no such crossing."""
 _JUMP = 1e3
 """A slope so steep is a margin that jumps: true ones are near 1."""
-_ON_AXIS = 0.05
-"""In radians. At the grid's first frequency, 100 times below each corner, five lags turn less."""
 _STEP = 1e-6
 """Of the gains' logarithms, for the gradient."""
 
@@ -89,7 +88,7 @@ def nichols_margins(gain: ComplexArray, any_phase: np.ndarray) -> Array:
     up = np.where(on_axis & (sizes < 0), -sizes, np.inf)
     down = np.where(on_axis & (sizes > 0), sizes, np.inf)
     # With no integrator in it, the loop of an unstable plant starts on the axis.
-    down[:, 0] = np.where((np.abs(angle[:, 0]) < _ON_AXIS) & (size[:, 0] > 0), size[:, 0], np.inf)
+    down[:, 0] = np.where((np.abs(angle[:, 0]) < ON_AXIS) & (size[:, 0] > 0), size[:, 0], np.inf)
     return np.hstack([each.min(axis=1) for each in (phase, up, down)])
 
 

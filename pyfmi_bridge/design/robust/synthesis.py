@@ -32,7 +32,7 @@ _IDLE_DERIVATIVE = 0.03
 """The lead at crossover, in radians, below which a PI is tried instead."""
 _NOTCH_RATIO = 300.0
 """The greatest td/ti: it gives the PID's zeros a damping of 0.03."""
-_FILTERS = (1.0, 30.0)
+FILTER_RATIOS = (1.0, 30.0)
 """The range of td/tf. Below it the derivative is a mere gain; above it the IAE hardly falls."""
 _FILTER_STEP = 3.0
 """The first factor by which td/tf is moved: one step up from the default ends the range."""
@@ -114,7 +114,9 @@ def _with_best_filter(models: tuple[Model, ...], spec: Spec) -> Optimum | None:
     best = FILTER_RATIO
     steps = _FILTER_STEP ** np.array([1, 1, 1 / 2, 1 / 4]) if "d" in spec.controller else ()
     for step in steps:
-        near = [float(f"{ratio:.3g}") for ratio in np.clip([best / step, best * step], *_FILTERS)]
+        near = [
+            float(f"{ratio:.3g}") for ratio in np.clip([best / step, best * step], *FILTER_RATIOS)
+        ]
         best = min([best, *near], key=lambda n: _merit(at(n)) + _WORTH_A_FILTER * (n != best))
     return at(best)
 

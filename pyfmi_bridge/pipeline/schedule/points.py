@@ -149,5 +149,4 @@ def measure_point(rig: Rig, point: float, controller: Controller) -> MeasuredPoi
 
 
 def _response(controller: Controller, omega: Array, period: float | None) -> ComplexArray:
-    law = controller.law
-    return law.sampled_response(omega, period) if period else law.response(omega)
+    return controller.law.sampled_response(omega, period or 0.0)

@@ -99,10 +99,9 @@ def _swept(
     best = best_single(course, measured, models, replace(spec, ms=max(spec.ms, worst)), seeds)
     if best:
         runs["single"] = best[1]
-    period = min(each.longest_period(gains.at(each.point)) for each in measured)
     return replace(
         trial,
-        gains=replace(gains, longest_period=period),
+        gains=replace(gains, longest_period=course.longest_period),
         checks=tuple(
             PointCheck(each.point, each.figures.ms, best and each.peaks(best[0])[0])
             for each in measured

@@ -83,6 +83,7 @@ class Course:
         self._places = [each.point for each in measured]
         self._crossovers = [each.crossover(gains.at(each.point)) for each in measured]
         self._periods = [each.longest_period(gains.at(each.point)) for each in measured]
+        self.longest_period = min(self._periods)
         self.can_move = working.kind in ("setpoint", "u0", "input")
 
     @property

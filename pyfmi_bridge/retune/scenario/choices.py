@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...controllers.pid import PidLaw
-from ...core.controller import Controller
+from ...core.controller import controller_of
 from ...core.retuning import Choice, RetunedPid, ScenarioFigures
 from ...openmodelica.syntax import split_name
 from ...pipeline.verdict import require_robust_among_others
@@ -184,13 +184,17 @@ class Findings:
                     f"The start value of the integrator of {path} cannot be modified, so new gains "
                     f"change its first output, which is {pid.current.actuator[0]:.4g} now."
                 )
-        if times := self.final.reversed_at:
-            yield (
-                f"At time {times[0]:.6g}, {path} drives its measurement away from the setpoint. "
-                "No gains can mend that, so that moment was left out."
-            )
+        yield from reversal_warnings(path, self.final)
         for name, source in self._session.parameters.unheld_dependents(self.changes).items():
             yield f"{name} is bound to {source} and cannot be held, so it changes with it."
+
+
+def reversal_warnings(path: str, seen: Measurement) -> Iterator[str]:
+    if times := seen.reversed_at:
+        yield (
+            f"At time {times[0]:.6g}, {path} drives its measurement away from the setpoint. "
+            "No gains can mend that, so that moment was left out."
+        )
 
 
 def choice_of(
@@ -215,8 +219,7 @@ def choice_of(
         time_at_limits=trace.time_at_limits,
         iae_at_limits=trace.iae_at_limits,
     )
-    law = (moment or seen.worst(law, delay)).as_measured(law)
-    controller = Controller(law.k, law.ti, law.td, law.tf, law.b)
+    controller = controller_of((moment or seen.worst(law, delay)).as_measured(law))
     return Choice(controller, modifier, figures, *_thinned(trace))
 
 

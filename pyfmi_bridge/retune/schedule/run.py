@@ -17,7 +17,7 @@ from ...analysis.measured import longest_period
 from ...controllers.pid import FILTER_RATIO, TRACKING_RATIO, PidLaw
 from ...controllers.scheduled import ScheduledLaw
 from ...core import progress
-from ...core.controller import Controller
+from ...core.controller import controller_of
 from ...core.errors import Failure, InputError, PlantError, TuningError
 from ...core.record import Signal
 from ...core.result import LoopResult, Result
@@ -31,7 +31,7 @@ from ...pipeline.verdict import require_load_taken_back, require_written_model
 from ...report.schedule import worth
 from ..blocks.bindings import modifiers
 from ..model import Retuned, UserModel, Written
-from ..scenario.choices import choice_of
+from ..scenario.choices import choice_of, reversal_warnings
 from ..scenario.decide import Assessment, Effort, Tuner
 from ..scenario.gains import Gains
 from ..scenario.linear import linear_view
@@ -273,7 +273,7 @@ class _Scheduler:
             loop.input,
             loop.output,
             table.points,
-            tuple(Controller(x.k, x.ti, x.td, x.tf, x.b) for x in table.laws),
+            tuple(map(controller_of, table.laws)),
             low,
             high,
             float(self._trace.actuator[0]),
@@ -316,12 +316,7 @@ class _Scheduler:
                 f"The schedule takes the place of {self._path}, though it has more error, or more "
                 "travel or solver steps than the limits allow."
             )
-        if times := seen.reversed_at:
-            notes.append(
-                f"At time {times[0]:.6g}, {self._path} drives its measurement away from the "
-                "setpoint. No gains can mend that, so that moment was left out."
-            )
-        return notes
+        return [*notes, *reversal_warnings(self._path, seen)]
 
     def _outcome(
         self,

@@ -108,7 +108,7 @@ def figures(
     at_nyquist = omega * period > np.pi * (1 - 1e-9)
     margins_seen = margins(gain_at, omega, gain, any_phase=at_nyquist, within=_GAINS)
     sensitivity, law = 1 / np.abs(1 + gain), controller.law
-    feedback = law.sampled_response(omega, period) if period else law.response(omega)
+    feedback = law.sampled_response(omega, period)
     # Beyond the band, S tends to 1 where the gain has died away, and T where it is large.
     ms = max(sensitivity.max(), float(abs(gain[-1]) < 0.01))
     mt = max((np.abs(gain) * sensitivity).max(), float(law.has_integral))
